@@ -1,0 +1,77 @@
+"""Lagrange elements on the reference cell, and their derivatives."""
+
+from functools import cache, cached_property
+
+import basix
+import basix.ufl
+import numpy as np
+
+from ._arrays import Floats, Ints
+
+SIMPLEX = {1: "interval", 2: "triangle", 3: "tetrahedron"}
+BOX = {1: "interval", 2: "quadrilateral", 3: "hexahedron"}
+VARIANT = basix.LagrangeVariant.gll_warped
+
+
+class Lagrange:
+    """The element of one degree on one cell. Get it from `lagrange`, which keeps it."""
+
+    def __init__(self, cell: str, degree: int) -> None:
+        self.cell, self.degree = cell, degree
+        self.cell_type = basix.CellType[cell]
+        self.ufl = basix.ufl.element("Lagrange", cell, degree, lagrange_variant=VARIANT)
+        self.points: Floats = np.array(self.ufl.basix_element.points)
+        self.size, self.dimension = self.points.shape
+        self.is_simplex = cell in SIMPLEX.values()
+        self._to_orthonormal = np.array(self.ufl.basix_element.coefficient_matrix)
+
+    def _orthonormal(self, points: Floats, order: int) -> Floats:
+        return np.asarray(
+            basix.polynomials.tabulate_polynomial_set(
+                self.cell_type,
+                basix.PolysetType.standard,
+                self.degree,
+                order,
+                np.ascontiguousarray(points),
+            )
+        )
+
+    def table(self, points: Floats, order: int = 0) -> Floats:
+        """Basis functions and derivatives up to `order`, as [derivative, point, function]."""
+        return (self._to_orthonormal @ self._orthonormal(points, order)).swapaxes(1, 2).copy()
+
+    def modes(self, nodal: Floats) -> Floats:
+        """Turn values [cell, node, component] into coefficients for `jets`."""
+        return self._to_orthonormal.T @ nodal
+
+    def jets(self, modes: Floats, points: Floats, order: int) -> Floats:
+        """Evaluate polynomial i at point i, as [point, derivative, component]."""
+        return self._orthonormal(points, order).transpose(2, 0, 1) @ modes
+
+    def clamp(self, points: Floats) -> Floats:
+        """Move points into the reference cell."""
+        points = np.clip(points, 0, 1)
+        if self.is_simplex:
+            points /= np.maximum(points.sum(-1, keepdims=True), 1)
+        return points
+
+    @cached_property
+    def second(self) -> Ints:
+        """Where ∂ᵢ∂ⱼ stands among the derivatives."""
+        unit = np.eye(self.dimension, dtype=int)
+        return np.array([[basix.index(*map(int, a + b)) for b in unit] for a in unit])
+
+    @cached_property
+    def facet_nodes(self) -> Ints:
+        return np.array(self.ufl.basix_element.entity_closure_dofs[self.dimension - 1])
+
+
+@cache
+def lagrange(cell: str, degree: int) -> Lagrange:
+    return Lagrange(cell, degree)
+
+
+@cache
+def quadrature(cell: str, degree: int) -> tuple[Floats, Floats]:
+    points, weights = basix.make_quadrature(basix.CellType[cell], degree)
+    return np.asarray(points), np.asarray(weights)

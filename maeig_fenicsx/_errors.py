@@ -1,0 +1,42 @@
+"""What can go wrong, and the checks on numbers that users pass."""
+
+import math
+import numbers
+
+
+class InputError(ValueError):
+    """Bad input: a domain, file, folder or parameter. Raised on every rank."""
+
+
+class ConvergenceWarning(UserWarning):
+    """Issued on every rank with a result whose `converged` is false."""
+
+
+class Interrupted(KeyboardInterrupt):
+    """SIGINT or SIGTERM ended a run that has a folder; `resume=True` continues it."""
+
+
+class Breakdown(ArithmeticError):
+    """An iteration cannot go on. Raised on every rank, and turned into `converged = False`."""
+
+
+def require_positive(name: str, value: object, *, or_zero: bool = False) -> None:
+    """Accept None, which stands for a default, or a finite positive number."""
+    if value is None:
+        return
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise InputError(f"{name} must be a number, not {value!r}.")
+    number = float(value)
+    if not math.isfinite(number) or number < 0 or (number == 0 and not or_zero):
+        bound = "at least 0" if or_zero else "greater than 0"
+        raise InputError(f"{name} must be finite and {bound}, not {number:g}.")
+
+
+def require_count(name: str, value: object, low: int, high: float = math.inf) -> None:
+    """Accept None, or a whole number in a range."""
+    if value is None:
+        return
+    whole = isinstance(value, numbers.Integral) and not isinstance(value, bool)
+    if not whole or not low <= int(value) <= high:  # type: ignore[call-overload]
+        span = f"of at least {low}" if high == math.inf else f"from {low} to {high}"
+        raise InputError(f"{name} must be a whole number {span}, not {value!r}.")

@@ -1,0 +1,1 @@
+"""Domains: shapes, files, checks and meshes."""

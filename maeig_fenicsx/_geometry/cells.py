@@ -1,0 +1,100 @@
+"""Coarse meshes as arrays that every rank holds, and their passage into DOLFINx."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import basix.ufl
+import dolfinx
+import numpy as np
+
+from .._arrays import Floats, Ints, number_rows
+from .._element import lagrange
+from .._parallel import Comm, share
+
+
+@dataclass(frozen=True)
+class Cells:
+    """Cells of one kind, with vertices in Basix's order.
+
+    `place(cells, points)` maps reference points into those cells, as [cell, point, axis].
+    """
+
+    kind: str
+    vertices: Ints
+    place: Callable[[Ints, Floats], Floats]
+
+    @classmethod
+    def from_nodes(cls, kind: str, vertices: Ints, nodes: Floats, degree: int = 1) -> "Cells":
+        """Cells given by their own Lagrange nodes, as [cell, node, axis]."""
+        element = lagrange(kind, degree)
+        return cls(kind, vertices, lambda cells, points: element.table(points)[0] @ nodes[cells])
+
+    def __len__(self) -> int:
+        return len(self.vertices)
+
+    def nodes(self, degree: int = 1) -> Floats:
+        return self.place(np.arange(len(self)), lagrange(self.kind, degree).points)
+
+    @cached_property
+    def across(self) -> Ints:
+        """For each side [cell, facet], the flat index of the side it meets, or -1."""
+        return matching_sides(self.vertices[:, lagrange(self.kind, 1).facet_nodes])
+
+
+def matching_sides(sides: Ints) -> Ints:
+    """Pair the sides, given as [cell, facet, vertex], that have the same vertices."""
+    _, facet = number_rows(np.sort(sides.reshape(-1, sides.shape[-1]), axis=1))
+    order = np.argsort(facet, kind="stable")
+    paired = np.flatnonzero(facet[order[1:]] == facet[order[:-1]])
+    across = np.full(len(facet), -1)
+    across[order[paired]], across[order[paired + 1]] = order[paired + 1], order[paired]
+    return across.reshape(sides.shape[:2])
+
+
+def bisection_order(centres: Floats, depth: int = 10) -> Ints:
+    """Order points by recursive bisection, so that any run of them is a compact part."""
+    if depth == 0 or len(centres) < 16:
+        return np.arange(len(centres))
+    order = np.argsort(centres[:, np.ptp(centres, axis=0).argmax()], kind="stable")
+    halves = np.array_split(order, 2)
+    return np.concatenate([half[bisection_order(centres[half], depth - 1)] for half in halves])
+
+
+def create_mesh(
+    comm: Comm, kind: str, vertices: Ints, points: Floats, ranks: Ints | None = None
+) -> dolfinx.mesh.Mesh:
+    """Join each rank's cells and its run of the points into a straight-sided mesh.
+
+    A row of `ranks` names the cell's owner, then the ranks that ghost it, padded with -1.
+    By default a cell stays where it is. Graph partitioners fail on ranks without cells.
+    """
+    if ranks is None:
+        ranks = np.full((len(vertices), 1), comm.rank)
+    offsets = np.concatenate([[0], np.cumsum((ranks >= 0).sum(axis=1))])
+    destinations = dolfinx.cpp.graph.AdjacencyList_int32(
+        ranks[ranks >= 0].astype(np.int32), offsets.astype(np.int32)
+    )
+    element = basix.ufl.blocked_element(lagrange(kind, 1).ufl, shape=(points.shape[1],))
+    partitioner = (lambda *_: destinations) if comm.size > 1 else None
+    return dolfinx.mesh.create_mesh(comm, vertices, element, points, partitioner)
+
+
+def distribute(comm: Comm, cells: Cells) -> dolfinx.mesh.Mesh:
+    """The mesh of the cells' vertices, where each rank ghosts its cells' neighbours."""
+    corners = cells.nodes()
+    points = np.zeros((cells.vertices.max() + 1, corners.shape[-1]))
+    points[cells.vertices] = corners
+    mine = share(comm, len(cells))
+    ranks = None
+    if comm.size > 1:
+        owner = np.empty(len(cells), dtype=np.int64)
+        owner[bisection_order(corners.mean(axis=1))] = np.arange(len(cells)) * comm.size // len(cells)
+        across = cells.across[mine]
+        ghosts = np.sort(np.where(across < 0, -1, owner[across // across.shape[1]]), axis=1)
+        ghosts[:, 1:][ghosts[:, 1:] == ghosts[:, :-1]] = -1
+        ghosts[ghosts == owner[mine, None]] = -1
+        ranks = np.column_stack([owner[mine], ghosts])
+    return create_mesh(
+        comm, cells.kind, cells.vertices[mine], points[share(comm, len(points))], ranks
+    )

@@ -1,0 +1,66 @@
+"""PETSc solvers that users can reconfigure, and that never fail silently."""
+
+from collections.abc import Mapping
+
+from petsc4py import PETSc
+
+from ._errors import Breakdown, InputError
+
+Options = Mapping[str, str | float]
+
+_REASONS = {
+    code: name for name, code in vars(PETSc.KSP.ConvergedReason).items() if name.startswith("DIV")
+}
+
+
+def factorisation(kind: str, matrix: PETSc.Mat, native_below: int) -> Options:
+    """Options for a direct preconditioner. MUMPS pays off in parallel and on larger systems."""
+    if matrix.comm.size == 1 and matrix.size[0] < native_below:
+        return {"pc_type": kind, "pc_factor_mat_ordering_type": "nd", "pc_factor_zeropivot": 0}
+    if PETSc.Sys.hasExternalPackage("mumps"):
+        return {"pc_type": kind, "pc_factor_mat_solver_type": "mumps", "mat_mumps_icntl_14": 100}
+    return {"pc_type": "lu"}
+
+
+class Solver:
+    """A KSP whose defaults yield to the user's options under the prefix `maeig_NAME_`."""
+
+    def __init__(self, name: str, matrix: PETSc.Mat, defaults: Options) -> None:
+        self._prefix = f"maeig_{name}_"
+        self._unapplied: Options | None = defaults
+        self.ksp = PETSc.KSP().create(matrix.comm)
+        self.ksp.setOptionsPrefix(self._prefix)
+        self.ksp.setOperators(matrix)
+
+    def _set_up(self, defaults: Options) -> None:
+        # Preconditioners read options as late as their set-up, which needs the matrix's values.
+        database = PETSc.Options(self._prefix)
+        chosen = {stage for stage in ("ksp", "pc") if database.hasName(f"{stage}_type")}
+        if "pc" in chosen and "ksp" not in chosen and defaults["ksp_type"] == "preonly":
+            defaults = {**defaults, "ksp_type": "gmres", "ksp_rtol": 1e-10}
+        if "ksp" in chosen and database.getString("ksp_type") == "preonly":
+            defaults = {key: value for key, value in defaults.items() if key.startswith("pc")}
+        added = [key for key in defaults if not database.hasName(key)]
+        for key in added:
+            database[key] = defaults[key]
+        try:
+            self.ksp.setFromOptions()
+            self.ksp.setUp()
+            self.ksp.getPC().setUpOnBlocks()
+        except PETSc.Error as error:
+            cause = str(error).strip().splitlines()[-1]
+            raise InputError(
+                f"PETSc cannot set up the solver {self._prefix}: {cause}. Check PETSC_OPTIONS."
+            ) from None
+        finally:
+            for key in added:
+                del database[key]
+
+    def solve(self, rhs: PETSc.Vec, solution: PETSc.Vec) -> None:
+        if self._unapplied is not None:
+            self._set_up(self._unapplied)
+            self._unapplied = None
+        self.ksp.solve(rhs, solution)
+        reason = self.ksp.getConvergedReason()
+        if reason < 0:
+            raise Breakdown(f"the linear solver {self._prefix} failed with {_REASONS[reason]}")

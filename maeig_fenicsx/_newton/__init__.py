@@ -1,0 +1,1 @@
+"""High-order finite elements and Newton's method, refined to a tolerance."""

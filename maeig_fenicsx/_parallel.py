@@ -1,0 +1,66 @@
+"""Reductions, and errors that reach every rank."""
+
+import pickle
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+import numpy as np
+from mpi4py import MPI
+from numpy.typing import ArrayLike
+
+from ._arrays import Floats, Ints
+
+Comm = MPI.Intracomm
+
+
+def total(comm: Comm, values: ArrayLike) -> Floats:
+    """Sum several numbers over the ranks in one reduction."""
+    return _reduce(comm, np.array(values, dtype=float), MPI.SUM)
+
+
+def largest(comm: Comm, values: ArrayLike) -> Floats:
+    """The maxima over the ranks. NaN counts as infinite, since MPI leaves its order undefined."""
+    array = np.array(values, dtype=float)
+    array[np.isnan(array)] = np.inf
+    return _reduce(comm, array, MPI.MAX)
+
+
+def _reduce(comm: Comm, array: Floats, operation: MPI.Op) -> Floats:
+    if comm.size > 1:
+        comm.Allreduce(MPI.IN_PLACE, array, operation)
+    return array
+
+
+def share(comm: Comm, count: int) -> Ints:
+    """This rank's run of the numbers below `count`."""
+    return np.arange(count * comm.rank // comm.size, count * (comm.rank + 1) // comm.size)
+
+
+@contextmanager
+def fail_together(comm: Comm) -> Iterator[None]:
+    """Raise on every rank what the block raised on any. The block must not communicate."""
+    failure = None
+    try:
+        yield
+    except Exception as error:
+        failure = error
+    failures = [other for other in comm.allgather(_sendable(failure)) if other is not None]
+    if failures:
+        raise failure or failures[0]
+
+
+def _sendable(error: Exception | None) -> Exception | None:
+    try:
+        pickle.loads(pickle.dumps(error))
+    except Exception:
+        return RuntimeError(repr(error))
+    return error
+
+
+def on_root[T](comm: Comm, task: Callable[[], T]) -> T:
+    """Do a task on rank 0, and give every rank its value or its error."""
+    if comm.size == 1:
+        return task()
+    with fail_together(comm):
+        value = task() if comm.rank == 0 else None
+    return comm.bcast(value)

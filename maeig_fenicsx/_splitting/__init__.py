@@ -1,0 +1,1 @@
+"""The operator-splitting scheme of Glowinski, Leung, Liu and Qian."""
