@@ -40,6 +40,11 @@ class Lagrange:
         """Basis functions and derivatives up to `order`, as [derivative, point, function]."""
         return (self._to_orthonormal @ self._orthonormal(points, order)).swapaxes(1, 2).copy()
 
+    def basis(self, points: Floats) -> Floats:
+        """The basis functions [..., function] at points [..., axis]."""
+        values = self.table(points.reshape(-1, self.dimension))[0]
+        return values.reshape(*points.shape[:-1], self.size)
+
     def modes(self, nodal: Floats) -> Floats:
         """Turn values [cell, node, component] into coefficients for `jets`."""
         return self._to_orthonormal.T @ nodal

@@ -9,8 +9,8 @@ import dolfinx
 import numpy as np
 
 from .._arrays import Floats, Ints, number_rows
-from .._element import lagrange
-from .._parallel import Comm, share
+from .._element import SIMPLEX, lagrange
+from .._parallel import Comm, largest, share
 
 
 @dataclass(frozen=True)
@@ -18,6 +18,7 @@ class Cells:
     """Cells of one kind, with vertices in Basix's order.
 
     `place(cells, points)` maps reference points into those cells, as [cell, point, axis].
+    The points are [point, axis], or have a leading axis if they differ from cell to cell.
     """
 
     kind: str
@@ -28,13 +29,21 @@ class Cells:
     def from_nodes(cls, kind: str, vertices: Ints, nodes: Floats, degree: int = 1) -> "Cells":
         """Cells given by their own Lagrange nodes, as [cell, node, axis]."""
         element = lagrange(kind, degree)
-        return cls(kind, vertices, lambda cells, points: element.table(points)[0] @ nodes[cells])
+        return cls(kind, vertices, lambda cells, points: element.basis(points) @ nodes[cells])
+
+    @classmethod
+    def simplices(cls, points: Floats, vertices: Ints) -> "Cells":
+        return cls.from_nodes(SIMPLEX[points.shape[1]], vertices, points[vertices])
 
     def __len__(self) -> int:
         return len(self.vertices)
 
     def nodes(self, degree: int = 1) -> Floats:
         return self.place(np.arange(len(self)), lagrange(self.kind, degree).points)
+
+    def diameters(self) -> Floats:
+        corners = self.nodes()
+        return np.linalg.norm(corners[:, None] - corners[:, :, None], axis=-1).max(axis=(1, 2))
 
     @cached_property
     def across(self) -> Ints:
@@ -62,9 +71,9 @@ def bisection_order(centres: Floats, depth: int = 10) -> Ints:
 
 
 def create_mesh(
-    comm: Comm, kind: str, vertices: Ints, points: Floats, ranks: Ints | None = None
+    comm: Comm, kind: str, vertices: Ints, ranks: Ints | None = None
 ) -> dolfinx.mesh.Mesh:
-    """Join each rank's cells and its run of the points into a straight-sided mesh.
+    """Join each rank's cells into a mesh, whose coordinates are left for the caller to set.
 
     A row of `ranks` names the cell's owner, then the ranks that ghost it, padded with -1.
     By default a cell stays where it is. Graph partitioners fail on ranks without cells.
@@ -75,26 +84,38 @@ def create_mesh(
     destinations = dolfinx.cpp.graph.AdjacencyList_int32(
         ranks[ranks >= 0].astype(np.int32), offsets.astype(np.int32)
     )
-    element = basix.ufl.blocked_element(lagrange(kind, 1).ufl, shape=(points.shape[1],))
+    linear = lagrange(kind, 1)
+    element = basix.ufl.blocked_element(linear.ufl, shape=(linear.dimension,))
+    count = int(largest(comm, vertices.max(initial=0))) + 1
+    points = np.zeros((len(share(comm, count)), linear.dimension))
     partitioner = (lambda *_: destinations) if comm.size > 1 else None
     return dolfinx.mesh.create_mesh(comm, vertices, element, points, partitioner)
 
 
+def place_mesh(
+    comm: Comm, kind: str, vertices: Ints, nodes: Floats, degree: int = 1
+) -> tuple[dolfinx.mesh.Mesh, Ints]:
+    """The mesh of each rank's cells, and the row of `vertices` that each of its cells has."""
+    mesh = create_mesh(comm, kind, vertices)
+    rows = np.array(mesh.topology.original_cell_index) - (comm.exscan(len(vertices)) or 0)
+    if degree > 1:
+        cell_map = dolfinx.fem.coordinate_element(lagrange(kind, degree).ufl.basix_element)
+        mesh = dolfinx.fem.interpolate_geometry(mesh, cell_map)
+    mesh.geometry.x[mesh.geometry.dofmaps[0], : nodes.shape[-1]] = nodes[rows]
+    return mesh, rows
+
+
 def distribute(comm: Comm, cells: Cells) -> dolfinx.mesh.Mesh:
-    """The mesh of the cells' vertices, where each rank ghosts its cells' neighbours."""
-    corners = cells.nodes()
-    points = np.zeros((cells.vertices.max() + 1, corners.shape[-1]))
-    points[cells.vertices] = corners
+    """The cells' topology, where each rank ghosts its cells' neighbours."""
     mine = share(comm, len(cells))
     ranks = None
     if comm.size > 1:
         owner = np.empty(len(cells), dtype=np.int64)
-        owner[bisection_order(corners.mean(axis=1))] = np.arange(len(cells)) * comm.size // len(cells)
+        order = bisection_order(cells.nodes().mean(axis=1))
+        owner[order] = np.arange(len(cells)) * comm.size // len(cells)
         across = cells.across[mine]
         ghosts = np.sort(np.where(across < 0, -1, owner[across // across.shape[1]]), axis=1)
         ghosts[:, 1:][ghosts[:, 1:] == ghosts[:, :-1]] = -1
         ghosts[ghosts == owner[mine, None]] = -1
         ranks = np.column_stack([owner[mine], ghosts])
-    return create_mesh(
-        comm, cells.kind, cells.vertices[mine], points[share(comm, len(points))], ranks
-    )
+    return create_mesh(comm, cells.kind, cells.vertices[mine], ranks)

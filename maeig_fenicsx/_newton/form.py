@@ -53,6 +53,14 @@ class Operator:
         identity = np.broadcast_to(np.eye(space.dimension), space.metric.inverse.shape)
         return cls.frozen(space, identity, np.ones_like(space.ds), 1.0)
 
+    def plus_laplacian(self, viscosity: float) -> "Operator":
+        laplacian = Operator.laplacian(self.space)
+        return Operator(
+            self.space,
+            self.cofactor + viscosity * laplacian.cofactor,
+            self.side_test + viscosity * laplacian.side_test,
+        )
+
     def facet_terms(self, jump: Floats) -> Floats:
         """The facet integrals [cell, node] of a function with this jump of ∂ₙu."""
         space = self.space
@@ -86,21 +94,23 @@ class Jet:
     def __init__(self, space: Space, u: Floats) -> None:
         self._space = space
         local = space.by_cell(u)
-        inside, sides = space.cell_jets(local), space.side_jets(local)
-        self.value = np.minimum(inside[..., 0], 0)
-        self.hessian = space.metric.hessian(inside)
-        self.side_value = sides[0, ..., 0]
+        self.value, self.hessian = self.inside(space, local)
+        sides = space.side_jets(local)
         self.side_hessian = space.side_metric.hessian(sides)
         gradient = sides[..., 1 : space.dimension + 1]
         self.jump = np.einsum("nsqa,nsqa->sq", gradient, space.reference_normal)
 
-    def residual(self, f: Floats, depth: float) -> tuple[Floats, Operator]:
-        """The residual for the source f and max|u| = `depth`, and the operator frozen there."""
+    @staticmethod
+    def inside(space: Space, local: Floats) -> tuple[Floats, Floats]:
+        jets = space.cell_jets(local)
+        return np.minimum(jets[..., 0], 0), space.metric.hessian(jets)
+
+    def residual(self, f: Floats, size: float) -> tuple[Floats, Operator]:
+        """The residual for the source f and S = `size`, and the operator frozen there."""
         space, d = self._space, self._space.dimension
         shift = convex_shift(self.hessian, f)
         A = cofactor(self.hessian - shift[..., None, None] * np.eye(d))
         along = np.einsum("nsqi,nsqij,nsqj->nsq", space.normal, cofactor(self.side_hessian), space.normal)
-        size = (depth / space.volume ** (2 / d)) ** (d - 1)
         operator = Operator.frozen(space, A, np.maximum(along, 0).mean(axis=0), size)
         # t tr A equals A : H − d f, and does not cancel.
         cell_terms = (shift * np.einsum("cqii->cq", A) * space.dx) @ space.basis

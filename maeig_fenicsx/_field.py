@@ -1,0 +1,113 @@
+"""A piecewise polynomial as plain arrays: what every method returns, and what folders store."""
+
+from dataclasses import dataclass
+
+import dolfinx
+import numpy as np
+from mpi4py import MPI
+
+from ._arrays import Floats, Ints, inverse_and_determinant
+from ._element import Lagrange
+from ._geometry.cells import place_mesh
+from ._geometry.domain import Frame
+from ._parallel import Comm, largest
+
+_OUTSIDE = 1e-6
+
+
+@dataclass(frozen=True)
+class Field:
+    """This rank's cells: global `vertices`, `nodes` in the round frame, and nodal `values`."""
+
+    comm: Comm
+    element: Lagrange
+    frame: Frame
+    vertices: Ints
+    nodes: Floats
+    values: Floats
+
+    def to_function(self) -> dolfinx.fem.Function:
+        element, nodes = self.element, self.frame.from_round(self.nodes)
+        mesh, rows = place_mesh(self.comm, element.cell, self.vertices, nodes, element.degree)
+        space = dolfinx.fem.functionspace(mesh, element.ufl)
+        u = dolfinx.fem.Function(space, name="u")
+        u.x.array[space.dofmap.list] = self.values[rows]
+        return u
+
+    def minimum(self) -> tuple[float, tuple[float, ...]]:
+        """The least value of the polynomials, and its place."""
+        value, place = np.inf, np.zeros(self.element.dimension)
+        if len(self.values):
+            cells = np.argsort(self.values.min(axis=1))[:24]
+            points = self.element.points[self.values[cells].argmin(axis=1)]
+            modes = self._modes(cells)
+            for _ in range(1 if self.element.degree == 1 else 8):
+                jets = self.element.jets(modes, points, 2)
+                best = np.nan_to_num(jets[:, 0, -1], nan=np.inf).argmin()
+                if jets[best, 0, -1] < value:
+                    value, place = jets[best, 0, -1], jets[best, 0, :-1]
+                hessian = jets[:, self.element.second, -1]
+                points = self._step(points, hessian, jets[:, 1 : len(place) + 1, -1])
+        value, where = min(self.comm.allgather((value, tuple(self.frame.from_round(place)))))
+        return float(value), tuple(map(float, where))
+
+    def evaluate(self, points: Floats) -> Floats:
+        """The values at this rank's points, and NaN at those outside the mesh. Collective."""
+        mine = np.empty(0)
+        for rank in range(self.comm.size):
+            asked = self.comm.bcast(self.frame.to_round(points), root=rank)
+            values, misses = self._evaluate_here(asked)
+            best = -largest(self.comm, -misses)
+            values[(misses > best) | (best > _OUTSIDE)] = np.inf
+            self.comm.Allreduce(MPI.IN_PLACE, values, MPI.MIN)
+            if rank == self.comm.rank:
+                mine = np.where(values == np.inf, np.nan, values)
+        return mine
+
+    def _evaluate_here(self, points: Floats) -> tuple[Floats, Floats]:
+        """The value at the nearest place in this rank's cells, and the distance to it."""
+        from scipy.spatial import KDTree
+
+        values, misses = np.zeros(len(points)), np.full(len(points), np.inf)
+        finite = np.flatnonzero(np.isfinite(points).all(axis=1))
+        tree = KDTree(np.clip(points[finite], -1e6, 1e6))
+        centres = self.nodes.mean(axis=1)
+        radii = 1.1 * np.linalg.norm(self.nodes - centres[:, None], axis=-1).max(axis=1)
+        near = tree.query_ball_point(centres, radii) if len(centres) else []
+        all_cells = np.arange(len(centres)).repeat([len(found) for found in near])
+        all_asked = finite[np.concatenate([[], *near]).astype(int)]
+        batch = 2_000_000 // self.element.size
+        for start in range(0, len(all_cells), batch):
+            asked = all_asked[start : start + batch]
+            found = self._pull_back(all_cells[start : start + batch], points[asked])
+            miss = np.linalg.norm(found[:, :-1] - points[asked], axis=1)
+            np.fmin.at(misses, asked, miss)
+            values[asked[miss == misses[asked]]] = found[miss == misses[asked], -1]
+        return values, misses
+
+    def _pull_back(self, cells: Ints, targets: Floats) -> Floats:
+        """Invert each cell's map by Newton's method, and give the place and value reached."""
+        d, modes = self.element.dimension, self._modes(cells)
+        points = np.tile(self.element.points.mean(axis=0), (len(cells), 1))
+        moving = np.arange(len(cells))
+        for _ in range(1 if self.element.is_simplex and self.element.degree == 1 else 20):
+            jets = self.element.jets(modes[moving], points[moving], 1)[..., :d]
+            slope, gap = jets[:, 1:].swapaxes(1, 2), jets[:, 0] - targets[moving]
+            moved = self._step(points[moving], slope, gap)
+            if not self.element.is_simplex:
+                # A collapsed side has no inverse, so come to it gradually.
+                moved = np.maximum(moved, points[moving] / 100)
+            far = np.abs(moved - points[moving]).max(axis=1) > 1e-9
+            points[moving], moving = moved, moving[far]
+            if not len(moving):
+                break
+        return self.element.jets(modes, points, 0)[:, 0]
+
+    def _modes(self, cells: Ints) -> Floats:
+        both = np.concatenate([self.nodes[cells], self.values[cells, :, None]], axis=-1)
+        return self.element.modes(both)
+
+    def _step(self, points: Floats, slope: Floats, gap: Floats) -> Floats:
+        with np.errstate(all="ignore"):
+            step = np.einsum("nij,nj->ni", inverse_and_determinant(slope)[0], gap)
+            return self.element.clamp(points - np.nan_to_num(step))

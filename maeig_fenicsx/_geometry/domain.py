@@ -1,0 +1,142 @@
+"""Convex domains, each with the affine map that makes it round."""
+
+import hashlib
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+
+import dolfinx
+import numpy as np
+
+from .._arrays import Floats, Ints
+from .._element import lagrange, quadrature
+from .cells import Cells
+
+
+@dataclass(frozen=True)
+class Frame:
+    """The map x = centre + stretch · y from a domain with about the unit ball's second moments."""
+
+    centre: Floats
+    stretch: Floats
+
+    @classmethod
+    def of_simplices(cls, corners: Floats) -> "Frame":
+        d = corners.shape[-1]
+        share = simplex_volumes(corners)
+        share /= share.sum()
+        centre = corners[0, 0] + share @ (corners - corners[0, 0]).mean(axis=1)
+        arms = corners - centre
+        arms = np.concatenate([arms, arms.sum(axis=1, keepdims=True)], axis=1)
+        # The singular values of the moments' root keep the digits that a needle's moments lose.
+        root = (arms * np.sqrt(share / (d + 1))[:, None, None]).reshape(-1, d)
+        _, lengths, axes = np.linalg.svd(root, full_matrices=False)
+        return cls(centre, axes.T * lengths @ axes)
+
+    @property
+    def jacobian(self) -> float:
+        return float(abs(np.linalg.det(self.stretch)))
+
+    def to_round(self, x: Floats) -> Floats:
+        return (x - self.centre) @ np.linalg.inv(self.stretch).T
+
+    def from_round(self, y: Floats) -> Floats:
+        return self.centre + y @ self.stretch.T
+
+
+def simplex_volumes(corners: Floats) -> Floats:
+    edges = corners[:, 1:] - corners[:, :1]
+    return np.abs(np.linalg.det(edges)) / math.factorial(corners.shape[-1])
+
+
+class Domain(ABC):
+    """A bounded convex set in 2D or 3D, of which every rank holds the same description."""
+
+    frame: Frame
+    volume: float
+
+    @property
+    def dimension(self) -> int:
+        return len(self.frame.centre)
+
+    @property
+    def radius(self) -> float:
+        """The shortest semi-axis of the ellipsoid that stands for the domain."""
+        return float(np.linalg.svd(self.frame.stretch, compute_uv=False)[-1])
+
+    @property
+    def fingerprint(self) -> str:
+        """What tells a checkpoint of this domain from one of another."""
+        numbers = np.ascontiguousarray(self._defining_numbers() + 0.0, dtype="<f8")
+        return hashlib.sha256(numbers.tobytes()).hexdigest()
+
+    @abstractmethod
+    def _defining_numbers(self) -> Floats: ...
+
+
+class Oval(Domain):
+    """Σ |xᵢ / axisᵢ|^exponent < 1: ellipses, ellipsoids and superellipses."""
+
+    def __init__(self, axes: list[float], exponent: float = 2.0) -> None:
+        d = len(axes)
+        self.axes, self.exponent = np.array(axes), exponent
+        self.frame = Frame(np.zeros(d), np.diag(self.axes))
+        unit = (2 * math.gamma(1 + 1 / exponent)) ** d / math.gamma(1 + d / exponent)
+        self.volume = unit * math.prod(axes)
+
+    def gauge(self, y: Floats) -> Floats:
+        """The norm whose unit ball is the round domain."""
+        largest = np.abs(y).max(axis=-1, keepdims=True)
+        powers = (np.abs(y) / largest) ** self.exponent
+        return largest * powers.sum(axis=-1, keepdims=True) ** (1 / self.exponent)
+
+    def onto_boundary(self, x: Floats) -> Floats:
+        return x / self.gauge(x / self.axes)
+
+    def _defining_numbers(self) -> Floats:
+        return np.append(self.axes, self.exponent)
+
+
+class Polytope(Domain):
+    """The hull of its corners, which run anticlockwise in 2D.
+
+    `given` is the user's mesh of it, if there is one, for the paper's methods to use.
+    """
+
+    def __init__(self, corners: Floats, given: Cells | dolfinx.mesh.Mesh | None = None) -> None:
+        self.corners, self.given = corners, given
+        sides = corners[self.facets]
+        apex = np.broadcast_to(corners.mean(axis=0), sides[:, :1].shape)
+        cones = np.concatenate([apex, sides], axis=1)
+        self.frame = Frame.of_simplices(cones)
+        self.volume = float(simplex_volumes(cones).sum())
+
+    @cached_property
+    def facets(self) -> Ints:
+        count, d = self.corners.shape
+        if d == 2:
+            return (np.arange(count)[:, None] + [0, 1]) % count
+        from scipy.spatial import ConvexHull
+
+        whitened = np.linalg.svd(self.corners - self.corners.mean(axis=0), full_matrices=False)[0]
+        return np.asarray(ConvexHull(whitened).simplices, dtype=np.int64)
+
+    def _defining_numbers(self) -> Floats:
+        return self.given.nodes() if isinstance(self.given, Cells) else self.corners
+
+
+class Curved(Domain):
+    """The union of simplices whose maps have a degree above 1."""
+
+    def __init__(self, cells: Cells, degree: int) -> None:
+        self.cells, self.degree = cells, degree
+        self.frame = Frame.of_simplices(cells.nodes())
+        points, weights = quadrature(cells.kind, self.dimension * degree)
+        slopes = lagrange(cells.kind, degree).table(points, 1)[1:]
+        nodes = cells.nodes(degree)
+        self.jacobians = np.linalg.det(np.einsum("aqn,cni->cqia", slopes, nodes - nodes[:, :1]))
+        self.volume = float((np.abs(self.jacobians) @ weights).sum())
+
+    def _defining_numbers(self) -> Floats:
+        return self.cells.nodes(self.degree)

@@ -1,0 +1,134 @@
+"""Triangles and tetrahedra from Gmsh. These functions run on one rank."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Floats, Ints, number_rows
+from .._errors import InputError
+from .domain import Oval
+
+Simplices = tuple[Floats, Ints]
+Size = float | Callable[[Floats], float]
+
+
+@contextmanager
+def _model(size: Size) -> Iterator[Any]:
+    """An empty model. A Gmsh session that the user has open is left as it was."""
+    try:
+        import gmsh
+    except (ImportError, OSError) as error:
+        raise InputError(
+            f"This domain needs Gmsh, which does not load ({error}). Run `pip install gmsh` and "
+            "`sudo apt-get install libglu1-mesa libgl1 libxft2 libxcursor1 libxinerama1`."
+        ) from None
+    options = {
+        "General.Terminal": 0,
+        "General.NumThreads": 1,
+        "Mesh.Algorithm": 6,
+        "Mesh.ElementOrder": 1,
+        "Mesh.RecombineAll": 0,
+        "Mesh.MeshSizeFactor": 1,
+        "Mesh.MeshSizeMin": 0,
+        "Mesh.MeshSizeMax": 1e22 if callable(size) else size,
+        "Mesh.MeshSizeExtendFromBoundary": 0 if callable(size) else 1,
+    }
+    users = gmsh.model.getCurrent() if gmsh.isInitialized() else None
+    if users is None:
+        gmsh.initialize(readConfigFiles=False, interruptible=False)
+    before = {name: gmsh.option.getNumber(name) for name in options}
+    for name, value in options.items():
+        gmsh.option.setNumber(name, value)
+    gmsh.model.add("maeig")
+    if callable(size):
+        gmsh.model.mesh.setSizeCallback(lambda *args: size(np.array(args[2:5])))
+    try:
+        yield gmsh.model
+    finally:
+        gmsh.model.remove()
+        for name, value in before.items():
+            gmsh.option.setNumber(name, value)
+        if users is None:
+            gmsh.finalize()
+        else:
+            gmsh.model.setCurrent(users)
+
+
+def _generate(model: Any, d: int) -> Simplices:
+    try:
+        model.mesh.generate(d)
+    except Exception as error:
+        raise InputError(f"Gmsh cannot mesh this domain ({error}). Pass a mesh file.") from None
+    tags, points, _ = model.mesh.getNodes()
+    used, vertices = np.unique(model.mesh.getElementsByType(2 * d - 2)[1], return_inverse=True)
+    if not len(used):
+        raise InputError("Gmsh made no cells for this domain. Pass a mesh file.")
+    order = np.argsort(tags)
+    rows = order[np.searchsorted(tags[order], used)]
+    return points.reshape(-1, 3)[rows, :d], vertices.reshape(-1, d + 1).astype(np.int64)
+
+
+def mesh_polygon(corners: Floats, size: Size, sides: int = 0) -> Simplices:
+    """Mesh a polygon, whose corners come first among the points. `sides` fixes each edge's cuts."""
+    with _model(size) as model:
+        points = [model.geo.addPoint(x, y, 0) for x, y in corners]
+        lines = [model.geo.addLine(a, b) for a, b in zip(points, np.roll(points, -1), strict=True)]
+        if sides:
+            for line in lines:
+                model.geo.mesh.setTransfiniteCurve(line, sides + 1)
+        model.geo.addPlaneSurface([model.geo.addCurveLoop(lines)])
+        model.geo.synchronize()
+        return _generate(model, 2)
+
+
+def mesh_polyhedron(corners: Floats, size: Size) -> Simplices:
+    from scipy.spatial import ConvexHull
+
+    hull = ConvexHull(corners)
+    face_of = number_rows(hull.equations)[1]
+    with _model(size) as model:
+        for tag, corner in enumerate(corners, 1):
+            model.geo.addPoint(*corner, tag=tag)
+        lines: dict[tuple[int, int], int] = {}
+        faces = []
+        for face in range(face_of.max() + 1):
+            members = np.unique(hull.simplices[face_of == face])
+            flat = np.linalg.svd(corners[members] - corners[members].mean(axis=0))[0]
+            ring = (members[np.argsort(np.arctan2(flat[:, 1], flat[:, 0]))] + 1).tolist()
+            edges = list(zip(ring, ring[1:] + ring[:1], strict=True))
+            for a, b in edges:
+                if (a, b) not in lines:
+                    lines[a, b] = model.geo.addLine(a, b)
+                    lines[b, a] = -lines[a, b]
+            loop = model.geo.addCurveLoop([lines[edge] for edge in edges])
+            faces.append(model.geo.addPlaneSurface([loop]))
+        model.geo.addVolume([model.geo.addSurfaceLoop(faces)])
+        model.geo.synchronize()
+        return _generate(model, 3)
+
+
+def mesh_oval(oval: Oval, size: float) -> Simplices:
+    if oval.dimension == 2:
+        return mesh_polygon(_outline(oval, size), size, sides=1)
+    with _model(size) as model:
+        ball = model.occ.addSphere(0, 0, 0, 1)
+        if (oval.axes != 1).any():
+            model.occ.dilate([(3, ball)], 0, 0, 0, *oval.axes)
+        model.occ.synchronize()
+        return _generate(model, 3)
+
+
+def _outline(oval: Oval, size: float) -> Floats:
+    """Boundary points at equal steps of arc length, with one on each half-axis."""
+    angles = np.linspace(0, np.pi / 2, 4001)
+
+    def at(angle: Floats) -> Floats:
+        return oval.onto_boundary(np.column_stack([np.cos(angle), np.sin(angle)]) * oval.axes)
+
+    arc = np.append(0, np.linalg.norm(np.diff(at(angles), axis=0), axis=1).cumsum())
+    steps = np.linspace(0, arc[-1], max(2, round(arc[-1] / size)) + 1)
+    quarter = at(np.interp(steps, arc, angles))
+    half = np.concatenate([quarter[:-1], quarter[:0:-1] * [-1, 1]])
+    return np.concatenate([half, -half])

@@ -1,0 +1,104 @@
+"""Cutting cells into smaller ones that follow their parents' maps."""
+
+import itertools
+from functools import cache
+
+import numpy as np
+
+from .._arrays import Floats, Ints, number_rows
+from .._element import lagrange
+from .cells import Cells
+
+# Weights are compared as multiples of this fraction, which holds all the simple ones exactly.
+_DENOMINATOR = 720720 * 4096
+
+
+def split(
+    cells: Cells, kind: str, parent: Ints, corners: Floats, labels: Floats | None = None
+) -> Cells:
+    """The cells with these `corners` [cell, vertex, axis] in their parents' reference cell.
+
+    Vertices are the same where their `labels` are the same place. These are the corners
+    themselves, unless distinct vertices are to coincide.
+    """
+    weights = lagrange(cells.kind, 1).basis(corners if labels is None else labels)
+    whole = np.rint(weights * _DENOMINATOR).astype(np.int64)
+    support = np.where(whole > 0, cells.vertices[parent][:, None], -1)
+    order = np.argsort(support, axis=-1)
+    keys = np.concatenate([np.take_along_axis(a, order, -1) for a in (support, whole)], axis=-1)
+    vertices = number_rows(keys.reshape(-1, keys.shape[-1]))[1].reshape(corners.shape[:2])
+
+    def place(children: Ints, points: Floats) -> Floats:
+        return cells.place(parent[children], lagrange(kind, 1).basis(points) @ corners[children])
+
+    return Cells(kind, vertices, place)
+
+
+@cache
+def simplex_lattice(d: int, n: int) -> tuple[Ints, Ints]:
+    """Freudenthal's cut of a simplex into nᵈ: barycentric points times n, and the simplices.
+
+    Neighbours conform if each orders its vertices by their global numbers.
+    """
+    grid = np.indices((n + 1,) * d).reshape(d, -1).T
+    inside = (np.diff(grid, axis=1) <= 0).all(axis=1)
+    number = np.full((n + 2,) * d, -1)
+    number[tuple(grid[inside].T)] = np.arange(inside.sum())
+    orders = list(itertools.permutations(range(d)))
+    paths = np.pad(np.eye(d, dtype=int)[orders].cumsum(axis=1), ((0, 0), (1, 0), (0, 0)))
+    simplices = number[tuple(np.moveaxis(grid[inside][:, None, None] + paths, -1, 0))]
+    simplices = simplices.reshape(-1, d + 1)
+    return -np.diff(grid[inside], axis=1, prepend=n, append=0), simplices[(simplices >= 0).all(1)]
+
+
+def box_lattice(d: int, n: int) -> Ints:
+    """The corners [cell, vertex, axis] of the nᵈ unit cubes in [0, n]ᵈ."""
+    origins, offsets = (np.indices((m,) * d).reshape(d, -1).T[:, ::-1] for m in (n, 2))
+    return origins[:, None] + offsets
+
+
+def subdivide(cells: Cells, n: int) -> Cells:
+    """Cut every edge into n."""
+    if n == 1:
+        return cells
+    element = lagrange(cells.kind, 1)
+    d = element.dimension
+    if element.is_simplex:
+        points, simplices = simplex_lattice(d, n)
+        ordered = element.points[np.argsort(cells.vertices, axis=1)]
+        corners = (points[simplices] / n @ ordered[:, None]).reshape(-1, d + 1, d)
+    else:
+        corners = np.tile(box_lattice(d, n) / n, (len(cells), 1, 1))
+    return split(cells, cells.kind, np.arange(len(cells)).repeat(n**d), corners)
+
+
+def boundary_vertices(cells: Cells) -> Ints:
+    """The vertices of a quadrilateral mesh's outer sides, without those of collapsed sides."""
+    ends = lagrange(cells.kind, 1).facet_nodes
+    corners = cells.nodes()
+    lengths = np.linalg.norm(corners[:, ends[:, 0]] - corners[:, ends[:, 1]], axis=-1)
+    real = lengths > 1e-7 * lengths.max(axis=1, keepdims=True) + 1e-14
+    return np.unique(cells.vertices[:, ends][(cells.across < 0) & real])
+
+
+def grade(cells: Cells, towards: Ints, ratio: float) -> Cells:
+    """Cut a thin layer off the quadrilaterals, round some vertices and the sides between them."""
+    r, marked = ratio, np.isin(cells.vertices, towards)
+    square = lagrange(cells.kind, 1).points
+    at_vertex = [
+        square * r,
+        [[r, 0], [1, 0], [r, r], [1, 1]],
+        [[0, r], [r, r], [0, 1], [1, 1]],
+    ]
+    at_side = [square * [1, r], square * [1, 1 - r] + [0, r]]
+    parents, corners = [], []
+    for cell, marks in enumerate(marked):
+        hits = np.flatnonzero(marks)
+        pieces = np.array([[square], at_vertex, at_side][len(hits)], dtype=float)
+        if len(hits) == 2 and hits[1] - hits[0] == 2:
+            pieces = pieces[..., ::-1]
+        if len(hits):
+            pieces = np.abs(pieces - square[hits[0]])
+        corners.append(pieces)
+        parents += [cell] * len(pieces)
+    return split(cells, cells.kind, np.array(parents), np.concatenate(corners))

@@ -1,0 +1,169 @@
+"""Which meshes and degrees `newton` tries on a domain, and what it aims for by default."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._element import lagrange
+from .._geometry.cells import Cells
+from .._geometry.domain import Curved, Domain, Oval, Polytope
+from .._geometry.mesher import mesh_polyhedron
+from .._geometry.subdivide import boundary_vertices, grade, subdivide
+from .._limits import limit, require_within
+from .._parallel import Comm, on_root
+from .._problems import Problem
+from .._settings import Settings
+from .blocks import corner_blocks, fan, graded_triangles, shells
+
+FEW_CORNERS = 8
+MOST_BLOCK_CORNERS = 100
+SHORTEST_FAN_EDGE = 0.5
+ENTRIES_PER_UNKNOWN = 150
+HIGHEST_DEGREE = {"quadrilateral": 10, "triangle": 8, "hexahedron": 8, "tetrahedron": 6}
+
+
+@dataclass(frozen=True)
+class Plan:
+    """`level` is that of the round domain, and the highest that the run will ask for."""
+
+    comm: Comm
+    domain: Domain
+    problem: Problem
+    level: float
+    settings: Settings
+
+    @property
+    def rtol(self) -> float:
+        domain = self.domain
+        if self.settings.rtol is not None:
+            return self.settings.rtol
+        if domain.dimension == 2 and isinstance(domain, Oval):
+            return 1e-6
+        if isinstance(domain, Polytope) and domain.dimension == 2:
+            if len(domain.corners) <= FEW_CORNERS:
+                return 1e-4 if self._edge_power < 0.25 else 1e-6
+        return 1e-3
+
+    @property
+    def generations(self) -> int:
+        return 1 if self.settings.h else 3
+
+    @property
+    def viscosity(self) -> float:
+        return 0.0 if isinstance(self.domain, Oval) or self._has_fan else 0.1
+
+    @property
+    def safety(self) -> float:
+        """Where no cell is collapsed onto a corner, the error falls only like a power of the degree."""
+        domain = self.domain
+        if isinstance(domain, Polytope) and domain.dimension == 2:
+            return 3.0 if len(domain.corners) <= MOST_BLOCK_CORNERS else 6.0
+        return 3.0 if isinstance(domain, Oval) else 6.0
+
+    def degrees(self, cells: Cells) -> list[int]:
+        """The degrees whose matrices fit the budget, which is smaller if no tolerance was asked."""
+        top = self.settings.degree
+        if top:
+            self._require_size(len(cells), cells.kind, top)
+            return list(range(max(2, min(3, top - 2)), top + 1))
+        budget = ENTRIES_PER_UNKNOWN * limit("NEWTON_UNKNOWNS")
+        budget /= 1 if self.settings.rtol or self.settings.h else 3
+        fitting = [
+            degree
+            for degree in range(2, HIGHEST_DEGREE[cells.kind] + 1)
+            if _entries(len(cells), cells.kind, degree) <= budget
+        ]
+        return fitting[1:] if len(fitting) > 3 else fitting
+
+    def cells(self, generation: int) -> Cells:
+        cells = self._mesh(generation)
+        if self.settings.h:
+            d = self.domain.dimension
+            size = self.settings.h / self.domain.frame.jacobian ** (1 / d)
+            cuts = float(np.ceil(min(cells.diameters().max() / math.sqrt(d) / size, 1e30)))
+            self._require_size(len(cells) * cuts**d, cells.kind, self.settings.degree or 4)
+            return subdivide(cells, int(cuts))
+        if generation == 0:
+            self._require_size(len(cells), cells.kind, 2)
+        return cells
+
+    @staticmethod
+    def _require_size(count: float, kind: str, degree: int) -> None:
+        unknowns = _entries(count, kind, degree) / ENTRIES_PER_UNKNOWN
+        request = f"newton's matrix would be as large as that of {unknowns:.2g} unknowns"
+        remedy = "Choose a larger h, a lower degree or a coarser mesh"
+        require_within("NEWTON_UNKNOWNS", unknowns, request, remedy)
+
+    @property
+    def _edge_power(self) -> float:
+        """The q of g ≈ |u|^q near the boundary, which sets how singular u is there."""
+        near, nearer = self.problem.g(np.array([-1e-6, -1e-7]))
+        return round(float(np.log10(near / nearer)), 3) if near > 0 and nearer > 0 else 2.0
+
+    @property
+    def _has_fan(self) -> bool:
+        domain = self.domain
+        if not isinstance(domain, Polytope) or domain.dimension == 3:
+            return False
+        corners = domain.frame.to_round(domain.corners)
+        edges = np.linalg.norm(corners - np.roll(corners, 1, axis=0), axis=1)
+        return bool(edges.min() >= SHORTEST_FAN_EDGE)
+
+    def _mesh(self, generation: int) -> Cells:
+        domain, to_round = self.domain, self.domain.frame.to_round
+        if isinstance(domain, Oval):
+            return self._oval(domain, generation)
+        if isinstance(domain, Curved):
+            given = domain.cells
+            cells = Cells(given.kind, given.vertices, lambda *at: to_round(given.place(*at)))
+            return subdivide(cells, generation + math.ceil((20 / len(cells)) ** (1 / 3)))
+        assert isinstance(domain, Polytope)
+        corners = to_round(domain.corners)
+        if domain.dimension == 3:
+            size = 0.9 / (1 + generation / 2)
+            return Cells.simplices(*on_root(self.comm, lambda: mesh_polyhedron(corners, size)))
+        if len(corners) > MOST_BLOCK_CORNERS:
+            return subdivide(graded_triangles(self.comm, corners, 1, 0.5), generation + 1)
+        if self._has_fan:
+            coarse = self.rtol >= 1e-4 and self._edge_power >= 2
+            cells = subdivide(fan(corners), generation + (1 if coarse else 2))
+        else:
+            cells = subdivide(corner_blocks(self.comm, corners), generation + 1)
+        layers = (self._edge_power < 2) + (self._edge_power < 1)
+        for _ in range(min(layers, 1) if self.rtol >= 1e-3 else layers):
+            cells = grade(cells, boundary_vertices(cells), 0.3)
+        return cells
+
+    def _oval(self, oval: Oval, generation: int) -> Cells:
+        radii = [0.6, 1.0]
+        if self._edge_power == 0 and self.level > 100:
+            # Bratu's source gathers at the centre.
+            radii = [0.1, 0.3, *radii] if self.level > 1e4 else [0.3, *radii]
+        if self._edge_power % 1 and self.rtol < 1e-4:
+            radii[-1:] = [0.92, 1.0]
+        if oval.dimension == 3:
+            return shells(oval, radii, 1 + generation)
+        cells = subdivide(shells(oval, radii, 2), 1 + generation)
+        p = oval.exponent
+        # A superellipse is not smooth on the axes, and turns sharply on the diagonals.
+        at_axes = 0 if p % 2 == 0 else math.ceil(-math.log10(self.rtol) / (p - 0.2) ** 1.5)
+        at_diagonals = math.ceil(math.log(p / 2.9, 3))
+        for layer in range(min(max(at_axes, at_diagonals), 9)):
+            x, y = np.abs(np.moveaxis(cells.nodes(), -1, 0))
+            on_axis = (np.minimum(x, y) < 1e-12) & (layer < at_axes)
+            on_diagonal = (np.abs(x - y) < 1e-12) & (layer < at_diagonals)
+            marked = np.intersect1d(cells.vertices[on_axis | on_diagonal], boundary_vertices(cells))
+            if layer == 0 and generation == 0 and at_axes > 0 < at_diagonals:
+                return self._oval(oval, 1)
+            cells = grade(cells, marked, 0.25)
+        if p > 2 and self._edge_power < 1:
+            cells = grade(cells, boundary_vertices(cells), 0.3)
+        return cells
+
+
+def _entries(count: float, kind: str, degree: int) -> float:
+    element = lagrange(kind, 1)
+    d = element.dimension
+    size = math.comb(degree + d, d) if element.is_simplex else (degree + 1) ** d
+    return count * (1 + len(element.facet_nodes)) * size**2

@@ -1,0 +1,156 @@
+"""Newton's method in one space, bordered by the constraint."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._anderson import Anderson
+from .._arrays import Floats, eigenvalues
+from .._constraint import scale_to_level
+from .._errors import Breakdown
+from .._parallel import largest, total
+from .._problems import Problem
+from .form import Jet, Operator, convex_shift
+from .space import Grid, Space
+from .system import System
+
+SWEEPS = 15
+LONGEST_STEP = 0.3
+MOST_CONCAVE = 0.02
+
+
+@dataclass(frozen=True)
+class Iterate:
+    """`noise` is the relative size of the last step, and stands for the iteration's error."""
+
+    u: Floats
+    eigenvalue: float
+    noise: float = np.inf
+
+
+class Rung:
+    """One degree on one grid."""
+
+    def __init__(self, grid: Grid, degree: int, problem: Problem, viscosity: float) -> None:
+        self.space = Space(grid, degree)
+        self._system = System(self.space)
+        self._problem = problem
+        self._viscosity = viscosity
+
+    def raise_from(self, lower: "Rung", iterate: Iterate) -> Iterate:
+        """Interpolate from another degree on the same grid."""
+        local = lower.space.by_cell(iterate.u)[: self.space.grid.owned]
+        basis = lower.space.element.basis(self.space.element.points)
+        return Iterate(self.space.from_cells(local @ basis.T), iterate.eigenvalue)
+
+    def normalised(self, iterate: Iterate, level: float) -> Iterate:
+        """Scale u to the level, and λ so that ∫ u (det D²u − λ g(u)) scales with det D²u."""
+        space, g = self.space, self._problem.g
+        u = np.minimum(space.at_points(iterate.u), 0)
+        alpha = scale_to_level(space.comm, self._problem, level, u, space.dx)
+        before, after = total(space.comm, [(g(a * u) * u * space.dx).sum() for a in (1, alpha)])
+        ratio = np.float64(alpha) ** space.dimension * before / after
+        return Iterate(alpha * iterate.u, iterate.eigenvalue * ratio)
+
+    def cold_start(self, level: float) -> Iterate:
+        """A Poisson solve, then sweeps of Δu ← tr H − d t, which need one factorisation."""
+        space, d, g = self.space, self.space.dimension, self._problem.g
+        self._system.assemble(Operator.laplacian(space).blocks(0.0))
+        u = self._system.solve(space.load(np.ones_like(space.dx)))
+        alpha = scale_to_level(space.comm, self._problem, level, space.at_points(u), space.dx)
+        u *= alpha
+        value = np.minimum(space.at_points(u), 0)
+        mass, source = total(space.comm, [(value * w * space.dx).sum() for w in (1, g(value))])
+        eigenvalue = np.float64(alpha / d) ** d * mass / source
+        for _ in range(SWEEPS):
+            value, hessian = Jet.inside(space, space.by_cell(u))
+            shift = convex_shift(hessian, eigenvalue * g(value))
+            u = self._system.solve(space.load(np.einsum("cqii->cq", hessian) - d * shift))
+            alpha = scale_to_level(space.comm, self._problem, level, space.at_points(u), space.dx)
+            u, eigenvalue = alpha * u, eigenvalue * np.float64(alpha) ** d
+        return Iterate(u, eigenvalue)
+
+    def solve(
+        self,
+        level: float,
+        start: Iterate,
+        tolerance: Callable[[float], float],
+        steps: int,
+        record: Callable[[float], None],
+    ) -> Iterate:
+        """Iterate until the noise is below the tolerance for that λ, or give the quietest iterate."""
+        space, comm, d = self.space, self.space.comm, self.space.dimension
+        depth = largest(comm, np.abs(start.u).max(initial=0))
+        size = float((depth / space.volume ** (2 / d)) ** (d - 1))
+        weights = np.sqrt(np.abs(space.load(np.ones_like(space.dx))) / space.volume) / depth
+        mixer = Anderson(comm, space.size + 1, depth=8)
+        viscosity, now, best = self._viscosity, start, replace(start, noise=np.inf)
+        refactor, since_best = True, 0
+        for _ in range(steps):
+            du, dlambda = self._step(level, now, size, viscosity if refactor else None)
+            change = dlambda / now.eigenvalue
+            noise = float(np.sqrt(total(comm, ((weights * du) ** 2).sum()) + change**2))
+            if not np.isfinite(noise):
+                raise Breakdown("the Newton step is not finite")
+            length = min(1.0, LONGEST_STEP / max(noise, 1e-300))
+            now = Iterate(now.u + length * du, now.eigenvalue + length * dlambda, noise)
+            record(now.eigenvalue)
+            since_best = 0 if noise < 0.8 * best.noise else since_best + 1
+            best = min(best, now, key=lambda iterate: iterate.noise)
+            if noise <= tolerance(now.eigenvalue) or since_best >= (3 if noise < 1e-12 else 12):
+                break
+            refactor = noise > 1e-2 or since_best % 4 == 2
+            if noise > 30 * best.noise or since_best == 6:
+                # Where D²u nearly vanishes, A is mostly noise. Viscosity calms the steps there.
+                viscosity, now, refactor = max(0.1, 3 * viscosity), best, True
+            if refactor:
+                mixer.restart()
+                continue
+            step = np.append(weights * du, change / np.sqrt(comm.size))
+            mixed = mixer.mix(np.append(now.u, now.eigenvalue), step)
+            now = Iterate(mixed[:-1], comm.bcast(mixed[-1]))
+        return best
+
+    def _step(
+        self, level: float, now: Iterate, size: float, viscosity: float | None
+    ) -> tuple[Floats, float]:
+        """One step in (u, λ), with a new Jacobian of this viscosity, or else with the last one."""
+        space, problem = self.space, self._problem
+        jet = Jet(space, now.u)
+        g = problem.g(jet.value)
+        residual, operator = jet.residual(now.eigenvalue * g, size)
+        if viscosity is not None:
+            if viscosity:
+                operator = operator.plus_laplacian(viscosity * size)
+            # At an eigenfunction the unbordered Jacobian is singular, so keep it just off that.
+            reaction = (1 - 1e-7) * now.eigenvalue * problem.dg(jet.value)
+            self._system.assemble(operator.blocks(np.nan_to_num(reaction, posinf=0, neginf=0)))
+            self._border = space.load(g)
+            self._response = self._system.solve(self._border)
+        du = self._system.solve(-residual)
+        integral, moved, stiffness = total(
+            space.comm,
+            [(problem.G(jet.value) * space.dx).sum(), self._border @ du, self._border @ self._response],
+        )
+        dlambda = (integral - level - moved) / stiffness
+        return du + dlambda * self._response, dlambda
+
+    def defect(self, iterate: Iterate, level: float) -> str | None:
+        """What keeps this from being the convex solution that meets the constraint."""
+        space = self.space
+        value, hessian = Jet.inside(space, space.by_cell(iterate.u))
+        curvatures, weight = eigenvalues(hessian), -value * space.dx
+        concave, overall, integral = total(
+            space.comm,
+            [
+                (np.maximum(-curvatures[..., 0], 0) * weight).sum(),
+                (np.abs(curvatures).sum(axis=-1) * weight).sum(),
+                (self._problem.G(value) * space.dx).sum(),
+            ],
+        )
+        if not (iterate.eigenvalue > 0 and concave <= MOST_CONCAVE * overall):
+            return "the solution is not convex"
+        if not abs(integral / level - 1) <= 1e-9 + 100 * iterate.noise:
+            return "the solution misses the constraint"
+        return None
