@@ -31,6 +31,7 @@ class Solver:
         self.ksp = PETSc.KSP().create(matrix.comm)
         self.ksp.setOptionsPrefix(self._prefix)
         self.ksp.setOperators(matrix)
+        self._user_tolerance = PETSc.Options(self._prefix).hasName("ksp_rtol")
 
     def _set_up(self, defaults: Options) -> None:
         # Preconditioners read options as late as their set-up, which needs the matrix's values.
@@ -56,10 +57,12 @@ class Solver:
             for key in added:
                 del database[key]
 
-    def solve(self, rhs: PETSc.Vec, solution: PETSc.Vec) -> None:
+    def solve(self, rhs: PETSc.Vec, solution: PETSc.Vec, rtol: float | None = None) -> None:
         if self._unapplied is not None:
             self._set_up(self._unapplied)
             self._unapplied = None
+        if rtol is not None and not self._user_tolerance:
+            self.ksp.setTolerances(rtol=rtol)
         self.ksp.solve(rhs, solution)
         reason = self.ksp.getConvergedReason()
         if reason < 0:

@@ -45,11 +45,23 @@ class Solution:
     coarser: tuple[float, ...] = ()
 
 
+@dataclass(frozen=True)
+class Snapshot:
+    """An unfinished iteration, from which a later run can go on."""
+
+    seed: Floats
+    history: list[float]
+
+
 @dataclass
 class Monitor:
-    """The clock of a run, and the receiver of its progress."""
+    """The clock of a run, and the receiver of its progress.
+
+    Methods call `pause` on all ranks where a run may stop, with a way to get their state.
+    """
 
     report: Callable[[Progress], None] = lambda _: None
+    pause: Callable[[Callable[[], Snapshot] | None], None] = lambda _: None
     seconds: dict[str, float] = field(default_factory=lambda: {"mesh": 0.0, "compile": 0.0})
     began: float = field(default_factory=perf_counter)
 

@@ -14,7 +14,7 @@ class Scheme:
 
     `epsilon` regularises cof p, `tau` is the time step, `gamma` is the rate at which p follows
     D²u, and `c` smooths the discrete Hessian. `sqp` is how the constraint is met: "converged"
-    iterates to `sqp_tol`, "single" takes one iteration, and "damped" takes `damping` times it.
+    iterates to `sqp_tol`, "single" takes one iteration, and "damped" shortens each by `damping`.
     """
 
     epsilon: float | None = None

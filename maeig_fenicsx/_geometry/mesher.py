@@ -13,6 +13,9 @@ from .domain import Oval
 Simplices = tuple[Floats, Ints]
 Size = float | Callable[[Floats], float]
 
+# A point with no size of its own would get a tenth of the model's.
+_UNLIMITED = 1e6
+
 
 @contextmanager
 def _model(size: Size) -> Iterator[Any]:
@@ -32,7 +35,7 @@ def _model(size: Size) -> Iterator[Any]:
         "Mesh.RecombineAll": 0,
         "Mesh.MeshSizeFactor": 1,
         "Mesh.MeshSizeMin": 0,
-        "Mesh.MeshSizeMax": 1e22 if callable(size) else size,
+        "Mesh.MeshSizeMax": _UNLIMITED if callable(size) else size,
         "Mesh.MeshSizeExtendFromBoundary": 0 if callable(size) else 1,
     }
     users = gmsh.model.getCurrent() if gmsh.isInitialized() else None
@@ -73,7 +76,7 @@ def _generate(model: Any, d: int) -> Simplices:
 def mesh_polygon(corners: Floats, size: Size, sides: int = 0) -> Simplices:
     """Mesh a polygon, whose corners come first among the points. `sides` fixes each edge's cuts."""
     with _model(size) as model:
-        points = [model.geo.addPoint(x, y, 0) for x, y in corners]
+        points = [model.geo.addPoint(x, y, 0, _UNLIMITED) for x, y in corners]
         lines = [model.geo.addLine(a, b) for a, b in zip(points, np.roll(points, -1), strict=True)]
         if sides:
             for line in lines:
@@ -90,7 +93,7 @@ def mesh_polyhedron(corners: Floats, size: Size) -> Simplices:
     face_of = number_rows(hull.equations)[1]
     with _model(size) as model:
         for tag, corner in enumerate(corners, 1):
-            model.geo.addPoint(*corner, tag=tag)
+            model.geo.addPoint(*corner, _UNLIMITED, tag)
         lines: dict[tuple[int, int], int] = {}
         faces = []
         for face in range(face_of.max() + 1):

@@ -15,7 +15,7 @@ import numpy as np
 from .._arrays import Floats, cofactor, eigenvalues
 from .space import Space
 
-PENALTY = 0.05
+PENALTY = 0.5
 
 
 def convex_shift(hessian: Floats, f: Floats) -> Floats:

@@ -151,6 +151,7 @@ class Newton(Method):
         def record(eigenvalue: float) -> None:
             self._history.append(float(eigenvalue / self._jacobian**2))
             self._monitor.report(Progress(f"degree {degree}", len(self._history), self._history[-1]))
+            self._monitor.pause(None)
 
         steps = self._settings.max_steps or STEPS
         try:
@@ -160,7 +161,8 @@ class Newton(Method):
             return Iterate(np.zeros(rung.space.size), np.nan), str(error)
         if iterate.noise > (tolerance(iterate.eigenvalue) if self._settings.max_steps else SETTLED):
             return iterate, f"Newton's method did not converge in {steps} steps"
-        return iterate, rung.defect(iterate, level)
+        bias, failure = rung.inspect(iterate, level)
+        return replace(iterate, bias=bias), failure
 
     def _solution(
         self, level: float, rung: Rung, iterate: Iterate, settled: list[Iterate], failure: str | None
@@ -183,7 +185,7 @@ class Newton(Method):
             seed=np.empty(0),
             dofs=space.index_map.size_global,
             history=[],
-            error_estimate=estimate(values, noise, self._plan.safety),
+            error_estimate=estimate(values, noise, iterate.bias, self._plan.safety),
             failure=failure,
             coarser=tuple(values[-4:-1]),
         )

@@ -14,11 +14,11 @@ from .._limits import limit, require_within
 from .._parallel import Comm, on_root
 from .._problems import Problem
 from .._settings import Settings
-from .blocks import corner_blocks, fan, graded_triangles, shells
+from .corners import corner_blocks, graded_triangles
+from .shells import shells
 
 FEW_CORNERS = 8
 MOST_BLOCK_CORNERS = 100
-SHORTEST_FAN_EDGE = 0.5
 ENTRIES_PER_UNKNOWN = 150
 HIGHEST_DEGREE = {"quadrilateral": 10, "triangle": 8, "hexahedron": 8, "tetrahedron": 6}
 
@@ -51,7 +51,8 @@ class Plan:
 
     @property
     def viscosity(self) -> float:
-        return 0.0 if isinstance(self.domain, Oval) or self._has_fan else 0.1
+        domain = self.domain
+        return 0.0 if isinstance(domain, Oval) and domain.exponent >= 2 else 0.1
 
     @property
     def safety(self) -> float:
@@ -74,7 +75,8 @@ class Plan:
             for degree in range(2, HIGHEST_DEGREE[cells.kind] + 1)
             if _entries(len(cells), cells.kind, degree) <= budget
         ]
-        return fitting[1:] if len(fitting) > 3 else fitting
+        lowest = 4 if self.viscosity and cells.kind == "quadrilateral" and len(cells) > 30 else 3
+        return fitting[max(0, min(lowest - 2, len(fitting) - 3)) :]
 
     def cells(self, generation: int) -> Cells:
         cells = self._mesh(generation)
@@ -101,15 +103,6 @@ class Plan:
         near, nearer = self.problem.g(np.array([-1e-6, -1e-7]))
         return round(float(np.log10(near / nearer)), 3) if near > 0 and nearer > 0 else 2.0
 
-    @property
-    def _has_fan(self) -> bool:
-        domain = self.domain
-        if not isinstance(domain, Polytope) or domain.dimension == 3:
-            return False
-        corners = domain.frame.to_round(domain.corners)
-        edges = np.linalg.norm(corners - np.roll(corners, 1, axis=0), axis=1)
-        return bool(edges.min() >= SHORTEST_FAN_EDGE)
-
     def _mesh(self, generation: int) -> Cells:
         domain, to_round = self.domain, self.domain.frame.to_round
         if isinstance(domain, Oval):
@@ -124,12 +117,8 @@ class Plan:
             size = 0.9 / (1 + generation / 2)
             return Cells.simplices(*on_root(self.comm, lambda: mesh_polyhedron(corners, size)))
         if len(corners) > MOST_BLOCK_CORNERS:
-            return subdivide(graded_triangles(self.comm, corners, 1, 0.5), generation + 1)
-        if self._has_fan:
-            coarse = self.rtol >= 1e-4 and self._edge_power >= 2
-            cells = subdivide(fan(corners), generation + (1 if coarse else 2))
-        else:
-            cells = subdivide(corner_blocks(self.comm, corners), generation + 1)
+            return subdivide(graded_triangles(self.comm, corners), generation + 1)
+        cells = subdivide(corner_blocks(corners, (0.4, 0.5, 0.4)[generation]), 1 + generation // 2)
         layers = (self._edge_power < 2) + (self._edge_power < 1)
         for _ in range(min(layers, 1) if self.rtol >= 1e-3 else layers):
             cells = grade(cells, boundary_vertices(cells), 0.3)

@@ -27,6 +27,7 @@ class Iterate:
     u: Floats
     eigenvalue: float
     noise: float = np.inf
+    bias: float = np.inf
 
 
 class Rung:
@@ -136,21 +137,25 @@ class Rung:
         dlambda = (integral - level - moved) / stiffness
         return du + dlambda * self._response, dlambda
 
-    def defect(self, iterate: Iterate, level: float) -> str | None:
-        """What keeps this from being the convex solution that meets the constraint."""
+    def inspect(self, iterate: Iterate, level: float) -> tuple[float, str | None]:
+        """The bias of λ, and what keeps this from being the convex solution on the constraint.
+
+        The residual differs from det H − f by terms of second order in t. Weighted by u, they
+        give the relative shift in λ that they cause, which is most of the error on a polygon.
+        """
         space = self.space
         value, hessian = Jet.inside(space, space.by_cell(iterate.u))
         curvatures, weight = eigenvalues(hessian), -value * space.dx
-        concave, overall, integral = total(
-            space.comm,
-            [
-                (np.maximum(-curvatures[..., 0], 0) * weight).sum(),
-                (np.abs(curvatures).sum(axis=-1) * weight).sum(),
-                (self._problem.G(value) * space.dx).sum(),
-            ],
+        f = iterate.eigenvalue * self._problem.g(value)
+        t = convex_shift(hessian, f)
+        higher = t**2 * (1 if space.dimension == 2 else np.abs(curvatures.sum(axis=-1) - 2 * t))
+        densities = [np.maximum(-curvatures[..., 0], 0), np.abs(curvatures).sum(axis=-1), higher, f]
+        sums = [(density * weight).sum() for density in densities]
+        concave, overall, shift, source, integral = total(
+            space.comm, [*sums, (self._problem.G(value) * space.dx).sum()]
         )
         if not (iterate.eigenvalue > 0 and concave <= MOST_CONCAVE * overall):
-            return "the solution is not convex"
+            return np.inf, "the solution is not convex"
         if not abs(integral / level - 1) <= 1e-9 + 100 * iterate.noise:
-            return "the solution misses the constraint"
-        return None
+            return np.inf, "the solution misses the constraint"
+        return float(shift / source), None

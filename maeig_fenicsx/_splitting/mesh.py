@@ -1,0 +1,94 @@
+"""The mesh of the paper's scheme: straight simplices of about uniform size h."""
+
+import math
+
+import dolfinx
+import numpy as np
+
+from .._errors import InputError
+from .._geometry.cells import Cells
+from .._geometry.domain import Curved, Domain, Oval, Polytope
+from .._geometry.lattice import refine
+from .._geometry.mesher import mesh_oval, mesh_polygon, mesh_polyhedron
+from .._geometry.subdivide import subdivide
+from .._geometry.user_mesh import gather_simplices
+from .._limits import require_within
+from .._parallel import Comm, on_root, total
+
+DEFAULT_CUTS = {2: 40, 3: 10}
+# Gmsh makes at most about this many cells, and the ranks refine them.
+COARSE_CELLS = {2: 15_000, 3: 40_000}
+REGULAR_VOLUME = {2: math.sqrt(3) / 4, 3: math.sqrt(2) / 12}
+
+
+def build(comm: Comm, domain: Domain, h: float | None) -> tuple[dolfinx.mesh.Mesh, float]:
+    """The mesh and its size. A user's mesh stays as it is, unless h is finer or it has no inside."""
+    d = domain.dimension
+    given = domain.cells if isinstance(domain, Curved) else getattr(domain, "given", None)
+    if isinstance(given, dolfinx.mesh.Mesh):
+        size = _size(domain, given.topology.index_map(d).size_global)
+        if (h is None or h >= size) and _interior_vertices(given):
+            return given, size
+        given = gather_simplices(given)
+    if given is None:
+        h = h or domain.radius / DEFAULT_CUTS[d]
+        if h > domain.radius:
+            raise InputError(f"h = {h:g} leaves no inside to this domain; keep it below {domain.radius:.3g}.")
+        cuts = math.ceil((_checked_cells(domain, h) / COARSE_CELLS[d]) ** (1 / d))
+        snap = domain.onto_boundary if isinstance(domain, Oval) else None
+        return refine(comm, _coarse(comm, domain, h * cuts), cuts, snap), h
+
+    size = _size(domain, len(given))
+    cuts = 1
+    if h is not None:
+        _checked_cells(domain, h)
+        cuts = math.ceil(size / h - 1e-9)
+    # A handful of coarse cells would leave ranks idle.
+    first = min(cuts, math.ceil((1000 / len(given)) ** (1 / d)))
+    second = math.ceil(cuts / first)
+    mesh = refine(comm, subdivide(given, first), second)
+    if not _interior_vertices(mesh):
+        return build(comm, domain, min(size / (d + 1), domain.radius / 10))
+    return mesh, size / (first * second)
+
+
+def _size(domain: Domain, cells: int) -> float:
+    d = domain.dimension
+    return float((domain.volume / cells / REGULAR_VOLUME[d]) ** (1 / d))
+
+
+def _checked_cells(domain: Domain, h: float) -> float:
+    d = domain.dimension
+    cells = float(domain.volume / REGULAR_VOLUME[d] / np.float64(h) ** d)
+    unknowns = cells / math.factorial(d)
+    request = f"h = {h:g} needs about {unknowns:.1g} unknowns"
+    require_within("UNKNOWNS", unknowns, request, "Choose a larger h")
+    return cells
+
+
+def _coarse(comm: Comm, domain: Domain, size: float) -> Cells:
+    # Gmsh's tolerances presume a model of about unit size.
+    centre, scale = domain.frame.centre, domain.radius
+
+    def generate() -> tuple[np.ndarray, np.ndarray]:
+        if isinstance(domain, Oval):
+            return mesh_oval(Oval(list(domain.axes / scale), domain.exponent), size / scale)
+        assert isinstance(domain, Polytope)
+        mesher = mesh_polygon if domain.dimension == 2 else mesh_polyhedron
+        return mesher((domain.corners - centre) / scale, size / scale)
+
+    points, vertices = on_root(comm, generate)
+    return Cells.simplices(centre + scale * points, vertices)
+
+
+def boundary_facets(mesh: dolfinx.mesh.Mesh) -> np.ndarray:
+    d = mesh.topology.dim
+    mesh.topology.create_connectivity(d - 1, d)
+    return dolfinx.mesh.exterior_facet_indices(mesh.topology)
+
+
+def _interior_vertices(mesh: dolfinx.mesh.Mesh) -> bool:
+    space = dolfinx.fem.functionspace(mesh, ("Lagrange", 1))
+    fixed = dolfinx.fem.locate_dofs_topological(space, mesh.topology.dim - 1, boundary_facets(mesh))
+    owned = space.dofmap.index_map.size_local
+    return bool(total(mesh.comm, owned - (fixed < owned).sum()))

@@ -1,0 +1,179 @@
+"""The methods `splitting` and `steady`: their starts, and when they stop."""
+
+import itertools
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import asdict
+
+import dolfinx
+import numpy as np
+
+from .._arrays import Floats, Ints
+from .._errors import Breakdown
+from .._field import Field
+from .._geometry.domain import Domain
+from .._method import Method, Monitor, Packed, Progress, Snapshot, Solution, sample
+from .._parallel import Comm, largest
+from .._problems import Bratu, Problem
+from .._settings import Scheme, Settings
+from . import cone
+from .drivers import Parts, State, march, relax
+from .elliptic import Elliptic
+from .hessian import Hessian
+from .mesh import build
+from .normalise import clip, rescale
+from .parameters import Parameters, choose
+from .space import Space
+
+LEVEL_STEP = 0.5
+ADVICE = "The paper's scheme needs a smooth, strictly convex, roundish domain; newton does not"
+
+
+class _Constant(Problem):
+    """The source of the start, det D²ψ = const."""
+
+    def g(self, u: Floats) -> Floats:
+        return np.ones_like(u)
+
+    def G(self, u: Floats) -> Floats:
+        return -u
+
+
+class Splitting(Method):
+    def __init__(
+        self, comm: Comm, domain: Domain, problem: Problem, settings: Settings, monitor: Monitor
+    ) -> None:
+        self.comm, self._domain, self._problem = comm, domain, problem
+        self._settings, self._monitor = settings, monitor
+        self._marches = settings.method == "splitting"
+        with monitor.timing("mesh"):
+            mesh, self._h = build(comm, domain, settings.h)
+        self._space = Space(mesh, monitor)
+        scheme = settings.scheme or Scheme()
+        self.parts = Parts(self._space, Elliptic(self._space), Hessian(self._space, scheme.c), scheme)
+        self._values = self.choose(problem.level)
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        values = asdict(self._values)
+        return {"h": self._h, **{name: values[name] for name in ("epsilon", "tau", "gamma")}}
+
+    def choose(self, level: float) -> Parameters:
+        return choose(self.parts.scheme, self._domain, self._problem, level, self._h)
+
+    def solve(self, level: float, seed: Floats | None = None, *, pinned: bool = False) -> Solution:
+        self._history: list[float] = []
+        self._state = self._unseed(np.zeros_like(self._seed(self._flat(0.0))))
+        try:
+            self._state = self.start(level) if seed is None else self._unseed(seed)
+            for stage in self._levels_below(level):
+                self._iterate(stage, loosen=1e4)
+            self._iterate(level, loosen=1.0)
+            self._require_no_spike()
+            failure = None
+        except Breakdown as error:
+            failure = str(error)
+        return Solution(
+            level=level,
+            eigenvalue=self._state.eigenvalue,
+            field=self._space.field(self._state.u, self._domain.frame),
+            seed=self._seed(self._state),
+            dofs=self._space.index_map.size_global,
+            history=self._history,
+            failure=failure,
+        )
+
+    def _flat(self, value: float) -> State:
+        return State(value * self._space.interior, np.outer(cone.identity(self._space.dimension), 0 * self._space.mass))
+
+    def start(self, level: float) -> State:
+        space, values = self._space, self.choose(level)
+        if self._marches and isinstance(self._problem, Bratu):
+            return self._flat(-min(level, self._level_step) / self._domain.volume)
+        isotropic = self._flat(0.0).p + cone.identity(space.dimension) * values.depth / values.length**2
+        self.parts.elliptic.assemble(isotropic, values.epsilon)
+        u = self.parts.elliptic.invert(-space.interior, np.zeros(space.size), 1e-10)
+        u = rescale(space, self._problem, level, u)
+        if self._marches:
+            mean = -float(space.integrals(u)[0])
+            states = relax(self.parts, _Constant(), mean, values, self._with_hessian(u))
+            for state in itertools.islice(states, 15):
+                if state.change < 1e-4:
+                    break
+            u = rescale(space, self._problem, level, state.u)
+        return self._with_hessian(u)
+
+    def _with_hessian(self, u: Floats) -> State:
+        return State(u, cone.project(self.parts.hessian(u, 1e-8)))
+
+    @property
+    def _level_step(self) -> float:
+        return float(LEVEL_STEP * self._domain.volume / np.pi) * (1 + 1e-9)
+
+    def _levels_below(self, level: float) -> Iterator[float]:
+        """The levels by which a march climbs to Bratu's C. Far up, they grow by a tenth each."""
+        if not (self._marches and isinstance(self._problem, Bratu)):
+            return
+        step = self._level_step
+        reached = float(self._space.integrals(self._problem.G(self._state.u))[0])
+        stage = step * (math.floor(reached / step + 0.5) + 1) if largest(self.comm, np.abs(self._state.p).max(initial=0)) else step
+        while stage < level:
+            yield stage
+            stage += max(step, stage / 10 - 2 * step)
+
+    def _iterate(self, level: float, loosen: float) -> None:
+        """Advance the state until its steps are small, or raise Breakdown."""
+        values = self._values = self.choose(level)
+        if self._marches:
+            # p forgets its past in 1/(γτ) steps, which sets the pace of the whole march.
+            pace = max(1 / min(values.gamma * values.tau, 0.1), 10)
+            driver, default, patience, most = march, max(1e-8 / pace, 2e-14), 12 * pace, 200 * pace
+        else:
+            driver, default, patience, most = relax, 1e-10, 40, 400
+        tolerance = loosen * (self._settings.step_tol or default)
+        first, best, best_step = None, np.inf, 0
+        states = driver(self.parts, self._problem, level, values, self._state)
+        for step, state in enumerate(states, 1):
+            if not np.isfinite([state.eigenvalue, state.change]).all():
+                raise Breakdown("the iteration reached values that are not finite")
+            self._state, first = state, first or state.change
+            self._history.append(state.eigenvalue)
+            if state.change <= tolerance:
+                return
+            if state.change < 0.5 * best:
+                best, best_step = state.change, step
+            if self._settings.max_steps and len(self._history) >= self._settings.max_steps:
+                raise Breakdown(f"the step is still {state.change:.1e} after {len(self._history)} steps")
+            if step - best_step > patience or step > most:
+                raise Breakdown(f"the steps stalled at {best:.1e} after {step} steps. {ADVICE}")
+            fraction = math.log(first / best) / math.log(first / tolerance) if loosen == 1 else None
+            self._monitor.report(Progress(self._settings.method, len(self._history), state.eigenvalue, fraction))
+            if not self._marches or step % 16 == 0:
+                self._monitor.pause(lambda: Snapshot(self._seed(self._state), self._history))
+
+    def _require_no_spike(self) -> None:
+        state = self._state
+        deepest = -largest(self.comm, -state.u.min(initial=0)).reshape(1)
+        slope = abs(self._problem.dg(deepest)[0])
+        stiffness = self._values.tau * self._space.dimension * state.eigenvalue * slope
+        if not stiffness < 0.9:
+            raise Breakdown(f"u settled on a false spike: τ d λ |g′| is {stiffness:.2g}, so lower tau")
+
+    @staticmethod
+    def _seed(state: State) -> Floats:
+        return np.vstack([state.u, state.p])
+
+    def _unseed(self, seed: Floats) -> State:
+        return State(clip(self._problem, seed[0]), cone.project(seed[1:].copy()))
+
+    def seed_from(self, u: Field, eigenvalue: float) -> Floats:
+        return self._seed(self._with_hessian(sample(u, self._space.points) * self._space.interior))
+
+    def pack(self, seed: Floats) -> Packed:
+        return self._space.numbers, seed.T
+
+    def unpack(self, rows: Callable[[Ints], Floats]) -> Floats:
+        return np.ascontiguousarray(rows(self._space.numbers).T)
+
+    def function(self, solution: Solution) -> dolfinx.fem.Function:
+        return self._space.function(solution.seed[0])
