@@ -114,7 +114,7 @@ def mesh_polyhedron(corners: Floats, size: Size) -> Simplices:
 
 def mesh_oval(oval: Oval, size: float) -> Simplices:
     if oval.dimension == 2:
-        return mesh_polygon(_outline(oval, size), size, sides=1)
+        return mesh_polygon(outline(oval, size), size, sides=1)
     with _model(size) as model:
         ball = model.occ.addSphere(0, 0, 0, 1)
         if (oval.axes != 1).any():
@@ -123,7 +123,7 @@ def mesh_oval(oval: Oval, size: float) -> Simplices:
         return _generate(model, 3)
 
 
-def _outline(oval: Oval, size: float) -> Floats:
+def outline(oval: Oval, size: float) -> Floats:
     """Boundary points at equal steps of arc length, with one on each half-axis."""
     angles = np.linspace(0, np.pi / 2, 4001)
 

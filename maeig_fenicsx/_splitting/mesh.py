@@ -9,8 +9,9 @@ from .._errors import InputError
 from .._geometry.cells import Cells
 from .._geometry.domain import Curved, Domain, Oval, Polytope
 from .._geometry.lattice import refine
-from .._geometry.mesher import mesh_oval, mesh_polygon, mesh_polyhedron
+from .._geometry.mesher import mesh_oval, mesh_polygon, mesh_polyhedron, outline
 from .._geometry.subdivide import subdivide
+from .._geometry.tiling import tile
 from .._geometry.user_mesh import gather_simplices
 from .._limits import require_within
 from .._parallel import Comm, on_root, total
@@ -35,6 +36,8 @@ def build(comm: Comm, domain: Domain, h: float | None) -> tuple[dolfinx.mesh.Mes
         if h > domain.radius:
             raise InputError(f"h = {h:g} leaves no inside to this domain; keep it below {domain.radius:.3g}.")
         cuts = math.ceil((_checked_cells(domain, h) / COARSE_CELLS[d]) ** (1 / d))
+        if cuts > 1 and isinstance(domain, Oval) and d == 2:
+            return tile(comm, outline(domain, h), h), h
         snap = domain.onto_boundary if isinstance(domain, Oval) else None
         return refine(comm, _coarse(comm, domain, h * cuts), cuts, snap), h
 

@@ -136,17 +136,22 @@ class Splitting(Method):
         for step, state in enumerate(states, 1):
             if not np.isfinite([state.eigenvalue, state.change]).all():
                 raise Breakdown("the iteration reached values that are not finite")
-            self._state, first = state, first or state.change
+            change = state.change
+            if not self._settings.step_tol:
+                # Scaling p moves λ and hardly moves u.
+                drift = abs(state.eigenvalue / self._state.eigenvalue - 1) if step > 1 else 1
+                change = max(change, drift / 10)
+            self._state, first = state, first or change
             self._history.append(state.eigenvalue)
-            if state.change <= tolerance:
+            if change <= tolerance:
                 return
-            if state.change < 0.5 * best:
-                best, best_step = state.change, step
+            if change < 0.5 * best:
+                best, best_step = change, step
             if self._settings.max_steps and len(self._history) >= self._settings.max_steps:
-                raise Breakdown(f"the step is still {state.change:.1e} after {len(self._history)} steps")
+                raise Breakdown(f"the step is still {change:.1e} after {len(self._history)} steps")
             if step - best_step > patience or step > most:
                 raise Breakdown(f"the steps stalled at {best:.1e} after {step} steps. {ADVICE}")
-            fraction = math.log(first / best) / math.log(first / tolerance) if loosen == 1 else None
+            fraction = math.log(max(1, first / best)) / math.log(first / tolerance) if loosen == 1 else None
             self._monitor.report(Progress(self._settings.method, len(self._history), state.eigenvalue, fraction))
             if not self._marches or step % 16 == 0:
                 self._monitor.pause(lambda: Snapshot(self._seed(self._state), self._history))
