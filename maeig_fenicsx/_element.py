@@ -10,16 +10,16 @@ from ._arrays import Floats, Ints
 
 SIMPLEX = {1: "interval", 2: "triangle", 3: "tetrahedron"}
 BOX = {1: "interval", 2: "quadrilateral", 3: "hexahedron"}
-VARIANT = basix.LagrangeVariant.gll_warped
 
 
 class Lagrange:
     """The element of one degree on one cell. Get it from `lagrange`, which keeps it."""
 
-    def __init__(self, cell: str, degree: int) -> None:
+    def __init__(self, cell: str, degree: int, nodes: str) -> None:
         self.cell, self.degree = cell, degree
+        variant = basix.LagrangeVariant[nodes]
         self.cell_type = basix.CellType[cell]
-        self.ufl = basix.ufl.element("Lagrange", cell, degree, lagrange_variant=VARIANT)
+        self.ufl = basix.ufl.element("Lagrange", cell, degree, lagrange_variant=variant)
         self.points: Floats = np.array(self.ufl.basix_element.points)
         self.size, self.dimension = self.points.shape
         self.is_simplex = cell in SIMPLEX.values()
@@ -72,8 +72,8 @@ class Lagrange:
 
 
 @cache
-def lagrange(cell: str, degree: int) -> Lagrange:
-    return Lagrange(cell, degree)
+def lagrange(cell: str, degree: int, nodes: str = "gll_warped") -> Lagrange:
+    return Lagrange(cell, degree, nodes)
 
 
 @cache

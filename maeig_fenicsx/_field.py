@@ -1,6 +1,6 @@
 """A piecewise polynomial as plain arrays: what every method returns, and what folders store."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import dolfinx
 import numpy as np
@@ -33,6 +33,12 @@ class Field:
         u = dolfinx.fem.Function(space, name="u")
         u.x.array[space.dofmap.list] = self.values[rows]
         return u
+
+    def in_element(self, element: Lagrange) -> "Field":
+        basis = self.element.basis(element.points)
+        return replace(
+            self, element=element, nodes=basis @ self.nodes, values=self.values @ basis.T
+        )
 
     def minimum(self) -> tuple[float, tuple[float, ...]]:
         """The least value of the polynomials, and its place."""

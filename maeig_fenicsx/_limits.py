@@ -4,7 +4,13 @@ import os
 
 from ._errors import InputError
 
-DEFAULTS = {"UNKNOWNS": 10_000_000, "NEWTON_UNKNOWNS": 400_000, "CORNERS": 10_000, "FILE_MB": 500}
+DEFAULTS = {
+    "UNKNOWNS": 10_000_000,
+    "NEWTON_UNKNOWNS": 400_000,
+    "CORNERS": 10_000,
+    "FILE_MB": 500,
+    "POINTS": 10_000,
+}
 
 
 def limit(name: str) -> float:

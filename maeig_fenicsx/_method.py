@@ -40,6 +40,7 @@ class Solution:
     seed: Floats
     dofs: int
     history: list[float]
+    parameters: dict[str, float]
     error_estimate: float | None = None
     failure: str | None = None
     coarser: tuple[float, ...] = ()
@@ -100,11 +101,6 @@ class Method(ABC):
 
     def function(self, solution: Solution) -> dolfinx.fem.Function:
         return solution.field.to_function()
-
-    @property
-    def parameters(self) -> dict[str, float]:
-        """The values that the method chose for itself."""
-        return {}
 
 
 def sample(u: Field, points: Floats) -> Floats:

@@ -48,7 +48,8 @@ class Power(Problem):
     q: float
 
     def __post_init__(self) -> None:
-        require_positive("The power q", self.q)
+        require_positive("The power q", 0 if self.q is None else self.q)
+        object.__setattr__(self, "q", float(self.q))
         object.__setattr__(self, "level", 1 / (self.q + 1))
 
     def g(self, u: Floats) -> Floats:
@@ -68,7 +69,8 @@ class Bratu(Problem):
     level: float = 1.0
 
     def __post_init__(self) -> None:
-        require_positive("The level C", self.level)
+        require_positive("The level C", 0 if self.level is None else self.level)
+        object.__setattr__(self, "level", float(self.level))
 
     def g(self, u: Floats) -> Floats:
         return np.exp(-u)

@@ -1,1 +1,1 @@
-"""Domains: shapes, files, checks and meshes."""
+"""Domains, and meshes of them."""

@@ -63,7 +63,9 @@ class _Rays:
                     [self._on_spoke(edge, corner, ring, spoke) for spoke in range(3)]
                     for ring in range(first, self.last_ring[corner] + 2)
                 ]
-                strip = [[self._between(edge, i), self._on_ray(corner, i)] for i in range(first + 1)]
+                strip = [
+                    [self._between(edge, i), self._on_ray(corner, i)] for i in range(first + 1)
+                ]
                 for rows in (columns, strip):
                     for outer, inner in zip(rows, rows[1:], strict=False):
                         for j in range(len(outer) - 1):

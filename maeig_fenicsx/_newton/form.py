@@ -65,7 +65,9 @@ class Operator:
         """The facet integrals [cell, node] of a function with this jump of ∂ₙu."""
         space = self.space
         terms = np.zeros((space.grid.owned, space.element.size))
-        np.subtract.at(terms, space.grid.side_cell[0], np.einsum("sq,sqi->si", jump, self.side_test))
+        np.subtract.at(
+            terms, space.grid.side_cell[0], np.einsum("sq,sqi->si", jump, self.side_test)
+        )
         return terms
 
     def blocks(self, reaction: Floats | float) -> Floats:
@@ -110,7 +112,9 @@ class Jet:
         space, d = self._space, self._space.dimension
         shift = convex_shift(self.hessian, f)
         A = cofactor(self.hessian - shift[..., None, None] * np.eye(d))
-        along = np.einsum("nsqi,nsqij,nsqj->nsq", space.normal, cofactor(self.side_hessian), space.normal)
+        along = np.einsum(
+            "nsqi,nsqij,nsqj->nsq", space.normal, cofactor(self.side_hessian), space.normal
+        )
         operator = Operator.frozen(space, A, np.maximum(along, 0).mean(axis=0), size)
         # t tr A equals A : H − d f, and does not cancel.
         cell_terms = (shift * np.einsum("cqii->cq", A) * space.dx) @ space.basis

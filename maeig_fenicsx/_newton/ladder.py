@@ -37,10 +37,6 @@ class Newton(Method):
         self._top = 0
         self._build()
 
-    @property
-    def parameters(self) -> dict[str, float]:
-        return {"rtol": self._plan.rtol, "degree": self._top, "cells": len(self._grid.cells)}
-
     def _build(self) -> bool:
         """Mesh for the present generation, unless that is too large for an estimate."""
         if self._built != self.generation:
@@ -72,7 +68,11 @@ class Newton(Method):
             self.generation += 1
             if not self._build():
                 break
-            seed = None if latest.error_estimate is None else self.seed_from(latest.field, latest.eigenvalue)
+            seed = (
+                None
+                if latest.error_estimate is None
+                else self.seed_from(latest.field, latest.eigenvalue)
+            )
             latest = self._climb(level, seed, pinned)
             best = min(latest, best, key=_rank)
         return replace(best, seed=latest.seed, history=self._history, failure=self._verdict(best))
@@ -86,7 +86,7 @@ class Newton(Method):
         if self.generation + 1 >= self._plan.generations or len(self._degrees) < 3:
             return True
         if best.error_estimate is None:
-            return self._settings.max_steps is not None
+            return self._settings.max_steps is not None or self._plan.is_polyhedron
         return best.error_estimate < 10 * FLOOR * best.eigenvalue
 
     def _verdict(self, solution: Solution) -> str | None:
@@ -134,7 +134,9 @@ class Newton(Method):
                 break
         best = min(reversed(found), key=_rank)
         self._top = best.field.element.degree
-        return replace(best, seed=np.full(lowest.space.size + 1, np.nan) if first is None else first)
+        return replace(
+            best, seed=np.full(lowest.space.size + 1, np.nan) if first is None else first
+        )
 
     def _settle(
         self, rung: Rung, level: float, start: Iterate | None, raised: bool, pinned: bool
@@ -146,11 +148,15 @@ class Newton(Method):
             # A degree that is not the last need only be solved to well below its own error.
             if wanted or pinned:
                 return least
-            return max(least, 1e-3 * abs(eigenvalue / start.eigenvalue - 1) if start and raised else 1e-5)
+            return max(
+                least, 1e-3 * abs(eigenvalue / start.eigenvalue - 1) if start and raised else 1e-5
+            )
 
         def record(eigenvalue: float) -> None:
             self._history.append(float(eigenvalue / self._jacobian**2))
-            self._monitor.report(Progress(f"degree {degree}", len(self._history), self._history[-1]))
+            self._monitor.report(
+                Progress(f"degree {degree}", len(self._history), self._history[-1])
+            )
             self._monitor.pause(None)
 
         steps = self._settings.max_steps or STEPS
@@ -165,7 +171,12 @@ class Newton(Method):
         return replace(iterate, bias=bias), failure
 
     def _solution(
-        self, level: float, rung: Rung, iterate: Iterate, settled: list[Iterate], failure: str | None
+        self,
+        level: float,
+        rung: Rung,
+        iterate: Iterate,
+        settled: list[Iterate],
+        failure: str | None,
     ) -> Solution:
         space, grid = rung.space, self._grid
         values = [float(each.eigenvalue / self._jacobian**2) for each in settled]
@@ -185,6 +196,11 @@ class Newton(Method):
             seed=np.empty(0),
             dofs=space.index_map.size_global,
             history=[],
+            parameters={
+                "rtol": self._plan.rtol,
+                "degree": space.element.degree,
+                "cells": len(grid.cells),
+            },
             error_estimate=estimate(values, noise, iterate.bias, self._plan.safety),
             failure=failure,
             coarser=tuple(values[-4:-1]),

@@ -46,6 +46,10 @@ class Plan:
         return 1e-3
 
     @property
+    def is_polyhedron(self) -> bool:
+        return isinstance(self.domain, Polytope) and self.domain.dimension == 3
+
+    @property
     def generations(self) -> int:
         return 1 if self.settings.h else 3
 

@@ -132,7 +132,11 @@ class Rung:
         du = self._system.solve(-residual)
         integral, moved, stiffness = total(
             space.comm,
-            [(problem.G(jet.value) * space.dx).sum(), self._border @ du, self._border @ self._response],
+            [
+                (problem.G(jet.value) * space.dx).sum(),
+                self._border @ du,
+                self._border @ self._response,
+            ],
         )
         dlambda = (integral - level - moved) / stiffness
         return du + dlambda * self._response, dlambda

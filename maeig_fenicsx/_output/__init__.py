@@ -1,1 +1,1 @@
-"""Result folders and checkpoints."""
+"""Result folders, checkpoints and pictures."""

@@ -1,1 +1,1 @@
-"""The operator-splitting scheme of Glowinski, Leung, Liu and Qian."""
+"""The operator splitting of Glowinski, Leung, Liu and Qian, on piecewise linear elements."""

@@ -18,6 +18,7 @@ from .parameters import Parameters
 from .space import Space
 
 RELAXATION = 0.5
+DEPTH = 8
 
 
 @dataclass(frozen=True)
@@ -78,19 +79,23 @@ def relax(
     space, size = parts.space, _size(parts.space, values)
     u, p, change = start.u, start.p, 1.0
     weights = np.append(1, np.full(len(p), 0.1 * values.length**2))[:, None]
-    mixer = Anderson(space.comm, (1 + len(p)) * space.size, depth=8)
+    mixer = Anderson(space.comm, (1 + len(p)) * space.size, depth=DEPTH)
     z, alpha = np.zeros(space.size), 1.0
     while True:
-        rtol = float(np.clip(1e-3 * change, 1e-13, 1e-5))
+        rtol = float(np.clip(1e-2 * change, 1e-13, 1e-5))
         parts.elliptic.assemble(p, values.epsilon)
         r = direction(space, problem, u)
         z = parts.elliptic.invert(r, z, rtol)
         alpha = scale_to_level(space.comm, problem, level, z + values.tau * r, space.mass, alpha)
-        target = cone.project(parts.hessian(alpha * z, rtol))
+        target = cone.project(parts.hessian(alpha * z, 100 * rtol))
         image = np.vstack([alpha * (z + values.tau * r), p + RELAXATION * (target - p)])
         step = weights * (image - np.vstack([u, p]))
-        state = parts.measure(problem, image[0], image[1:], (step**2).sum(axis=0), size)
+        # The last of p's error lies at the boundary, and hardly touches u or λ.
+        square = step[0] ** 2 + 1e-4 * (step[1:] ** 2).sum(axis=0)
+        state = parts.measure(problem, image[0], image[1:], square, size)
         yield state
         change = state.change
-        mixed = mixer.mix(image.ravel(), (step * np.sqrt(space.mass)).ravel() / size).reshape(image.shape)
+        mixed = mixer.mix(image.ravel(), (step * np.sqrt(space.mass)).ravel() / size).reshape(
+            image.shape
+        )
         u, p = clip(problem, mixed[0]), cone.project(mixed[1:])

@@ -20,7 +20,9 @@ def components(d: int) -> list[tuple[int, int]]:
 
 def symmetric(upper: Expression, d: int) -> Expression:
     index = components(d).index
-    return ufl.as_matrix([[upper[index((min(i, j), max(i, j)))] for j in range(d)] for i in range(d)])
+    return ufl.as_matrix(
+        [[upper[index((min(i, j), max(i, j)))] for j in range(d)] for i in range(d)]
+    )
 
 
 def mass(v: Expression) -> ufl.Form:

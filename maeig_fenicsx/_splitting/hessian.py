@@ -13,7 +13,6 @@ from .space import Space
 # Both matrices are close to the mass matrix, whatever h is.
 OPTIONS = {
     "ksp_type": "cg",
-    "ksp_cg_single_reduction": 1,
     "ksp_norm_type": "natural",
     "ksp_initial_guess_nonzero": 1,
     "pc_type": "jacobi",
@@ -51,7 +50,9 @@ class Hessian:
         self._z.array[:] = z
         for derivative, part in zip(self._derivatives, self._parts, strict=True):
             derivative.mult(self._z, part)
-        for solver, solution, earlier in zip(self._solvers, self._solutions, self._earlier, strict=True):
+        for solver, solution, earlier in zip(
+            self._solvers, self._solutions, self._earlier, strict=True
+        ):
             with solution as last:
                 trend = last - earlier
                 earlier[:] = last
@@ -64,7 +65,9 @@ class Hessian:
         return result.copy()
 
 
-def _assembled(form: dolfinx.fem.Form, conditions: list[dolfinx.fem.DirichletBC], diag: float) -> PETSc.Mat:
+def _assembled(
+    form: dolfinx.fem.Form, conditions: list[dolfinx.fem.DirichletBC], diag: float
+) -> PETSc.Mat:
     matrix = assemble_matrix(form, conditions, diag=diag)
     matrix.assemble()
     return matrix

@@ -12,7 +12,7 @@ from .._geometry.lattice import refine
 from .._geometry.mesher import mesh_oval, mesh_polygon, mesh_polyhedron, outline
 from .._geometry.subdivide import subdivide
 from .._geometry.tiling import tile
-from .._geometry.user_mesh import gather_simplices
+from .._geometry.user_mesh import boundary_facets, gather_simplices
 from .._limits import require_within
 from .._parallel import Comm, on_root, total
 
@@ -34,7 +34,9 @@ def build(comm: Comm, domain: Domain, h: float | None) -> tuple[dolfinx.mesh.Mes
     if given is None:
         h = h or domain.radius / DEFAULT_CUTS[d]
         if h > domain.radius:
-            raise InputError(f"h = {h:g} leaves no inside to this domain; keep it below {domain.radius:.3g}.")
+            raise InputError(
+                f"h = {h:g} leaves no inside to this domain; keep it below {domain.radius:.3g}."
+            )
         cuts = math.ceil((_checked_cells(domain, h) / COARSE_CELLS[d]) ** (1 / d))
         if cuts > 1 and isinstance(domain, Oval) and d == 2:
             return tile(comm, outline(domain, h), h), h
@@ -82,12 +84,6 @@ def _coarse(comm: Comm, domain: Domain, size: float) -> Cells:
 
     points, vertices = on_root(comm, generate)
     return Cells.simplices(centre + scale * points, vertices)
-
-
-def boundary_facets(mesh: dolfinx.mesh.Mesh) -> np.ndarray:
-    d = mesh.topology.dim
-    mesh.topology.create_connectivity(d - 1, d)
-    return dolfinx.mesh.exterior_facet_indices(mesh.topology)
 
 
 def _interior_vertices(mesh: dolfinx.mesh.Mesh) -> bool:

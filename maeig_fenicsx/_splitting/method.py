@@ -3,7 +3,6 @@
 import itertools
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import asdict
 
 import dolfinx
 import numpy as np
@@ -46,33 +45,32 @@ class Splitting(Method):
         self.comm, self._domain, self._problem = comm, domain, problem
         self._settings, self._monitor = settings, monitor
         self._marches = settings.method == "splitting"
+        self._climbs = self._marches and isinstance(problem, Bratu)
         with monitor.timing("mesh"):
             mesh, self._h = build(comm, domain, settings.h)
         self._space = Space(mesh, monitor)
         scheme = settings.scheme or Scheme()
-        self.parts = Parts(self._space, Elliptic(self._space), Hessian(self._space, scheme.c), scheme)
+        self.parts = Parts(
+            self._space, Elliptic(self._space), Hessian(self._space, scheme.c), scheme
+        )
         self._values = self.choose(problem.level)
-
-    @property
-    def parameters(self) -> dict[str, float]:
-        values = asdict(self._values)
-        return {"h": self._h, **{name: values[name] for name in ("epsilon", "tau", "gamma")}}
 
     def choose(self, level: float) -> Parameters:
         return choose(self.parts.scheme, self._domain, self._problem, level, self._h)
 
     def solve(self, level: float, seed: Floats | None = None, *, pinned: bool = False) -> Solution:
         self._history: list[float] = []
-        self._state = self._unseed(np.zeros_like(self._seed(self._flat(0.0))))
+        self._state = self._flat(0.0)
         try:
             self._state = self.start(level) if seed is None else self._unseed(seed)
-            for stage in self._levels_below(level):
+            for stage in self._levels_below(level, cold=seed is None):
                 self._iterate(stage, loosen=1e4)
             self._iterate(level, loosen=1.0)
             self._require_no_spike()
             failure = None
         except Breakdown as error:
             failure = str(error)
+        values = self._values
         return Solution(
             level=level,
             eigenvalue=self._state.eigenvalue,
@@ -80,17 +78,25 @@ class Splitting(Method):
             seed=self._seed(self._state),
             dofs=self._space.index_map.size_global,
             history=self._history,
+            parameters={
+                "h": self._h,
+                "epsilon": values.epsilon,
+                "tau": values.tau,
+                "gamma": values.gamma,
+            },
             failure=failure,
         )
 
     def _flat(self, value: float) -> State:
-        return State(value * self._space.interior, np.outer(cone.identity(self._space.dimension), 0 * self._space.mass))
+        count = len(cone.identity(self._space.dimension))
+        return State(value * self._space.interior, np.zeros((count, self._space.size)))
 
     def start(self, level: float) -> State:
         space, values = self._space, self.choose(level)
-        if self._marches and isinstance(self._problem, Bratu):
+        if self._climbs:
             return self._flat(-min(level, self._level_step) / self._domain.volume)
-        isotropic = self._flat(0.0).p + cone.identity(space.dimension) * values.depth / values.length**2
+        curvature = values.depth / values.length**2
+        isotropic = self._flat(0.0).p + curvature * cone.identity(space.dimension)
         self.parts.elliptic.assemble(isotropic, values.epsilon)
         u = self.parts.elliptic.invert(-space.interior, np.zeros(space.size), 1e-10)
         u = rescale(space, self._problem, level, u)
@@ -108,16 +114,16 @@ class Splitting(Method):
 
     @property
     def _level_step(self) -> float:
-        return float(LEVEL_STEP * self._domain.volume / np.pi) * (1 + 1e-9)
+        return float(LEVEL_STEP * self._domain.volume / np.pi)
 
-    def _levels_below(self, level: float) -> Iterator[float]:
+    def _levels_below(self, level: float, *, cold: bool) -> Iterator[float]:
         """The levels by which a march climbs to Bratu's C. Far up, they grow by a tenth each."""
-        if not (self._marches and isinstance(self._problem, Bratu)):
+        if not self._climbs:
             return
         step = self._level_step
         reached = float(self._space.integrals(self._problem.G(self._state.u))[0])
-        stage = step * (math.floor(reached / step + 0.5) + 1) if largest(self.comm, np.abs(self._state.p).max(initial=0)) else step
-        while stage < level:
+        stage = step if cold else reached + step
+        while stage < level - step / 4:
             yield stage
             stage += max(step, stage / 10 - 2 * step)
 
@@ -151,8 +157,14 @@ class Splitting(Method):
                 raise Breakdown(f"the step is still {change:.1e} after {len(self._history)} steps")
             if step - best_step > patience or step > most:
                 raise Breakdown(f"the steps stalled at {best:.1e} after {step} steps. {ADVICE}")
-            fraction = math.log(max(1, first / best)) / math.log(first / tolerance) if loosen == 1 else None
-            self._monitor.report(Progress(self._settings.method, len(self._history), state.eigenvalue, fraction))
+            fraction = (
+                math.log(max(1, first / best)) / math.log(first / tolerance)
+                if loosen == 1
+                else None
+            )
+            self._monitor.report(
+                Progress(self._settings.method, len(self._history), state.eigenvalue, fraction)
+            )
             if not self._marches or step % 16 == 0:
                 self._monitor.pause(lambda: Snapshot(self._seed(self._state), self._history))
 
@@ -162,7 +174,9 @@ class Splitting(Method):
         slope = abs(self._problem.dg(deepest)[0])
         stiffness = self._values.tau * self._space.dimension * state.eigenvalue * slope
         if not stiffness < 0.9:
-            raise Breakdown(f"u settled on a false spike: τ d λ |g′| is {stiffness:.2g}, so lower tau")
+            raise Breakdown(
+                f"u settled on a false spike: τ d λ |g′| is {stiffness:.2g}, so lower tau"
+            )
 
     @staticmethod
     def _seed(state: State) -> Floats:

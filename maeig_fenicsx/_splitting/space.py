@@ -10,10 +10,10 @@ from .._compile import compile_form
 from .._element import lagrange
 from .._field import Field
 from .._geometry.domain import Frame
+from .._geometry.user_mesh import boundary_facets
 from .._method import Monitor
 from .._parallel import total
 from . import forms
-from .mesh import boundary_facets
 
 
 class Space:
@@ -24,6 +24,8 @@ class Space:
         self.trial, self.test = ufl.TrialFunction(self.scalars), ufl.TestFunction(self.scalars)
         self.index_map = self.scalars.dofmap.index_map
         self.size: int = self.index_map.size_local
+        owned_cells = mesh.topology.index_map(self.dimension).size_local
+        self.cell_dofs: Ints = self.scalars.dofmap.list[:owned_cells]
 
         fixed = dolfinx.fem.locate_dofs_topological(
             self.scalars, self.dimension - 1, boundary_facets(mesh)
@@ -56,8 +58,7 @@ class Space:
         return function
 
     def field(self, u: Floats, frame: Frame) -> Field:
-        owned = self.mesh.topology.index_map(self.dimension).size_local
-        dofs = self.scalars.dofmap.list[:owned]
+        dofs = self.cell_dofs
         element = lagrange(self.mesh.topology.cell_type.name, 1)
         nodes, values = frame.to_round(self._points)[dofs], self.function(u).x.array[dofs]
         return Field(self.comm, element, frame, self._numbers[dofs], nodes, values)

@@ -1,0 +1,94 @@
+"""The command line's grammar."""
+
+import argparse
+from typing import NoReturn
+
+from .._choice import PROBLEMS
+from .._errors import InputError
+from .._settings import METHODS, SQP_VARIANTS
+from .._versions import VERSION
+
+DOMAINS = (
+    "disk[:R], ball[:R], ellipse:A,B, ellipsoid:A,B,C, superellipse:P[,R], square, rectangle:A,B, "
+    'cube, box:A,B,C, ngon:N, "polygon:0,0 1,0 0,1", a list of corners (.csv), or a mesh file'
+)
+
+
+class Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message[:1].upper()}{message[1:]}. See `{self.prog} --help`.")
+
+
+def number(text: str) -> float:
+    top, slash, bottom = text.partition("/")
+    try:
+        return float(top) / float(bottom) if slash else float(top)
+    except (ValueError, ZeroDivisionError):
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is not a number such as 0.025 or 1/40"
+        ) from None
+
+
+def parser() -> Parser:
+    # Abbreviated flags would break scripts as soon as a new flag shared their prefix.
+    top = Parser(
+        prog="maeig", description="Solve det D²u = λ g(u) on a convex domain.", allow_abbrev=False
+    )
+    top.add_argument("--version", action="version", version=f"maeig-fenicsx {VERSION}")
+    commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, text: str) -> argparse.ArgumentParser:
+        return commands.add_parser(name, help=text, description=text, allow_abbrev=False)
+
+    solve = command("solve", "find λ and u")
+    solve.add_argument(
+        "--problem", default="eigen", metavar="|".join(PROBLEMS), help="default: eigen"
+    )
+    solve.add_argument("--power", type=number, metavar="Q", help="the q of g = |u|^q")
+    solve.add_argument("--level", type=number, metavar="C", help="the C of bratu")
+    _add_common(solve)
+
+    branch = command("branch", "trace Bratu's solutions through the fold")
+    branch.add_argument("--to", type=number, metavar="C", help="the last level")
+    branch.add_argument("--step", type=number, metavar="DC", help="default: adapt to the curve")
+    branch.add_argument("--stop-at-fold", action="store_true", help="end the branch at the fold")
+    branch.add_argument(
+        "--eigenvalue", type=number, metavar="L", help="find both solutions with λ = L"
+    )
+    _add_common(branch)
+
+    plot = command("plot", "draw a result folder's pictures into it")
+    plot.add_argument("folder", metavar="DIR")
+    plot.add_argument(
+        "--format", default="png", choices=("png", "pdf", "svg"), help="of the curves"
+    )
+    command("info", "show versions and limits").add_argument("--json", action="store_true")
+    return top
+
+
+def _add_common(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("domain", metavar="DOMAIN", help=DOMAINS)
+    add("--method", default="newton", choices=METHODS, help="default: newton")
+    add("--rtol", type=number, metavar="R", help="the relative error wanted in λ (newton)")
+    add("--h", type=number, help="the mesh size, as 0.025 or 1/40")
+    add("--degree", type=int, metavar="K", help="fix the degree, from 2 to 12 (newton)")
+    add("--max-steps", type=int, metavar="N", help="give up on an iteration after N steps")
+    add("--step-tol", type=number, metavar="T", help="end an iteration when its step is below T")
+
+    add = parser.add_argument_group("output").add_argument
+    add("--out", metavar="DIR", help="save the result, and checkpoints, in this folder")
+    add("--resume", action="store_true", help="go on from the checkpoint in DIR")
+    add("--overwrite", action="store_true", help="replace the results in DIR")
+    add("--checkpoint-seconds", type=number, default=60.0, metavar="S", help="default: 60")
+    add("--json", action="store_true", help="print one JSON object")
+    add("--quiet", action="store_true", help="show no progress")
+
+    add = parser.add_argument_group("the paper's scheme (steady and splitting)").add_argument
+    add("--epsilon", type=number, help="regularises cof p; h² on the unit disk")
+    add("--tau", type=number, help="the time step; at most h² on the unit disk")
+    add("--gamma", type=number, help="the rate at which p follows D²u; 5.78 on the unit disk")
+    add("--c", type=number, help="smooths the Hessian; default: 3")
+    add("--sqp", choices=SQP_VARIANTS, help="default: converged")
+    add("--sqp-tol", type=number, metavar="T", help="default: 1e-10")
+    add("--damping", type=number, metavar="B", help="of the damped SQP; default: 0.5")

@@ -1,0 +1,121 @@
+"""Running a command, and turning its outcome into output and an exit status."""
+
+import contextlib
+import io
+import json
+import os
+import signal
+import sys
+import traceback
+import warnings
+from collections.abc import Iterator, Sequence
+from dataclasses import fields
+from typing import Any
+
+from mpi4py import MPI
+from petsc4py import PETSc
+
+from .._branch import branch
+from .._errors import ConvergenceWarning, InputError, Interrupted
+from .._limits import DEFAULTS, limit
+from .._output.plot import plot
+from .._settings import Scheme
+from .._solve import solve
+from .._versions import versions
+from .arguments import parser
+from .progress import display
+
+BAD_INPUT, NOT_CONVERGED = 2, 3
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    comm = MPI.COMM_WORLD
+    errors = sys.stderr
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    # PETSc's own handler would answer with a page of errors and MPI_Abort.
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    with contextlib.ExitStack() as stack:
+        if comm.rank:
+            stack.enter_context(contextlib.redirect_stdout(io.StringIO()))
+            stack.enter_context(contextlib.redirect_stderr(io.StringIO()))
+        try:
+            status = _run(vars(parser().parse_args(argv)))
+        except InputError as error:
+            print(f"maeig: {error}", file=sys.stderr)
+            status = BAD_INPUT
+        except Exception:
+            # A fault of ours may be on this rank alone, and the others would wait for ever.
+            if comm.size > 1:
+                traceback.print_exc(file=errors)
+                comm.Abort(1)
+            raise
+        sys.stdout.flush()
+    comm.Barrier()
+    return status
+
+
+def _run(options: dict[str, Any]) -> int:
+    command = options.pop("command")
+    if command == "info":
+        return _info(options["json"])
+    if command == "plot":
+        print(*plot(options["folder"], format=options["format"]), sep="\n")
+        return 0
+
+    as_json, quiet = options.pop("json"), options.pop("quiet") or MPI.COMM_WORLD.rank > 0
+    scheme = {
+        item.name: value for item in fields(Scheme) if (value := options.pop(item.name)) is not None
+    }
+    options["scheme"] = Scheme(**scheme) if scheme else None
+    try:
+        with display() as show, _libraries_to_stderr(), warnings.catch_warnings():
+            warnings.simplefilter("ignore", ConvergenceWarning)
+            progress = None if quiet else show
+            outcome = (
+                solve(**options, progress=progress)
+                if command == "solve"
+                else branch(**options, progress=progress)
+            )
+    except Interrupted as stop:
+        print(f"maeig: {stop}", file=sys.stderr)
+        if as_json:
+            print(json.dumps({"converged": False, "interrupted": True, "message": str(stop)}))
+        return NOT_CONVERGED
+    print(json.dumps(outcome.to_dict()) if as_json else outcome)
+    if not outcome.converged:
+        print(f"maeig: did not converge: {outcome.message}.", file=sys.stderr)
+    return 0 if outcome.converged else NOT_CONVERGED
+
+
+@contextlib.contextmanager
+def _libraries_to_stderr() -> Iterator[None]:
+    """Keep what PETSc's monitors and compilers print out of the result."""
+    saved = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        yield
+    finally:
+        PETSc.Viewer.STDOUT(PETSc.COMM_SELF).flush()
+        os.dup2(saved, 1)
+        os.close(saved)
+
+
+def _info(as_json: bool) -> int:
+    solvers = [
+        name for name in ("mumps", "superlu_dist", "hypre") if PETSc.Sys.hasExternalPackage(name)
+    ]
+    facts = {
+        **versions(),
+        "ranks": MPI.COMM_WORLD.size,
+        "solvers": " ".join(solvers),
+        **{f"MAEIG_MAX_{name}": int(min(limit(name), 1e18)) for name in DEFAULTS},
+    }
+    print(
+        json.dumps(facts)
+        if as_json
+        else "\n".join(f"{key:<26} {value}" for key, value in facts.items())
+    )
+    return 0

@@ -1,0 +1,64 @@
+"""Progress on standard error: a bar on a terminal, and plain lines in a log."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from time import monotonic
+
+from .._method import Progress
+
+QUIET_SECONDS = 1.0
+LOG_SECONDS = 5.0
+
+
+def _text(update: Progress) -> str:
+    if update.eigenvalue is None:
+        return update.stage
+    unit = "point" if update.stage == "branch" else "step"
+    return f"{update.stage}, {unit} {update.step}, working value {update.eigenvalue:.5g}"
+
+
+@contextmanager
+def display() -> Iterator[Callable[[Progress], None]]:
+    """Short runs show nothing, unless they compile."""
+    due = monotonic() + QUIET_SECONDS
+    compiling = on_branch = False
+    draw: Callable[[Progress], None] | None = None
+    stack = ExitStack()
+
+    def show(update: Progress) -> None:
+        nonlocal due, compiling, on_branch, draw
+        on_branch = on_branch or update.stage == "branch"
+        if update.stage == "compiling":
+            if not compiling:
+                print("compiling forms (once; they are cached)", file=sys.stderr, flush=True)
+            compiling = True
+        elif monotonic() >= due and sys.stderr.isatty():
+            draw = draw or stack.enter_context(_bar())
+            if update.stage == "branch" or not on_branch:
+                draw(update)
+        elif monotonic() >= due:
+            print(_text(update), file=sys.stderr, flush=True)
+            due = monotonic() + LOG_SECONDS
+
+    with stack:
+        yield show
+
+
+@contextmanager
+def _bar() -> Iterator[Callable[[Progress], None]]:
+    from rich import console, progress
+
+    columns = (
+        progress.TextColumn("{task.description}"),
+        progress.BarColumn(),
+        progress.TimeElapsedColumn(),
+    )
+    with progress.Progress(*columns, console=console.Console(stderr=True), transient=True) as bar:
+        task = bar.add_task("", total=None)
+
+        def draw(update: Progress) -> None:
+            total = None if update.fraction is None else 1
+            bar.update(task, description=_text(update), total=total, completed=update.fraction)
+
+        yield draw

@@ -1,0 +1,1 @@
+"""Branches in the level C, and their folds, for any method."""

@@ -1,0 +1,221 @@
+"""Lists of corners, as spreadsheets, MATLAB, Fortran and people write them.
+
+A file is read in each dialect (a separator and a decimal mark), and the one that finds most rows
+of numbers wins. Whatever could be a damaged corner is refused, never skipped.
+"""
+
+import codecs
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._arrays import Floats
+from .._errors import InputError
+
+# The commas that separate are those outside quotes.
+_OUTSIDE_QUOTES = r'(?=(?:[^"]*"[^"]*")*[^"]*$)'
+DIALECTS = [
+    *((separator, mark) for separator in (";", "\t", r"\|") for mark in ".,"),
+    ("," + _OUTSIDE_QUOTES, "."),
+    (r"\s+" + _OUTSIDE_QUOTES, "."),
+    (r"\s+", ","),
+    ("," + _OUTSIDE_QUOTES, ","),
+    (r",\s+", ","),
+    (r"\s*[,;]\s*|\s+", "."),
+]
+_PLAIN = str.maketrans(
+    dict.fromkeys("\u2212\u2012\u2013", "-")
+    | dict.fromkeys("\u00a0\u202f\u2009\u3000()[]{}", " ")
+    | dict.fromkeys("\ufeff\u200b\x1a", "")
+    | dict.fromkeys("\u201c\u201d", '"')
+    | {"\uff0c": ","}
+)
+_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.ASCII)
+_NO_VALUE = re.compile(r"[+-]?(nan|inf\w*|na|n/a|null|none|\*+|#.*)", re.IGNORECASE)
+_LONGEST_LINE = 2000
+
+
+@dataclass(frozen=True)
+class _Row:
+    line: int
+    text: str
+    cells: list[str]
+    values: list[float | None]
+
+    @property
+    def numbers(self) -> int:
+        return sum(value is not None for value in self.values)
+
+    def refuse(self, cause: str) -> InputError:
+        return InputError(f"line {self.line}, {self.text[:60]!r}, {cause}.")
+
+
+def number(text: str, mark: str = ".") -> float | None:
+    """The value of a decimal, a Fortran number or a fraction, or None."""
+    text = re.sub(r"(?<=[\d.,])[dq](?=[+-]?\d)", "e", text.strip().lower())
+    group = "," if mark == "." else "."
+    if re.fullmatch(rf"[+-]?\d{{1,3}}([{group} ']\d{{3}})+[{mark}]\d+", text):
+        text = re.sub(f"[{group} ']", "", text)
+    parts = text.replace(mark, ".").split("/")
+    if group in text or len(parts) > 2 or not all(_NUMBER.fullmatch(part) for part in parts):
+        return None
+    top, bottom = float(parts[0]), float(parts[1]) if len(parts) == 2 else 1.0
+    return top / bottom if bottom and np.isfinite(top / bottom) else None
+
+
+def decode(data: bytes) -> str:
+    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        encoding = "utf-32"
+    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encoding = "utf-16"
+    elif data.count(0) > len(data) / 3:
+        encoding = "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"
+    else:
+        encoding = "utf-8"
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError:
+        text = data.decode("cp1252", errors="replace")
+    if "\0" in text or text.startswith("PK\x03"):
+        raise InputError("it is not a text file, or it is cut off. Save the corners as CSV.")
+    return text
+
+
+def parse(data: bytes) -> tuple[Floats, list[str]]:
+    """The points, and the line that each is on."""
+    lines = _lines(decode(data))
+    sample = lines[:200]
+
+    def score(dialect: tuple[str, str]) -> tuple[int, int]:
+        rows = [row for row in _rows(sample, *dialect) if row.numbers >= 2]
+        return len(rows), -sum(len(row.cells) - row.numbers for row in rows)
+
+    separator, mark = max(DIALECTS, key=score)
+    rows = _rows(lines, separator, mark)
+    titles, table = _find_table(rows)
+    if mark == "," and separator != ";":
+        _refuse_thousands(table)
+    scale = 1.0
+    for title in titles:
+        # MATLAB prints a common factor above a matrix.
+        if title.text.endswith("*"):
+            scale *= number(title.text[:-1]) or 1.0
+    if len(table) == 2 and table[0].numbers > 2:
+        across = [[value for value in row.values if value is not None] for row in table]
+        return scale * np.array(across).T, [f"column {i + 1}" for i in range(len(across[0]))]
+    columns = _coordinate_columns(titles, table)
+    points = np.array([[row.values[i] for i in columns] for row in table], dtype=float)
+    return scale * points, [f"line {row.line}" for row in table]
+
+
+def _lines(text: str) -> list[tuple[int, str]]:
+    lines = []
+    for index, line in enumerate(re.split(r"\r\r?\n|[\r\n\x85\u2028]", text), 1):
+        if len(line) > _LONGEST_LINE and re.search(r"\d", line):
+            raise InputError(f"line {index} is too long to be a corner. Put one corner on a line.")
+        line = re.sub(r"^\s*\w+\s*=\s*(np\.array\()?(?=\[)", "", line).translate(_PLAIN)
+        # A spreadsheet's #REF! is no comment, and 50% is not 50.
+        line = re.sub(r"(#(?![A-Z/0]+[!?]|N/A)|(?<![\w?])!|(?<!\d)%|//).*", "", line).strip(" ")
+        if re.fullmatch(r'"[^"]*[,;\t][^"]*"', line):
+            line = line[1:-1]
+        if re.search(r"\w", line):
+            lines.append((index, line))
+    return lines
+
+
+def _rows(lines: list[tuple[int, str]], separator: str, mark: str) -> list[_Row]:
+    rows, pattern = [], re.compile(separator)
+    for index, text in lines:
+        cells = [cell.strip().strip("\"'").strip() for cell in pattern.split(text.rstrip(";, \t"))]
+        if separator.startswith(r"\s") or (separator == "\t" and "" in cells[1:]):
+            cells = [cell for cell in cells if cell]
+        rows.append(_Row(index, text.strip(), cells, [number(cell, mark) for cell in cells]))
+    return rows
+
+
+def _find_table(rows: list[_Row]) -> tuple[list[_Row], list[_Row]]:
+    """Split off the titles above the rows of corners, and check what lies round and among those."""
+    shapes = [tuple(i for i, value in enumerate(row.values) if value is not None) for row in rows]
+    candidates = [shape for shape in shapes if len(shape) >= 2]
+    if not candidates:
+        if damaged := [row for row in rows if re.search(r"\d", row.text)]:
+            raise damaged[0].refuse("is not a corner. Write two numbers on a line, such as 0.5, 1")
+        raise InputError("it holds no corners. Write two numbers on a line, such as 0.5, 1.")
+    usual = max(dict.fromkeys(candidates[::-1][:200]), key=candidates.count)
+    inside = [i for i, shape in enumerate(shapes) if shape == usual]
+    table, titles = rows[inside[0] : inside[-1] + 1], rows[: inside[0]]
+    advice = f"Give each corner the same {len(usual)} numbers, or make the line a comment with #"
+    for row, shape in zip(rows[inside[0] :], shapes[inside[0] :], strict=True):
+        is_footer = row.line > table[-1].line and _is_text(row, table)
+        if shape != usual and not is_footer:
+            raise row.refuse(f"is not a corner like the others. {advice}")
+    for row in titles:
+        if not _is_text(row, table):
+            raise row.refuse(f"is neither a heading nor a corner like the others. {advice}")
+    return titles, table
+
+
+def _is_text(row: _Row, table: list[_Row]) -> bool:
+    """Whether a line outside the table is surely not a damaged corner."""
+    filled = [cell for cell in row.cells if cell]
+    counts = row.values == [len(table)] and row.line < table[0].line
+    pandas_header = row.cells[0] == "" and row.values[1:] == list(range(table[0].numbers - 1))
+    if counts or pandas_header or re.fullmatch(r"\d+[-/.]\d+[-/.]\d+[ T\d:]*|\S+ +\*", row.text):
+        return True
+    if any(_NO_VALUE.fullmatch(cell) for cell in filled):
+        return False
+    labelled = table[0].values[0] is None and len(row.cells) <= len(table[0].cells)
+    if labelled and any(value is not None for value in row.values[1:]):
+        return False
+    if re.match(r"[\W_]*[^\W\d_]{3}|\d+\W*[^\W\d_]{3}", row.text):
+        return True
+    return not any(re.match(r"[-+.,]*\d", cell) for cell in filled)
+
+
+def _refuse_thousands(table: list[_Row]) -> None:
+    cells = [(row, cell) for row in table for cell in row.cells if number(cell, ",") is not None]
+    marked = [(row, cell) for row, cell in cells if "," in cell]
+    grouped = all(re.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}", cell) for _, cell in marked)
+    if grouped and 0 < len(marked) < len(cells):
+        row, cell = marked[0]
+        raise row.refuse(
+            f"is ambiguous: the comma in {cell} may mark decimals or thousands. Use decimal points"
+        )
+
+
+def _coordinate_columns(titles: list[_Row], table: list[_Row]) -> list[int]:
+    first = table[0]
+    columns = [i for i, value in enumerate(first.values) if value is not None]
+    names = [cell.lower() for cell in titles[-1].cells] if titles else []
+    if len(names) <= len(first.cells) and {"theta", "θ", "phi", "φ", "angle"} & {
+        word for name in names for word in re.findall(r"[^\W\d_]+", name)
+    }:
+        raise titles[-1].refuse("names polar coordinates. Convert them to x and y")
+    if len(columns) == 2:
+        return columns
+
+    def values(column: int) -> list[float | None]:
+        return [row.values[column] for row in table]
+
+    if len(names) in (len(first.cells), len(first.cells) - 1):
+        # R leaves the column of row names without a heading.
+        names = [""] * (len(first.cells) - len(names)) + names
+        named = [
+            [i for i in columns if re.search(rf"(^|[\W_]){x}($|[\W_])", names[i])] for x in "xyz"
+        ]
+        if len(named[0]) == len(named[1]) == 1 and all(len(set(values(i))) == 1 for i in named[2]):
+            return named[0] + named[1]
+    varying = [i for i in columns if len(set(values(i))) > 1]
+    index, count = values(columns[0]), len(table)
+    runs = [[start + i for i in range(count)] for start in (0, 1)]
+    if len(varying) > 2 and any(index in (run, run[:-1] + run[:1]) for run in runs):
+        varying.remove(columns[0])
+    # With four columns, constant ones could be the halves of numbers with decimal commas.
+    if len(varying) == 2 and (len(columns) == 3 or varying == columns[1:3]):
+        if len(columns) == 3 or index in runs:
+            return varying
+    raise first.refuse(
+        f"has {len(columns)} numbers, so x and y are ambiguous. Keep two columns, or head them "
+        "x and y; decimal commas need semicolons between the columns"
+    )

@@ -1,0 +1,61 @@
+"""Curves, drawn with Matplotlib's objects, which need no display and change no global state."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from .._arrays import Floats
+from .._result import Branch, Result, right_digits
+
+
+def _panels(*labels: tuple[str, str]) -> tuple[Figure, list[Axes]]:
+    figure = Figure(figsize=(4.2 * len(labels), 3.4), layout="constrained")
+    panels = [figure.add_subplot(1, len(labels), i + 1) for i in range(len(labels))]
+    for panel, (x, y) in zip(panels, labels, strict=True):
+        panel.set(xlabel=x, ylabel=y)
+        panel.grid(alpha=0.25)
+    return figure, panels
+
+
+def _flag(figure: Figure, outcome: Result | Branch) -> Figure:
+    if not outcome.converged:
+        figure.suptitle("not converged", color="C3")
+    return figure
+
+
+def history(result: Result) -> Figure:
+    figure, (whole, gap) = _panels(
+        ("iteration", r"$\lambda$"), ("iteration", r"$|\lambda/\lambda_\mathrm{final} - 1|$")
+    )
+    values = np.array(result.history, dtype=float)
+    steps, style = np.arange(1, len(values) + 1), ".-" if len(values) < 100 else "-"
+    whole.plot(steps, values, style)
+    gaps = np.abs(values / result.eigenvalue - 1)
+    if (gaps > 0).any():
+        gap.semilogy(steps[gaps > 0], gaps[gaps > 0], style)
+    return _flag(figure, result)
+
+
+def cross_section(
+    result: Result, whole: tuple[Floats, Floats], close: tuple[Floats, Floats]
+) -> Figure:
+    figure, panels = _panels(("$x_1$", "$u$"), ("$x_1$", "$u$"))
+    titles = "through the minimum", "close up"
+    for panel, (x, u), title in zip(panels, (whole, close), titles, strict=True):
+        panel.plot(x, u)
+        panel.plot(result.u_min_at[0], result.u_min, "o", color="C3", markersize=4)
+        panel.set_title(title)
+    return _flag(figure, result)
+
+
+def bifurcation(branch: Branch) -> Figure:
+    figure, (depth, level) = _panels((r"$\lambda$", r"$-\min\, u$"), ("$C$", r"$\lambda$"))
+    points = sorted([*branch.points, *filter(None, [branch.fold])], key=lambda point: point.level)
+    depth.plot([p.eigenvalue for p in points], [-p.u_min for p in points], ".-")
+    level.plot([p.level for p in points], [p.eigenvalue for p in points], ".-")
+    if fold := branch.fold:
+        label = rf"fold, $\lambda$ = {right_digits(fold.eigenvalue, fold.error_estimate)}"
+        depth.plot(fold.eigenvalue, -fold.u_min, "*", color="C3", markersize=11)
+        level.plot(fold.level, fold.eigenvalue, "*", color="C3", markersize=11, label=label)
+        level.legend(loc="lower right")
+    return _flag(figure, branch)

@@ -1,0 +1,168 @@
+"""What `solve` and `branch` return."""
+
+import math
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+import dolfinx
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._arrays import Floats
+from ._errors import InputError
+from ._field import Field
+from ._parallel import fail_together
+
+
+def plain(value: Any) -> Any:
+    """A value as strict JSON has it, with null for a number that is not finite."""
+    if isinstance(value, Result | Point | Branch):
+        return value.to_dict()
+    if isinstance(value, dict):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else None
+    return value
+
+
+def _as_dict(record: Any) -> dict[str, Any]:
+    return {item.name: plain(getattr(record, item.name)) for item in fields(record) if item.repr}
+
+
+def right_digits(value: float, error: float | None) -> str:
+    """The value, to the last place at which it is within one unit of the truth."""
+    if not math.isfinite(value) or value == 0:
+        return str(value)
+    if error is None:
+        return f"{value:.6g}"
+    place = math.ceil(math.log10(2 * max(error, 1e-16 * abs(value))))
+    digits = max(1, math.floor(math.log10(abs(value))) - place + 1)
+    return f"{value:#.{digits}g}".replace(".e", "e").rstrip(".")
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Result:
+    """One solution. Every rank holds the same numbers, and its own part of `u`."""
+
+    problem: str
+    method: str
+    dimension: int
+    eigenvalue: float
+    error_estimate: float | None
+    u_min: float
+    u_min_at: tuple[float, ...]
+    level: float | None
+    volume: float
+    converged: bool
+    message: str | None
+    iterations: int
+    dofs: int
+    ranks: int
+    seconds: dict[str, float]
+    parameters: dict[str, float]
+    history: tuple[float, ...] = field(repr=False)
+    u: dolfinx.fem.Function = field(repr=False)
+    _field: Field = field(repr=False)
+
+    def evaluate(self, points: ArrayLike) -> Floats:
+        """u at points [..., axis], and NaN outside the mesh. Every rank must call it."""
+        with fail_together(self._field.comm):
+            try:
+                array = np.asarray(points, dtype=float)
+            except (TypeError, ValueError):
+                array = np.empty(0)
+            if array.shape[-1:] != (self.dimension,):
+                raise InputError(
+                    f"Points must be an array whose last axis has {self.dimension} numbers."
+                )
+        return self._field.evaluate(array.reshape(-1, self.dimension)).reshape(array.shape[:-1])
+
+    def to_dict(self) -> dict[str, Any]:
+        """The object that `maeig solve --json` prints."""
+        return _as_dict(self)
+
+    def __str__(self) -> str:
+        value = right_digits(self.eigenvalue, self.error_estimate)
+        if self.error_estimate is not None:
+            first = f"λ = {value}  (estimated error {self.error_estimate:.1e})"
+        elif self.method != "newton" and self.converged:
+            first = f"λₕ = {value}  (this mesh's value; its error is of order h, and not estimated)"
+        else:
+            first = f"λ ≈ {self.eigenvalue:.3g}  (no error estimate: no digit is assured)"
+        # λ converges about twice as fast as u.
+        relative = (self.error_estimate or math.nan) / abs(self.eigenvalue or 1)
+        depth = right_digits(self.u_min, abs(self.u_min) * relative**0.6 if relative > 0 else None)
+        scale = self.volume ** (1 / self.dimension)
+        place = ", ".join(f"{round(x / scale, 3) * scale + 0.0:.4g}" for x in self.u_min_at)
+        lines = [
+            first,
+            f"min u = {depth} near ({place})",
+            f"{self.problem} by {self.method}: {self.dofs:,} unknowns, {self.iterations:,} "
+            f"iterations, {sum(self.seconds.values()):.2f} s on {self.ranks} "
+            f"rank{'s' * (self.ranks > 1)}",
+        ]
+        return "\n".join(lines if self.converged else [f"NOT CONVERGED: {self.message}", *lines])
+
+
+@dataclass(frozen=True, kw_only=True)
+class Point:
+    """A point of a branch. Only a fold that `newton` located has a `level_error_estimate`."""
+
+    level: float
+    eigenvalue: float
+    u_min: float
+    error_estimate: float | None
+    level_error_estimate: float | None = None
+    converged: bool = True
+
+    def to_dict(self) -> dict[str, Any]:
+        return _as_dict(self)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Branch:
+    """A curve of solutions. `last` is the one with the highest level, or the fold if it ends there.
+
+    `solutions` is None unless an eigenvalue was asked for, and is empty beyond the fold.
+    """
+
+    problem: str
+    method: str
+    dimension: int
+    points: tuple[Point, ...]
+    fold: Point | None
+    solutions: tuple[Result, ...] | None
+    volume: float
+    converged: bool
+    message: str | None
+    ranks: int
+    seconds: dict[str, float]
+    last: Result | None = field(repr=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The object that `maeig branch --json` prints."""
+        return _as_dict(self)
+
+    def __str__(self) -> str:
+        lines = [f"{'C':>12}  {'λ' if self.method == 'newton' else 'λₕ':<18} min u"]
+        for point in self.points:
+            value = right_digits(point.eigenvalue, point.error_estimate)
+            lines.append(f"{point.level:12.6g}  {value:<18} {point.u_min:.4g}")
+        if fold := self.fold:
+            error = f"  (estimated error {fold.error_estimate:.1e})" if fold.error_estimate else ""
+            lines.append(
+                f"Fold at C = {right_digits(fold.level, fold.level_error_estimate)}: "
+                f"λ = {right_digits(fold.eigenvalue, fold.error_estimate)}{error}"
+            )
+        else:
+            lines.append("No fold was found on this part of the branch.")
+        if self.solutions == () and self.fold and self.converged:
+            lines.append("There is no solution for that λ, which lies beyond the fold.")
+        lines += [
+            f"Solution at C ≈ {s.level:.6g}, min u ≈ {s.u_min:.4g}" for s in self.solutions or ()
+        ]
+        if self.message:
+            lines.append(self.message if self.converged else f"NOT CONVERGED: {self.message}")
+        return "\n".join(lines)

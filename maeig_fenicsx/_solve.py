@@ -1,0 +1,91 @@
+"""One problem on one domain."""
+
+import os
+from collections.abc import Callable
+
+from ._errors import InputError
+from ._input.resolve import DomainLike
+from ._method import Progress, Snapshot
+from ._output.results import load
+from ._parallel import Comm
+from ._problems import Problem
+from ._result import Result
+from ._run import Output, begin
+from ._settings import Scheme, Settings
+
+
+def solve(
+    domain: DomainLike,
+    problem: str | Problem = "eigen",
+    *,
+    power: float | None = None,
+    level: float | None = None,
+    method: str = "newton",
+    rtol: float | None = None,
+    h: float | None = None,
+    degree: int | None = None,
+    max_steps: int | None = None,
+    step_tol: float | None = None,
+    scheme: Scheme | None = None,
+    start: Result | None = None,
+    out: str | os.PathLike[str] | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    checkpoint_seconds: float = 60.0,
+    progress: Callable[[Progress], None] | None = None,
+    comm: Comm | None = None,
+) -> Result:
+    """Find the convex u, zero on the boundary, and λ with det D²u = λ g(u).
+
+    Every rank of `comm` must call this. Bad input raises `InputError`. A run that fails returns
+    its best value with `converged` false, and issues a `ConvergenceWarning`. The arguments are
+    described in docs/api.md.
+    """
+    settings = Settings(
+        method=method,
+        rtol=rtol,
+        h=h,
+        degree=degree,
+        max_steps=max_steps,
+        step_tol=step_tol,
+        scheme=scheme,
+    )
+    output = Output(
+        out=out, resume=resume, overwrite=overwrite, checkpoint_seconds=checkpoint_seconds
+    )
+    if not isinstance(start, Result | None):
+        raise InputError("start must be a Result, from solve, from load, or a branch's `last`.")
+    with begin(
+        comm, domain, (problem, power, level), settings, output, progress, {"command": "solve"}
+    ) as run:
+        folder = run.folder
+        if start and (start.dimension, start._field.comm.size) != (
+            run.domain.dimension,
+            run.comm.size,
+        ):
+            raise InputError("start must have the domain's dimension, and be on the same ranks.")
+        if folder and folder.finished and folder.finished["converged"]:
+            stored = load(folder.path, comm=run.comm)
+            assert isinstance(stored, Result)
+            return stored
+
+        solver, seed, earlier = run.method(), None, []
+        if folder and folder.checkpoint:
+            seed, earlier = run.stored_seeds(solver)[0], folder.checkpoint["state"]["history"]
+        elif start:
+            seed = solver.seed_from(start._field, start.eigenvalue)
+
+        def save(snapshot: Snapshot | None) -> None:
+            if folder and snapshot:
+                folder.save_checkpoint(
+                    {"history": earlier + snapshot.history}, [solver.pack(snapshot.seed)]
+                )
+
+        run.save = save
+        solution = solver.solve(run.problem.level, seed)
+        resumable = bool(solution.failure and solution.history) and method != "newton"
+        if resumable:
+            save(Snapshot(solution.seed, solution.history))
+        result = run.result(solver, solution, earlier)
+        run.finish(result, resumable=resumable)
+    return result
