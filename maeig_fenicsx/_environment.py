@@ -19,10 +19,6 @@ def prepare() -> None:
         for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
             os.environ.setdefault(name, os.environ.get("OMP_NUM_THREADS", "1"))
     ranks = int(os.environ.get("MPI_LOCALNRANKS", "1"))
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    if ranks > (cores or ranks):
-        # MPICH's ranks spin while they wait, which starves those that share their core.
-        os.environ.setdefault("MPIR_CVAR_CH4_PROGRESS_THROTTLE", "1")
     if ranks == int(os.environ.get("PMI_SIZE", "1")) and "SLURM_JOB_ID" not in os.environ:
         # On one node no network is needed, and UCX can crash while it probes for one.
         os.environ.setdefault("UCX_TLS", "self,sm,tcp")

@@ -13,13 +13,33 @@ _REASONS = {
 }
 
 
-def factorisation(kind: str, matrix: PETSc.Mat, native_below: int) -> Options:
-    """Options for a direct preconditioner. MUMPS pays off in parallel and on larger systems."""
-    if matrix.comm.size == 1 and matrix.size[0] < native_below:
-        return {"pc_type": kind, "pc_factor_mat_ordering_type": "nd", "pc_factor_zeropivot": 0}
-    if PETSc.Sys.hasExternalPackage("mumps"):
-        return {"pc_type": kind, "pc_factor_mat_solver_type": "mumps", "mat_mumps_icntl_14": 100}
-    return {"pc_type": "lu"}
+def factorisation(kind: str, matrix: PETSc.Mat, mumps_from: float, shared_from: float) -> Options:
+    """Options for a direct preconditioner.
+
+    MUMPS pays off from `mumps_from` unknowns. Below `shared_from`, its messages would cost more
+    than the work, so each rank factorises a copy.
+    """
+    size = matrix.size[0]
+    is_copied = matrix.comm.size > 1 and size < shared_from
+    options: Options = {
+        "pc_type": kind,
+        "pc_factor_mat_ordering_type": "nd",
+        "pc_factor_zeropivot": 0,
+    }
+    if size >= mumps_from or (matrix.comm.size > 1 and not is_copied):
+        options = {"pc_type": "lu"}
+        if PETSc.Sys.hasExternalPackage("mumps"):
+            options = {
+                "pc_type": kind,
+                "pc_factor_mat_solver_type": "mumps",
+                "mat_mumps_icntl_14": 100,
+            }
+    if is_copied:
+        return {
+            "pc_type": "redundant",
+            **{f"redundant_{key}": value for key, value in options.items()},
+        }
+    return options
 
 
 class Solver:

@@ -29,7 +29,10 @@ class System:
             np.concatenate([np.tile(columns, size).ravel(), fixed]),
         )
         self._solution, self._rhs = self._matrix.createVecs()
-        options = {"ksp_type": "preonly", **factorisation("lu", self._matrix, native_below=500)}
+        options = {
+            "ksp_type": "preonly",
+            **factorisation("lu", self._matrix, mumps_from=500, shared_from=3000),
+        }
         self._solver = Solver("newton", self._matrix, options)
 
     def assemble(self, blocks: Floats) -> None:

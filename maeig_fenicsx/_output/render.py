@@ -45,7 +45,12 @@ def mesh(plotter: Any, grid: Any, samples: Any) -> None:
     lines = np.column_stack([np.full(count, length), np.arange(count * length).reshape(count, -1)])
     plotter.add_mesh(grid, color="#e8eef5", lighting=d == 3)
     lifted = _in_space(edges) * 1.002 + [0, 0, 1e-3 * (d == 2)]
-    plotter.add_mesh(pyvista.PolyData(lifted, lines=lines), color="#20354d", lighting=False)
+    plotter.add_mesh(
+        pyvista.PolyData(lifted, lines=lines),
+        color="#20354d",
+        line_width=2 if count < 5000 else 1,
+        lighting=False,
+    )
 
 
 def surface(plotter: Any, grid: Any, _: Any) -> None:
@@ -53,7 +58,7 @@ def surface(plotter: Any, grid: Any, _: Any) -> None:
         algorithm=None
     )
     plotter.add_mesh(graph, smooth_shading=True, ambient=0.3, **COLOURS)
-    plotter.add_mesh(graph.contour(_levels(grid)), color="black", line_width=1.5)
+    plotter.add_mesh(graph.contour(_levels(grid)), color="white", line_width=2, lighting=False)
 
 
 def contours(plotter: Any, grid: Any, _: Any) -> None:

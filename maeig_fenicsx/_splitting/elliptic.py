@@ -82,11 +82,12 @@ class Elliptic:
     def _steady(self) -> Solver:
         earlier = self._matrix.duplicate()
         earlier.setOption(PETSc.Mat.Option.SPD, True)
-        earlier.setOption(PETSc.Mat.Option.SPD_ETERNAL, True) if hasattr(
-            PETSc.Mat.Option, "SPD_ETERNAL"
-        ) else None
         small = earlier.size[0] < FACTORISE_BELOW[self._space.dimension]
-        strong = factorisation("cholesky", earlier, native_below=NATIVE) if small else MULTIGRID
+        strong = (
+            factorisation("cholesky", earlier, mumps_from=50_000, shared_from=8000)
+            if small
+            else MULTIGRID
+        )
         solver = Solver("steady", self._matrix, {**CG, "ksp_max_it": 1000, **strong})
         solver.ksp.setOperators(self._matrix, earlier)
         return solver
@@ -96,6 +97,3 @@ class Elliptic:
         self._x.array[:] = guess
         solver.solve(self._b, self._x, rtol)
         return self._x.array_r * self._space.interior
-
-
-NATIVE = 1e9

@@ -1,0 +1,69 @@
+"""Reference values, and helpers that several test files use."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+
+ROOT = Path(__file__).parents[1]
+
+# (problem, power or level): λ and min u on the unit disk, then on the unit ball. By shooting
+# with an independent program (DOP853 at a relative tolerance of 3e-14).
+RADIAL = {
+    ("eigen", None): (7.490039398678, -1.158500834061, 24.775267192737, -1.327733222244),
+    ("linear", None): (5.718503351147, -1.023816793689, 14.124972591351, -1.078337255524),
+    ("power", 1.5): (6.837690718342, -1.107085475738, 19.073371278771, -1.188098918807),
+    ("bratu", 1): (0.778133589813, -0.540280979926, 0.794096449828, -0.523178395522),
+    ("bratu", 3): (2.479552875514, -1.270434808306, 6.789537678105, -1.276109452945),
+    ("bratu", 10.5): (3.761196820250, -2.628193802281, 24.045959981547, -2.768064981126),
+    ("bratu", 30): (2.992947323704, -3.995776631896, 29.730048420933, -4.319077719382),
+    ("bratu", 60): (2.174346322121, -4.922518029594, 26.273890595935, -5.370002446022),
+}
+FOLD = {2: (3.761843267035, 10.2203363, -2.5946935), 3: (29.850847883556, 26.1211925, -4.1091154)}
+DISK, BALL = RADIAL["eigen", None][::2]
+# By an independent finite element program; the last digit may be off by a few.
+SQUARE, TRIANGLE, HEXAGON = 52.24278039, 221.5815121, 9.2847442
+
+
+def arguments(case):
+    name, number = case
+    return {"problem": name, "power" if name == "power" else "level": number}
+
+
+def assert_covers(result, exact, rtol, slack=1e-12):
+    """The estimate meets the tolerance and covers the error. `slack` is the reference's own."""
+    assert result.converged
+    assert result.error_estimate <= rtol * result.eigenvalue
+    assert abs(result.eigenvalue - exact) <= result.error_estimate + slack * exact
+
+
+def random_polygon(seed, corners):
+    random = np.random.default_rng(seed)
+    angles = np.sort(random.uniform(0, 2 * np.pi, corners))
+    return np.column_stack([np.cos(angles), np.sin(angles)])
+
+
+def launch(*words, ranks=1, **options):
+    """Start Python in a session of its own, under mpirun if there are several ranks."""
+    programs = Path(sys.executable).parent
+    environment = {**os.environ, "PATH": f"{programs}{os.pathsep}{os.environ['PATH']}"}
+    command = ["mpirun", "-n", str(ranks)] * (ranks > 1) + [sys.executable, *map(str, words)]
+    pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    environment |= options.pop("env", {})
+    return subprocess.Popen(
+        command, env=environment, text=True, start_new_session=True, **pipes, **options
+    )
+
+
+def finish(process, seconds=380):
+    try:
+        output, errors = process.communicate(timeout=seconds)
+    finally:
+        process.kill()
+    return process.returncode, output, errors
+
+
+def command(*words, ranks=1, **options):
+    return finish(launch("-m", "maeig_fenicsx", *words, ranks=ranks, **options))

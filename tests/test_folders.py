@@ -1,0 +1,159 @@
+"""Result folders: what they hold, how they load, and that they are never harmed."""
+
+import errno
+import json
+import os
+import shutil
+
+import numpy as np
+import pytest
+from mpi4py import MPI
+from support import DISK, ROOT
+
+import maeig_fenicsx as maeig
+from maeig_fenicsx import radial
+
+POINTS = np.array([[0.1, 0.2], [0.5, 0.5], [0.3, 0.8]])
+STORED = ROOT / "tests/format-1"
+
+
+def contents(folder):
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+@pytest.mark.parallel([1, 3])
+@pytest.mark.parametrize(
+    ("domain", "options"), [("square", {}), ("disk", {"method": "steady", "h": 0.2})]
+)
+def test_a_result_loads_back_whole_on_other_ranks_and_serves_as_a_start(folder, domain, options):
+    result = maeig.solve(domain, **options, out=folder)
+    loaded = maeig.load(folder, comm=MPI.COMM_SELF)
+    assert (loaded.to_dict(), loaded.history) == (result.to_dict(), result.history)
+    assert loaded.evaluate(POINTS) == pytest.approx(result.evaluate(POINTS), abs=1e-12)
+    again = maeig.solve(domain, **options, start=maeig.load(folder))
+    assert again.eigenvalue == pytest.approx(result.eigenvalue, rel=1e-6)
+    assert again.iterations <= result.iterations
+
+
+@pytest.mark.parametrize(("domain", "degree"), [("disk", 7), ("ball", 4)])
+def test_paraview_gets_the_field_at_full_degree(folder, domain, degree):
+    import pyvista
+
+    result = maeig.solve(domain, degree=degree, h=10, out=folder)
+    grid = pyvista.read(folder / "u.pvd")[0]
+    assert grid.get_cell(0).n_points == (degree + 1) ** result.dimension
+    fine = grid.tessellate(max_n_subdivide=2)
+    exact = radial.solve(dimension=result.dimension).u(np.linalg.norm(fine.points, axis=1))
+    assert np.abs(fine["u"].ravel() - exact).max() < (1e-5 if domain == "disk" else 2e-2)
+
+
+@pytest.mark.parallel([1, 2])
+def test_the_stored_samples_of_format_1_open(comm, folder):
+    result = maeig.load(STORED / "solve")
+    assert abs(result.eigenvalue - DISK) < result.error_estimate
+    assert result.evaluate(POINTS) == pytest.approx(
+        radial.solve().u(np.linalg.norm(POINTS, axis=1)), abs=1e-4
+    )
+    for name, options in (("newton", {"rtol": 1e-2}), ("steady", {"method": "steady"})):
+        domain = "disk" if name == "newton" else STORED / "octagon.mesh"
+        assert [point.level for point in maeig.load(STORED / name).points] == [1, 2]
+        if comm.rank == 0:
+            shutil.copytree(STORED / name, folder / name)
+        comm.Barrier()
+        resumed = maeig.branch(domain, to=3, step=1, **options, out=folder / name, resume=True)
+        fresh = maeig.solve(domain, "bratu", level=3, **options)
+        assert resumed.points[-1].eigenvalue == pytest.approx(fresh.eigenvalue, rel=1e-5)
+
+
+@pytest.mark.parallel([1, 2])
+def test_results_are_replaced_only_on_request(comm, folder):
+    (folder / "notes.txt").write_text("mine")
+    maeig.branch("disk", to=1, step=1, rtol=1e-2, out=folder)
+    before = contents(folder)
+    with pytest.raises(maeig.InputError, match="already holds"):
+        maeig.solve("disk", out=folder)
+    with pytest.raises(maeig.InputError, match="unknowns"):
+        maeig.solve("disk", h=1e-6, out=folder, overwrite=True)
+    assert contents(folder) == before
+    comm.Barrier()
+    maeig.solve("disk", rtol=1e-2, out=folder, overwrite=True)
+    assert isinstance(maeig.load(folder), maeig.Result)
+    assert (folder / "notes.txt").exists()
+    assert not (folder / "branch.csv").exists()
+
+
+def test_a_folder_that_cannot_be_written_is_found_before_the_solve(folder):
+    (folder / "file").touch()
+    steps = []
+    with pytest.raises(maeig.InputError, match="Cannot write"):
+        maeig.solve("disk", out=folder / "file" / "below", progress=steps.append)
+    assert not steps
+
+
+def edit_manifest(**changes):
+    def edit(folder):
+        path = folder / "checkpoint/checkpoint.json"
+        path.write_text(json.dumps(json.loads(path.read_text()) | changes))
+
+    return edit
+
+
+def cut(pattern):
+    return lambda folder: os.truncate(next(folder.glob(pattern)), 200)
+
+
+@pytest.mark.parametrize(
+    ("harm", "changes", "cause"),
+    [
+        (None, {"domain": "ellipse:1,2"}, "domain differs"),
+        (None, {"step": 0.5}, "step differs"),
+        (None, {"rtol": 1e-3}, "rtol differs"),
+        (edit_manifest(format_version=2), {}, "newer"),
+        (edit_manifest(seeds=7), {}, "damaged"),
+        (cut("checkpoint/checkpoint.json"), {}, "damaged"),
+        (cut("checkpoint/*/*.npy"), {}, "damaged"),
+        (lambda folder: shutil.rmtree(folder / "checkpoint"), {}, "missing"),
+    ],
+)
+def test_a_wrong_checkpoint_is_refused_and_left_untouched(folder, harm, changes, cause):
+    options = {"domain": "disk", "step": 1, "rtol": 1e-2, "out": folder}
+    maeig.branch(**options, to=1)
+    if harm:
+        harm(folder)
+    before = contents(folder)
+    with pytest.raises(maeig.InputError, match=cause):
+        maeig.branch(**options | changes, to=2, resume=True)
+    assert contents(folder) == before
+
+
+@pytest.mark.parallel([1, 2])
+@pytest.mark.parametrize("calls", [0, 1])
+def test_a_full_disk_leaves_the_last_checkpoint_whole(comm, folder, monkeypatch, calls):
+    options = {"step": 1, "rtol": 1e-2, "out": folder}
+    maeig.branch("disk", to=1, **options)
+    before, allowed = contents(folder), iter(range(calls))
+
+    def full(_):
+        if comm.rank == 0 and next(allowed, None) is None:
+            raise OSError(errno.ENOSPC, "No space left on device")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "fsync", full)
+        with pytest.raises(maeig.InputError, match="No space"):
+            maeig.branch("disk", to=2, **options, resume=True)
+    assert contents(folder) == before
+    comm.Barrier()
+    assert len(maeig.branch("disk", to=2, **options, resume=True).points) == 2
+
+
+@pytest.mark.parallel([1, 2])
+def test_a_march_that_ran_out_of_steps_goes_on(folder):
+    options = {"method": "splitting", "h": 0.2, "out": folder}
+    with pytest.warns(maeig.ConvergenceWarning):
+        first = maeig.solve("disk", **options, max_steps=30)
+    resumed = maeig.solve("disk", **options, resume=True)
+    unbroken = maeig.solve("disk", method="splitting", h=0.2)
+    assert resumed.history[:30] == first.history
+    assert resumed.history[30] == pytest.approx(unbroken.history[30], rel=1e-5)
+    assert resumed.eigenvalue == pytest.approx(unbroken.eigenvalue, rel=1e-7)
+    assert maeig.solve("disk", **options, resume=True).to_dict() == resumed.to_dict()

@@ -1,0 +1,131 @@
+"""The building blocks, each against an independent statement of what it is."""
+
+import dolfinx
+import numpy as np
+import pytest
+import ufl
+from hypothesis import given
+from hypothesis import strategies as st
+
+from maeig_fenicsx._geometry.cells import Cells
+from maeig_fenicsx._geometry.domain import Oval, simplex_volumes
+from maeig_fenicsx._geometry.lattice import refine
+from maeig_fenicsx._geometry.mesher import mesh_oval, outline
+from maeig_fenicsx._geometry.tiling import tile
+from maeig_fenicsx._geometry.user_mesh import gather_simplices
+from maeig_fenicsx._method import Monitor
+from maeig_fenicsx._newton.estimate import estimate
+from maeig_fenicsx._newton.form import convex_shift
+from maeig_fenicsx._result import right_digits
+from maeig_fenicsx._splitting import cone
+from maeig_fenicsx._splitting.elliptic import Elliptic
+from maeig_fenicsx._splitting.hessian import Hessian
+from maeig_fenicsx._splitting.space import Space
+
+seeds, dimensions = st.integers(0, 10**6), st.sampled_from([2, 3])
+
+
+def symmetric_matrices(seed, d):
+    matrices = np.random.default_rng(seed).normal(size=(20, d, d))
+    return matrices + matrices.swapaxes(1, 2)
+
+
+@given(seeds, dimensions)
+def test_the_projection_clips_the_spectrum(seed, d):
+    matrices, upper = symmetric_matrices(seed, d), np.triu_indices(d)
+    values, vectors = np.linalg.eigh(matrices)
+    expected = np.einsum("nik,nk,njk->nij", vectors, np.maximum(values, 0), vectors)
+    assert cone.project(matrices[:, *upper].T.copy()).T == pytest.approx(
+        expected[:, *upper], abs=1e-12
+    )
+
+
+@given(seeds, dimensions)
+def test_the_cofactor_is_the_scaled_inverse(seed, d):
+    matrices, upper = symmetric_matrices(seed, d), np.triu_indices(d)
+    expected = np.linalg.inv(matrices) * np.linalg.det(matrices)[:, None, None]
+    assert cone.cofactor(matrices[:, *upper].T).T == pytest.approx(expected[:, *upper], abs=1e-8)
+
+
+@given(seeds, dimensions, st.floats(1e-6, 1e3))
+def test_the_shift_gives_a_convex_hessian_of_the_right_determinant(seed, d, f):
+    hessians = symmetric_matrices(seed, d)
+    shifted = np.linalg.eigvalsh(hessians) - convex_shift(hessians, np.full(20, f))[:, None]
+    assert shifted.min() > 0
+    assert shifted.prod(axis=1) == pytest.approx(f, rel=1e-6)
+
+
+@given(st.floats(0.01, 0.55), st.integers(3, 7), st.sampled_from([1, -1]))
+def test_the_estimate_covers_a_geometric_sequence(ratio, count, sign):
+    values = [1 + 0.1 * (sign * ratio) ** k for k in range(count)]
+    assert estimate(values, 0, 0, 3) >= abs(values[-1] - 1)
+
+
+@pytest.mark.parametrize("values", [[1, 2], [1, 1.1, 1.3], [1, 1.1, 1.2, 1.3], [1, 2, 1, 2]])
+def test_values_that_do_not_settle_have_no_estimate(values):
+    assert estimate(values, 0, 0, 3) is None
+
+
+@given(st.floats(1e-20, 1e20), st.floats(1e-13, 1e-2), st.floats(-1, 1))
+def test_printed_digits_are_right_to_a_unit(truth, relative, share):
+    error = truth * relative
+    mantissa, _, exponent = right_digits(truth + share * error, error).partition("e")
+    unit = 10.0 ** (int(exponent or 0) - len(mantissa.partition(".")[2]))
+    assert abs(float(f"{mantissa}e{exponent or 0}") - truth) <= 1.001 * unit
+
+
+def box(comm, d, n):
+    create = dolfinx.mesh.create_unit_square if d == 2 else dolfinx.mesh.create_unit_cube
+    return create(comm, *[n] * d)
+
+
+@pytest.mark.parallel([1, 3])
+@pytest.mark.parametrize("d", [2, 3])
+def test_the_fast_stiffness_is_the_assembled_form(comm, d):
+    space = Space(box(comm, d, 4), Monitor())
+    x = space.points.T
+    p = cone.identity(d) * (2 + x[0]) + np.sin(np.arange(3 * d - 3)[:, None] + x[1]) / 4
+    u = np.cos(x.sum(axis=0)) * space.interior
+    elliptic = Elliptic(space)
+    elliptic.assemble(p, 0.1)
+
+    full = np.zeros((space.size, d, d))
+    full[:, *np.triu_indices(d)] = full[:, *np.triu_indices(d)[::-1]] = p.T
+    cofactor = dolfinx.fem.Function(dolfinx.fem.functionspace(space.mesh, ("Lagrange", 1, (d, d))))
+    cofactor.x.array[: full.size] = (
+        np.linalg.inv(full) * np.linalg.det(full)[:, None, None]
+    ).ravel()
+    cofactor.x.scatter_forward()
+    flux = (0.1 * ufl.Identity(d) + cofactor) * ufl.grad(space.function(u))
+    expected = dolfinx.fem.assemble_vector(
+        dolfinx.fem.form(ufl.dot(flux, ufl.grad(space.test)) * ufl.dx)
+    )
+    expected.scatter_reverse(dolfinx.la.InsertMode.add)
+    assert elliptic.stiffness_times(u) == pytest.approx(
+        expected.array[: space.size] * space.interior
+    )
+
+
+@pytest.mark.parallel([1, 2])
+@pytest.mark.parametrize("d", [2, 3])
+def test_the_discrete_hessian_of_a_quadratic_is_exact_inside(comm, d):
+    space = Space(box(comm, d, 8), Monitor())
+    matrix = symmetric_matrices(1, d)[0]
+    z = np.einsum("ni,ij,nj->n", space.points, matrix, space.points) / 2
+    found = Hessian(space, 0.0)(z, 1e-12)[:, space.interior > 0]
+    assert np.abs(found - matrix[np.triu_indices(d)][:, None]).max(initial=0) < 1e-9
+
+
+@pytest.mark.parallel([1, 3])
+@pytest.mark.parametrize("axes", [[2, 1], [1, 1, 1], None])
+def test_fine_meshes_conform_and_fill_their_domain(comm, axes):
+    oval = Oval(axes or [3, 1], 2 if axes else 4)
+    if axes:
+        mesh = refine(comm, Cells.simplices(*mesh_oval(oval, 0.5)), 5, oval.onto_boundary)
+    else:
+        mesh = tile(comm, outline(oval, 0.05), 0.05)
+    cells = gather_simplices(mesh)
+    cell, facet = np.nonzero(cells.across < 0)
+    outer = cells.nodes()[cell][np.arange(oval.dimension + 1) != facet[:, None]]
+    assert oval.gauge(outer / oval.axes) == pytest.approx(1)
+    assert 0.99 * oval.volume < simplex_volumes(cells.nodes()).sum() < oval.volume
