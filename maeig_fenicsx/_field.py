@@ -28,7 +28,7 @@ class Field:
 
     def to_function(self) -> dolfinx.fem.Function:
         element, nodes = self.element, self.frame.from_round(self.nodes)
-        mesh, rows = place_mesh(self.comm, element.cell, self.vertices, nodes, element.degree)
+        mesh, rows = place_mesh(self.comm, element, self.vertices, nodes)
         space = dolfinx.fem.functionspace(mesh, element.ufl)
         u = dolfinx.fem.Function(space, name="u")
         u.x.array[space.dofmap.list] = self.values[rows]

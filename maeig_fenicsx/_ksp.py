@@ -59,6 +59,8 @@ class Solver:
         chosen = {stage for stage in ("ksp", "pc") if database.hasName(f"{stage}_type")}
         if "pc" in chosen and "ksp" not in chosen and defaults["ksp_type"] == "preonly":
             defaults = {**defaults, "ksp_type": "gmres", "ksp_rtol": 1e-10}
+        if "ksp" in chosen:
+            defaults = {key: value for key, value in defaults.items() if key != "ksp_norm_type"}
         if "ksp" in chosen and database.getString("ksp_type") == "preonly":
             defaults = {key: value for key, value in defaults.items() if key.startswith("pc")}
         added = [key for key in defaults if not database.hasName(key)]

@@ -91,9 +91,9 @@ class Result:
             first = f"λₕ = {value}  (this mesh's value; its error is of order h, and not estimated)"
         else:
             first = f"λ ≈ {self.eigenvalue:.3g}  (no error estimate: no digit is assured)"
-        # λ converges about twice as fast as u.
+        # u converges more slowly than λ.
         relative = (self.error_estimate or math.nan) / abs(self.eigenvalue or 1)
-        depth = right_digits(self.u_min, abs(self.u_min) * relative**0.6 if relative > 0 else None)
+        depth = right_digits(self.u_min, abs(self.u_min) * relative**0.8 if relative > 0 else None)
         scale = self.volume ** (1 / self.dimension)
         place = ", ".join(f"{round(x / scale, 3) * scale + 0.0:.4g}" for x in self.u_min_at)
         lines = [

@@ -32,19 +32,23 @@ def test_a_result_loads_back_whole_on_other_ranks_and_serves_as_a_start(folder, 
     assert loaded.evaluate(POINTS) == pytest.approx(result.evaluate(POINTS), abs=1e-12)
     again = maeig.solve(domain, **options, start=maeig.load(folder))
     assert again.eigenvalue == pytest.approx(result.eigenvalue, rel=1e-6)
-    assert again.iterations <= result.iterations
+    assert again.history[0] == pytest.approx(result.eigenvalue, rel=0.01)
 
 
 @pytest.mark.parametrize(("domain", "degree"), [("disk", 7), ("ball", 4)])
 def test_paraview_gets_the_field_at_full_degree(folder, domain, degree):
     import pyvista
+    from vtkmodules.vtkCommonCore import reference
 
     result = maeig.solve(domain, degree=degree, h=10, out=folder)
     grid = pyvista.read(folder / "u.pvd")[0]
     assert grid.get_cell(0).n_points == (degree + 1) ** result.dimension
-    fine = grid.tessellate(max_n_subdivide=2)
-    exact = radial.solve(dimension=result.dimension).u(np.linalg.norm(fine.points, axis=1))
-    assert np.abs(fine["u"].ravel() - exact).max() < (1e-5 if domain == "disk" else 2e-2)
+    for index in range(grid.n_cells):
+        cell, place = grid.GetCell(index), [0.0] * 3
+        weights = [0.0] * cell.GetNumberOfPoints()
+        cell.EvaluateLocation(reference(0), [0.13, 0.71, 0.42], place, weights)
+        value = weights @ grid["u"].ravel()[grid.get_cell(index).point_ids]
+        assert value == pytest.approx(result.evaluate(place[: result.dimension]), abs=1e-8)
 
 
 @pytest.mark.parallel([1, 2])

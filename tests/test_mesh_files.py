@@ -90,7 +90,7 @@ def test_formats_are_told_by_content(folder, name, text):
     assert_is_box(folder / name)
 
 
-@pytest.mark.parametrize(("version", "binary"), itertools.product([2.2, 4.1], [0, 1]))
+@pytest.mark.parametrize(("version", "binary"), list(itertools.product([2.2, 4.1], [0, 1])))
 def test_gmsh_versions(folder, version, binary):
     assert_is_box(
         gmsh_file(
@@ -166,6 +166,7 @@ def test_newton_works_on_curved_cells(folder):
 def test_dolfinx_meshes_and_their_xdmf_files(comm, folder, cell):
     mesh = dolfinx.mesh.create_unit_square(comm, 3, 2, dolfinx.mesh.CellType[cell])
     assert_covers(maeig.solve(mesh), SQUARE, 1e-6)
+    mesh.topology.create_connectivity(1, 2)
     tags = dolfinx.mesh.meshtags(mesh, 1, np.arange(1, dtype=np.int32), 1)
     with dolfinx.io.XDMFFile(comm, folder / "a.xdmf", "w") as file:
         file.write_mesh(mesh)

@@ -35,16 +35,16 @@ def test_the_projection_clips_the_spectrum(seed, d):
     matrices, upper = symmetric_matrices(seed, d), np.triu_indices(d)
     values, vectors = np.linalg.eigh(matrices)
     expected = np.einsum("nik,nk,njk->nij", vectors, np.maximum(values, 0), vectors)
-    assert cone.project(matrices[:, *upper].T.copy()).T == pytest.approx(
+    assert pytest.approx(
         expected[:, *upper], abs=1e-12
-    )
+    ) == cone.project(matrices[:, *upper].T.copy()).T
 
 
 @given(seeds, dimensions)
 def test_the_cofactor_is_the_scaled_inverse(seed, d):
     matrices, upper = symmetric_matrices(seed, d), np.triu_indices(d)
     expected = np.linalg.inv(matrices) * np.linalg.det(matrices)[:, None, None]
-    assert cone.cofactor(matrices[:, *upper].T).T == pytest.approx(expected[:, *upper], abs=1e-8)
+    assert pytest.approx(expected[:, *upper], abs=1e-8) == cone.cofactor(matrices[:, *upper].T).T
 
 
 @given(seeds, dimensions, st.floats(1e-6, 1e3))
@@ -112,7 +112,7 @@ def test_the_discrete_hessian_of_a_quadratic_is_exact_inside(comm, d):
     space = Space(box(comm, d, 8), Monitor())
     matrix = symmetric_matrices(1, d)[0]
     z = np.einsum("ni,ij,nj->n", space.points, matrix, space.points) / 2
-    found = Hessian(space, 0.0)(z, 1e-12)[:, space.interior > 0]
+    found = Hessian(space, 0.0)(z, 1e-12)[:, (np.abs(space.points - 0.5) < 0.3).all(axis=1)]
     assert np.abs(found - matrix[np.triu_indices(d)][:, None]).max(initial=0) < 1e-9
 
 

@@ -53,7 +53,7 @@ def test_the_steady_state_depends_on_neither_sqp_nor_gamma(case, options):
 
 
 @pytest.mark.parametrize(
-    ("domain", "cuts", "column"), [("disk", (10, 20, 40), 0), ("ball", (5, 10), 2)]
+    ("domain", "cuts", "column"), [("disk", (20, 40, 60), 0), ("ball", (5, 10), 2)]
 )
 @pytest.mark.parametrize("case", PROBLEMS, ids=str)
 def test_the_defaults_approach_shooting(case, domain, cuts, column):
@@ -61,7 +61,7 @@ def test_the_defaults_approach_shooting(case, domain, cuts, column):
     errors = np.abs(
         np.array([[r.eigenvalue, r.u_min] for r in results]) - RADIAL[case][column:][:2]
     )
-    rates = np.log2(errors[:-1] / errors[1:])
+    rates = np.log(errors[:-1] / errors[1:]) / np.diff(np.log(cuts))[:, None]
     assert (rates > 0.15).all()
     if domain == "disk":
         assert 0.75 < rates[-1, 0] < 1.25

@@ -9,7 +9,7 @@ import dolfinx
 import numpy as np
 
 from .._arrays import Floats, Ints, number_rows
-from .._element import SIMPLEX, lagrange
+from .._element import SIMPLEX, Lagrange, lagrange
 from .._parallel import Comm, largest, share
 
 
@@ -93,13 +93,13 @@ def create_mesh(
 
 
 def place_mesh(
-    comm: Comm, kind: str, vertices: Ints, nodes: Floats, degree: int = 1
+    comm: Comm, element: Lagrange, vertices: Ints, nodes: Floats
 ) -> tuple[dolfinx.mesh.Mesh, Ints]:
     """The mesh of each rank's cells, and the row of `vertices` that each of its cells has."""
-    mesh = create_mesh(comm, kind, vertices)
+    mesh = create_mesh(comm, element.cell, vertices)
     rows = np.array(mesh.topology.original_cell_index) - (comm.exscan(len(vertices)) or 0)
-    if degree > 1:
-        cell_map = dolfinx.fem.coordinate_element(lagrange(kind, degree).ufl.basix_element)
+    if element.degree > 1:
+        cell_map = dolfinx.fem.coordinate_element(element.ufl.basix_element)
         mesh = dolfinx.fem.interpolate_geometry(mesh, cell_map)
     mesh.geometry.x[mesh.geometry.dofmaps[0], : nodes.shape[-1]] = nodes[rows]
     return mesh, rows

@@ -31,7 +31,7 @@ def refine(
         points[outer] = onto_boundary(points[outer])
     size, d = element.size, element.dimension
     vertices = numbers[:, simplices].reshape(-1, size)
-    return place_mesh(comm, coarse.kind, vertices, points[:, simplices].reshape(-1, size, d))[0]
+    return place_mesh(comm, element, vertices, points[:, simplices].reshape(-1, size, d))[0]
 
 
 def _number(coarse: Cells, order: Ints, mine: Ints, weights: Ints) -> tuple[Ints, Ints]:

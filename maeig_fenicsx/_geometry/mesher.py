@@ -1,5 +1,7 @@
 """Triangles and tetrahedra from Gmsh. These functions run on one rank."""
 
+import signal
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -41,6 +43,7 @@ def _model(size: Size) -> Iterator[Any]:
     users = gmsh.model.getCurrent() if gmsh.isInitialized() else None
     if users is None:
         gmsh.initialize(readConfigFiles=False, interruptible=False)
+        _restore_signal_handlers()
     before = {name: gmsh.option.getNumber(name) for name in options}
     for name, value in options.items():
         gmsh.option.setNumber(name, value)
@@ -55,8 +58,17 @@ def _model(size: Size) -> Iterator[Any]:
             gmsh.option.setNumber(name, value)
         if users is None:
             gmsh.finalize()
+            _restore_signal_handlers()
         else:
             gmsh.model.setCurrent(users)
+
+
+def _restore_signal_handlers() -> None:
+    """Gmsh has a PETSc of its own, which resets them behind Python's back."""
+    if threading.current_thread() is threading.main_thread():
+        for number in signal.valid_signals():
+            if (handler := signal.getsignal(number)) not in (None, signal.SIG_DFL):
+                signal.signal(number, handler)
 
 
 def _generate(model: Any, d: int) -> Simplices:

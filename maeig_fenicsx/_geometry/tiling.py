@@ -9,6 +9,7 @@ import dolfinx
 import numpy as np
 
 from .._arrays import Floats, Ints
+from .._element import lagrange
 from .._parallel import Comm, on_root
 from .cells import place_mesh
 
@@ -70,7 +71,7 @@ def tile(comm: Comm, outline: Floats, h: float) -> dolfinx.mesh.Mesh:
         corners = row[:, None] + rows, column[:, None] + columns
         parts.append((lattice.number(*corners), lattice.place(*corners)))
     vertices, nodes = map(np.concatenate, zip(*parts, strict=True))
-    return place_mesh(comm, "triangle", vertices, h * nodes)[0]
+    return place_mesh(comm, lagrange("triangle", 1), vertices, h * nodes)[0]
 
 
 def _band(lattice: _Lattice, outline: Floats) -> tuple[Ints, Floats]:

@@ -161,7 +161,8 @@ def _from_vtk(kind: str, nodes: Ints) -> Block:
         points = basix.create_element(basix.ElementFamily.P, cell, degree, variant).points
         serendipity = degree == 2 and (kind, count) in (("quadrilateral", 8), ("hexahedron", 20))
         if len(points) == count or serendipity:
-            order = dolfinx.cpp.io.perm_vtk(dolfinx.mesh.CellType[kind], count)
+            # A serendipity cell's nodes are the first of the complete cell's, in both orders.
+            order = dolfinx.cpp.io.perm_vtk(dolfinx.mesh.CellType[kind], len(points))[:count]
             return Block(kind, nodes[:, order], np.asarray(points)[:count])
         if len(points) > count:
             break

@@ -6,6 +6,7 @@ of numbers wins. Whatever could be a damaged corner is refused, never skipped.
 
 import codecs
 import re
+from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
@@ -44,8 +45,13 @@ class _Row:
     values: list[float | None]
 
     @property
+    def shape(self) -> tuple[int, ...]:
+        """The columns that hold numbers."""
+        return tuple(i for i, value in enumerate(self.values) if value is not None)
+
+    @property
     def numbers(self) -> int:
-        return sum(value is not None for value in self.values)
+        return len(self.shape)
 
     def refuse(self, cause: str) -> InputError:
         return InputError(f"line {self.line}, {self.text[:60]!r}, {cause}.")
@@ -89,7 +95,8 @@ def parse(data: bytes) -> tuple[Floats, list[str]]:
 
     def score(dialect: tuple[str, str]) -> tuple[int, int]:
         rows = [row for row in _rows(sample, *dialect) if row.numbers >= 2]
-        return len(rows), -sum(len(row.cells) - row.numbers for row in rows)
+        alike = max(Counter(row.shape for row in rows).values(), default=0)
+        return alike, -sum(len(row.cells) - row.numbers for row in rows)
 
     separator, mark = max(DIALECTS, key=score)
     rows = _rows(lines, separator, mark)
@@ -128,7 +135,7 @@ def _rows(lines: list[tuple[int, str]], separator: str, mark: str) -> list[_Row]
     rows, pattern = [], re.compile(separator)
     for index, text in lines:
         cells = [cell.strip().strip("\"'").strip() for cell in pattern.split(text.rstrip(";, \t"))]
-        if separator.startswith(r"\s") or (separator == "\t" and "" in cells[1:]):
+        if separator.startswith(r"\s+") or (separator == "\t" and "" in cells[1:]):
             cells = [cell for cell in cells if cell]
         rows.append(_Row(index, text.strip(), cells, [number(cell, mark) for cell in cells]))
     return rows
@@ -136,13 +143,13 @@ def _rows(lines: list[tuple[int, str]], separator: str, mark: str) -> list[_Row]
 
 def _find_table(rows: list[_Row]) -> tuple[list[_Row], list[_Row]]:
     """Split off the titles above the rows of corners, and check what lies round and among those."""
-    shapes = [tuple(i for i, value in enumerate(row.values) if value is not None) for row in rows]
+    shapes = [row.shape for row in rows]
     candidates = [shape for shape in shapes if len(shape) >= 2]
     if not candidates:
         if damaged := [row for row in rows if re.search(r"\d", row.text)]:
             raise damaged[0].refuse("is not a corner. Write two numbers on a line, such as 0.5, 1")
         raise InputError("it holds no corners. Write two numbers on a line, such as 0.5, 1.")
-    usual = max(dict.fromkeys(candidates[::-1][:200]), key=candidates.count)
+    usual = Counter(reversed(candidates)).most_common(1)[0][0]
     inside = [i for i, shape in enumerate(shapes) if shape == usual]
     table, titles = rows[inside[0] : inside[-1] + 1], rows[: inside[0]]
     advice = f"Give each corner the same {len(usual)} numbers, or make the line a comment with #"
@@ -165,10 +172,15 @@ def _is_text(row: _Row, table: list[_Row]) -> bool:
         return True
     if any(_NO_VALUE.fullmatch(cell) for cell in filled):
         return False
-    labelled = table[0].values[0] is None and len(row.cells) <= len(table[0].cells)
-    if labelled and any(value is not None for value in row.values[1:]):
-        return False
-    if re.match(r"[\W_]*[^\W\d_]{3}|\d+\W*[^\W\d_]{3}", row.text):
+    word = r"[^\W\d_]"
+    if len(row.cells) <= len(table[0].cells) and set(row.shape) & set(table[0].shape):
+        # It has a number where the corners do, so only a phrase will do, such as "Polygon 1".
+        is_labelled = table[0].values[0] is None
+        phrase = rf"{word}{{3,}}:? +\S|{word}+ .*{word}{{3}}|{len(table)} +{word}{{3}}"
+        return not is_labelled and bool(re.match(phrase, row.text))
+    if re.search(rf"{word}{{3}}", row.text) and (
+        len(row.cells) == 1 or row.values[0] is None or row.numbers == 1
+    ):
         return True
     return not any(re.match(r"[-+.,]*\d", cell) for cell in filled)
 
@@ -186,7 +198,7 @@ def _refuse_thousands(table: list[_Row]) -> None:
 
 def _coordinate_columns(titles: list[_Row], table: list[_Row]) -> list[int]:
     first = table[0]
-    columns = [i for i, value in enumerate(first.values) if value is not None]
+    columns = list(first.shape)
     names = [cell.lower() for cell in titles[-1].cells] if titles else []
     if len(names) <= len(first.cells) and {"theta", "θ", "phi", "φ", "angle"} & {
         word for name in names for word in re.findall(r"[^\W\d_]+", name)

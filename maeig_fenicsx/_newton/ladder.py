@@ -13,7 +13,7 @@ from .._method import Method, Monitor, Packed, Progress, Solution, sample
 from .._parallel import Comm
 from .._problems import Problem
 from .._settings import Settings
-from .estimate import FLOOR, estimate
+from .estimate import FLOOR, estimate, polyhedron_estimate
 from .plan import Plan
 from .rung import Iterate, Rung
 from .space import Grid
@@ -21,6 +21,8 @@ from .space import Grid
 STEPS = 40
 # A degree whose steps stay above this has not found a solution.
 SETTLED = 1e-3
+# With no tolerance asked for, an estimate up to this relative size is still an answer.
+LOOSEST = 0.1
 
 
 class Newton(Method):
@@ -86,19 +88,22 @@ class Newton(Method):
         if self.generation + 1 >= self._plan.generations or len(self._degrees) < 3:
             return True
         if best.error_estimate is None:
-            return self._settings.max_steps is not None or self._plan.is_polyhedron
+            return self._settings.max_steps is not None
         return best.error_estimate < 10 * FLOOR * best.eigenvalue
 
     def _verdict(self, solution: Solution) -> str | None:
         error, settings = solution.error_estimate, self._settings
+        if error is None and self._plan.is_polyhedron:
+            return f"{solution.failure or 'the degrees disagree'}; no method is known for sharp polyhedra"
         if solution.failure or self._suffices(solution):
             return solution.failure
         if error is None:
-            if settings.degree and len(self._degrees) < 3 and settings.rtol is None:
+            # The degrees below a low fixed one are too crude to compare with.
+            if settings.degree and settings.degree <= 4 and settings.rtol is None:
                 return None
             return "the eigenvalues of successive degrees do not settle, so there is no estimate"
         relative = error / solution.eigenvalue
-        if settings.rtol is None and relative < 0.02:
+        if settings.rtol is None and relative < LOOSEST:
             return None
         return f"the estimated relative error is {relative:.1e}, above {self._plan.rtol:g}"
 
@@ -130,7 +135,7 @@ class Newton(Method):
                 if degree == (self._settings.degree or self._top):
                     found = found[-1:]
                     break
-            elif self._suffices(found[-1]) or failures == 3:
+            elif self._suffices(found[-1]) or failures == self._plan.patience:
                 break
         best = min(reversed(found), key=_rank)
         self._top = best.field.element.degree
@@ -142,7 +147,7 @@ class Newton(Method):
         self, rung: Rung, level: float, start: Iterate | None, raised: bool, pinned: bool
     ) -> tuple[Iterate, str | None]:
         degree, wanted = rung.space.element.degree, self._settings.step_tol
-        least = wanted or max(self._plan.rtol / (3000 if pinned else 100), FLOOR / 10)
+        least = wanted or max(self._plan.rtol / (3000 if pinned else 100), self._plan.least_noise)
 
         def tolerance(eigenvalue: float) -> float:
             # A degree that is not the last need only be solved to well below its own error.
@@ -164,9 +169,10 @@ class Newton(Method):
             guess = start if raised else rung.normalised(start, level) if start else None
             iterate = rung.solve(level, guess or rung.cold_start(level), tolerance, steps, record)
         except Breakdown as error:
-            return Iterate(np.zeros(rung.space.size), np.nan), str(error)
+            return _rough(rung, level), str(error)
         if iterate.noise > (tolerance(iterate.eigenvalue) if self._settings.max_steps else SETTLED):
-            return iterate, f"Newton's method did not converge in {steps} steps"
+            failure = f"Newton's method did not converge at degree {degree}"
+            return iterate if iterate.noise < 0.05 else _rough(rung, level), failure
         bias, failure = rung.inspect(iterate, level)
         return replace(iterate, bias=bias), failure
 
@@ -189,6 +195,10 @@ class Newton(Method):
             space.by_cell(iterate.u)[: grid.owned],
         )
         noise = max((each.noise for each in settled[-2:]), default=0)
+        if self._plan.is_polyhedron:
+            error = polyhedron_estimate(values, [each.bias for each in settled])
+        else:
+            error = estimate(values, noise, iterate.bias, self._plan.safety)
         return Solution(
             level=level,
             eigenvalue=float(iterate.eigenvalue / self._jacobian**2),
@@ -201,7 +211,7 @@ class Newton(Method):
                 "degree": space.element.degree,
                 "cells": len(grid.cells),
             },
-            error_estimate=estimate(values, noise, iterate.bias, self._plan.safety),
+            error_estimate=error,
             failure=failure,
             coarser=tuple(values[-4:-1]),
         )
@@ -220,6 +230,14 @@ class Newton(Method):
         space = self._lowest.space
         local = rows(self._grid.index[: self._grid.owned])[:, :-1]
         return np.append(space.from_cells(local), rows(np.zeros(1, dtype=np.int64))[0, -1])
+
+
+def _rough(rung: Rung, level: float) -> Iterate:
+    """What a failed degree reports: a start is nearer the truth than a diverged iterate."""
+    try:
+        return rung.poisson(level)
+    except Breakdown:
+        return Iterate(np.zeros(rung.space.size), np.nan)
 
 
 def _rank(solution: Solution) -> tuple[bool, bool, float]:

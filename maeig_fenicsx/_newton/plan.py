@@ -19,6 +19,7 @@ from .shells import shells
 
 FEW_CORNERS = 8
 MOST_BLOCK_CORNERS = 100
+MOST_LAYERS = 9
 ENTRIES_PER_UNKNOWN = 150
 HIGHEST_DEGREE = {"quadrilateral": 10, "triangle": 8, "hexahedron": 8, "tetrahedron": 6}
 
@@ -51,7 +52,18 @@ class Plan:
 
     @property
     def generations(self) -> int:
-        return 1 if self.settings.h else 3
+        """How many meshes to try."""
+        return 1 if self.settings.h or self.is_polyhedron else 3 if self.settings.rtol else 2
+
+    @property
+    def patience(self) -> int:
+        """How many degrees may fail on one mesh."""
+        return 1 if self.is_polyhedron else 3
+
+    @property
+    def least_noise(self) -> float:
+        """The smallest relative step that is worth iterating for."""
+        return 2e-4 if self.is_polyhedron else 2e-13
 
     @property
     def viscosity(self) -> float:
@@ -60,7 +72,7 @@ class Plan:
 
     @property
     def safety(self) -> float:
-        """Where no cell is collapsed onto a corner, the error falls only like a power of the degree."""
+        """Larger where corners have no collapsed cells, and the error falls slowly."""
         domain = self.domain
         if isinstance(domain, Polytope) and domain.dimension == 2:
             return 3.0 if len(domain.corners) <= MOST_BLOCK_CORNERS else 6.0
@@ -73,12 +85,15 @@ class Plan:
             self._require_size(len(cells), cells.kind, top)
             return list(range(max(2, min(3, top - 2)), top + 1))
         budget = ENTRIES_PER_UNKNOWN * limit("NEWTON_UNKNOWNS")
-        budget /= 1 if self.settings.rtol or self.settings.h else 3
-        fitting = [
-            degree
+        sizes = {
+            degree: _entries(len(cells), cells.kind, degree)
             for degree in range(2, HIGHEST_DEGREE[cells.kind] + 1)
-            if _entries(len(cells), cells.kind, degree) <= budget
-        ]
+        }
+        fitting = [degree for degree, size in sizes.items() if size <= budget]
+        if not (self.settings.rtol or self.settings.h):
+            fitting = [k for k in fitting if k <= 4 or sizes[k] <= budget / 3]
+        if self.is_polyhedron:
+            return fitting[1:] or fitting
         lowest = 4 if self.viscosity and cells.kind == "quadrilateral" and len(cells) > 30 else 3
         return fitting[max(0, min(lowest - 2, len(fitting) - 3)) :]
 
@@ -118,8 +133,7 @@ class Plan:
         assert isinstance(domain, Polytope)
         corners = to_round(domain.corners)
         if domain.dimension == 3:
-            size = 0.9 / (1 + generation / 2)
-            return Cells.simplices(*on_root(self.comm, lambda: mesh_polyhedron(corners, size)))
+            return Cells.simplices(*on_root(self.comm, lambda: mesh_polyhedron(corners, 0.9)))
         if len(corners) > MOST_BLOCK_CORNERS:
             return subdivide(graded_triangles(self.comm, corners), generation + 1)
         cells = subdivide(corner_blocks(corners, (0.4, 0.5, 0.4)[generation]), 1 + generation // 2)
@@ -137,18 +151,18 @@ class Plan:
             radii[-1:] = [0.92, 1.0]
         if oval.dimension == 3:
             return shells(oval, radii, 1 + generation)
-        cells = subdivide(shells(oval, radii, 2), 1 + generation)
         p = oval.exponent
         # A superellipse is not smooth on the axes, and turns sharply on the diagonals.
         at_axes = 0 if p % 2 == 0 else math.ceil(-math.log10(self.rtol) / (p - 0.2) ** 1.5)
         at_diagonals = math.ceil(math.log(p / 2.9, 3))
-        for layer in range(min(max(at_axes, at_diagonals), 9)):
+        # A cell is graded towards one vertex, so no cell may have both.
+        cuts = 2 if at_axes > 0 and at_diagonals > 0 else 1
+        cells = subdivide(shells(oval, radii, 2), cuts + generation)
+        for layer in range(min(max(at_axes, at_diagonals), MOST_LAYERS)):
             x, y = np.abs(np.moveaxis(cells.nodes(), -1, 0))
             on_axis = (np.minimum(x, y) < 1e-12) & (layer < at_axes)
             on_diagonal = (np.abs(x - y) < 1e-12) & (layer < at_diagonals)
             marked = np.intersect1d(cells.vertices[on_axis | on_diagonal], boundary_vertices(cells))
-            if layer == 0 and generation == 0 and at_axes > 0 < at_diagonals:
-                return self._oval(oval, 1)
             cells = grade(cells, marked, 0.25)
         if p > 2 and self._edge_power < 1:
             cells = grade(cells, boundary_vertices(cells), 0.3)

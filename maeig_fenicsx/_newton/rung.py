@@ -38,6 +38,11 @@ class Rung:
         self._system = System(self.space)
         self._problem = problem
         self._viscosity = viscosity
+        # An error in a small cell at a corner moves λ far more than the cell's area suggests.
+        space = self.space
+        areas = np.outer(space.dx.sum(axis=1), np.ones(space.element.size))
+        weights = space.from_cells(areas**-0.25)
+        self._weights = weights / np.sqrt(total(space.comm, weights @ weights))
 
     def raise_from(self, lower: "Rung", iterate: Iterate) -> Iterate:
         """Interpolate from another degree on the same grid."""
@@ -54,8 +59,8 @@ class Rung:
         ratio = np.float64(alpha) ** space.dimension * before / after
         return Iterate(alpha * iterate.u, iterate.eigenvalue * ratio)
 
-    def cold_start(self, level: float) -> Iterate:
-        """A Poisson solve, then sweeps of Δu ← tr H − d t, which need one factorisation."""
+    def poisson(self, level: float) -> Iterate:
+        """The solution of Δu = const on the constraint, with a rough λ."""
         space, d, g = self.space, self.space.dimension, self._problem.g
         self._system.assemble(Operator.laplacian(space).blocks(0.0))
         u = self._system.solve(space.load(np.ones_like(space.dx)))
@@ -63,13 +68,21 @@ class Rung:
         u *= alpha
         value = np.minimum(space.at_points(u), 0)
         mass, source = total(space.comm, [(value * w * space.dx).sum() for w in (1, g(value))])
-        eigenvalue = np.float64(alpha / d) ** d * mass / source
+        return Iterate(u, np.float64(alpha / d) ** d * mass / source)
+
+    def cold_start(self, level: float) -> Iterate:
+        """Sweeps of Δu ← tr H − d t, which share the Poisson solve's factorisation."""
+        space, d, g = self.space, self.space.dimension, self._problem.g
+        first = self.poisson(level)
+        u, eigenvalue = first.u, first.eigenvalue
         for _ in range(SWEEPS):
             value, hessian = Jet.inside(space, space.by_cell(u))
             shift = convex_shift(hessian, eigenvalue * g(value))
             u = self._system.solve(space.load(np.einsum("cqii->cq", hessian) - d * shift))
             alpha = scale_to_level(space.comm, self._problem, level, space.at_points(u), space.dx)
             u, eigenvalue = alpha * u, eigenvalue * np.float64(alpha) ** d
+        if not eigenvalue > first.eigenvalue / 50:
+            raise Breakdown("no convex start was found")
         return Iterate(u, eigenvalue)
 
     def solve(
@@ -84,7 +97,7 @@ class Rung:
         space, comm, d = self.space, self.space.comm, self.space.dimension
         depth = largest(comm, np.abs(start.u).max(initial=0))
         size = float((depth / space.volume ** (2 / d)) ** (d - 1))
-        weights = np.sqrt(np.abs(space.load(np.ones_like(space.dx))) / space.volume) / depth
+        weights = self._weights / depth
         mixer = Anderson(comm, space.size + 1, depth=8)
         viscosity, now, best = self._viscosity, start, replace(start, noise=np.inf)
         refactor, since_best = True, 0
