@@ -1,6 +1,7 @@
 """Solve seeded random convex polygons, and check each estimate against a finer solve.
 
-usage: polygons.py [--count 100] [--first 0] [--corners 15] [--rtol 1e-4] [--problem eigen] [--check]
+usage: polygons.py [--count 100] [--first 0] [--corners 15] [--rtol 1e-4]
+                   [--problem eigen] [--check]
 """
 
 import argparse
@@ -13,7 +14,7 @@ import maeig_fenicsx as maeig
 
 
 def random_polygon(seed, most):
-    """Even seeds put corners on an ellipse, where edges can be tiny; odd ones take a cloud's hull."""
+    """Even seeds put corners on an ellipse, with some tiny edges. Odd ones take a hull."""
     random = np.random.default_rng(seed)
     count = random.integers(3, most + 1)
     angles = np.sort(random.uniform(0, 2 * np.pi, count))
@@ -28,7 +29,13 @@ def random_polygon(seed, most):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    for name, default in dict(count=100, first=0, corners=15, rtol=1e-4, problem="eigen").items():
+    for name, default in {
+        "count": 100,
+        "first": 0,
+        "corners": 15,
+        "rtol": 1e-4,
+        "problem": "eigen",
+    }.items():
         parser.add_argument(f"--{name}", type=type(default), default=default)
     parser.add_argument("--check", action="store_true", help="solve again at a tighter tolerance")
     options = parser.parse_args()
@@ -56,9 +63,7 @@ def main():
     print(f"median {np.median(seconds):.1f} s, longest {max(seconds):.1f} s")
     if ratios:
         low, middle, high = np.percentile(ratios, [0, 50, 100])
-        print(
-            f"estimate / error on {len(ratios)}: least {low:.1f}, median {middle:.0f}, most {high:.0f}"
-        )
+        print(f"estimate / error on {len(ratios)}: {low:.1f} to {high:.0f}, median {middle:.0f}")
     raise SystemExit(met < options.count or min(ratios, default=1) < 1)
 
 

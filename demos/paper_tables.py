@@ -56,13 +56,14 @@ for row in rows:
         say(f"\nTable {table}: {row['problem']} on {row['domain']}")
     line = (
         f"h = 1/{row['cuts']:<3}  λₕ {result.eigenvalue:7.3f} ({row['eigenvalue']})  "
-        f"min u {result.u_min:.4f} ({row['u_min']})  steps {result.iterations:5} ({row['steps']:>5})"
+        f"min u {result.u_min:.4f} ({row['u_min']})  "
+        f"steps {result.iterations:5} ({row['steps']:>5})"
     )
     if row["domain"] == "disk":
         found = errors(result, radial.solve(row["problem"], level=level))
         rates, coarser = np.log2(coarser / found), found
         for name, error, key, rate in zip(("L²", "L∞"), found, ("l2", "linf"), rates, strict=True):
-            line += f"  {name} {error:.2e} ({row[key]}) rate {'   -' if np.isnan(rate) else f'{rate:.2f}'}"
+            line += f"  {name} {error:.2e} ({row[key]}) rate {rate:4.2f}".replace("nan", "  -")
     say(line)
     if row["cuts"] == "20" and (options.all or table == "1"):
         maeig.plot(result, options.out / f"table{table}")

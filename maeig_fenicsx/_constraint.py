@@ -23,9 +23,9 @@ def scale_to_level(
             break
         # Newton's method in logarithms, which one step solves for a power.
         better = alpha * (level / value) ** (value / slope)
-        if np.isfinite(slope) and 0 < better < np.inf:
-            if type(problem) is Power or abs(value / level - 1) < 1e-8:
-                return float(better)
+        is_exact = type(problem) is Power or abs(value / level - 1) < 1e-8
+        if is_exact and np.isfinite(slope) and 0 < better < np.inf:
+            return float(better)
         low, high = (alpha, high) if value < level else (low, alpha)
         if low < better < high and alpha / 1e3 < better < alpha * 1e3:
             alpha = better

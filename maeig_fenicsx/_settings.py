@@ -55,9 +55,13 @@ class Settings:
             require_positive(name, getattr(self, name))
         require_count("degree", self.degree, 2, 12)
         require_count("max_steps", self.max_steps, 1)
-        for name, kind in dict(
-            rtol=float, h=float, step_tol=float, degree=int, max_steps=int
-        ).items():
+        for name, kind in {
+            "rtol": float,
+            "h": float,
+            "step_tol": float,
+            "degree": int,
+            "max_steps": int,
+        }.items():
             if getattr(self, name) is not None:
                 object.__setattr__(self, name, kind(getattr(self, name)))
         for name in ("rtol", "step_tol"):

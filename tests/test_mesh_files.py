@@ -25,7 +25,8 @@ UNTIDY = """$MeshFormat\n2.2 0 8\n$EndMeshFormat\n$Nodes\n6
 1 15 2 0 1 99\n2 1 2 0 1 10 20\n3 2 2 1 1 10 20 35\n4 2 2 2 1 10 20 35\n8 2 2 0 1 10 40 36
 $EndElements\n"""
 FREEFEM = "4 2 4\n0 0 1\n1 0 1\n1 1 1\n0 1 1\n1 2 3 0\n1 3 4 0\n1 2 1\n2 3 1\n3 4 1\n4 1 1\n"
-MEDIT = "MeshVersionFormatted 1\nDimension\n2\nVertices\n4\n0 0 1\n1 0 1\n1 1 1\n0 1 1\nQuadrilaterals\n1\n1 2 3 4 0\nEnd\n"
+MEDIT = """MeshVersionFormatted 1\nDimension\n2\nVertices\n4\n0 0 1\n1 0 1\n1 1 1\n0 1 1
+Quadrilaterals\n1\n1 2 3 4 0\nEnd\n"""
 
 
 def read(path):

@@ -35,9 +35,10 @@ def test_the_projection_clips_the_spectrum(seed, d):
     matrices, upper = symmetric_matrices(seed, d), np.triu_indices(d)
     values, vectors = np.linalg.eigh(matrices)
     expected = np.einsum("nik,nk,njk->nij", vectors, np.maximum(values, 0), vectors)
-    assert pytest.approx(
-        expected[:, *upper], abs=1e-12
-    ) == cone.project(matrices[:, *upper].T.copy()).T
+    assert (
+        pytest.approx(expected[:, *upper], abs=1e-12)
+        == cone.project(matrices[:, *upper].T.copy()).T
+    )
 
 
 @given(seeds, dimensions)

@@ -18,7 +18,7 @@ OFFSETS = np.array([0, 1, 2, -1, -2]) * SPACING
 def _peak(x: Sequence[float], eigenvalues: Sequence[float], reach: float) -> float:
     """Where the polynomial through log λ is highest, no further than `reach` from 0."""
     curve = Polynomial.fit(x, np.log(eigenvalues), len(x) - 1)
-    roots = [root.real for root in curve.deriv().roots() if abs(root) < reach and not root.imag]
+    roots = [z.real for z in map(complex, curve.deriv().roots()) if abs(z) < reach and not z.imag]
     return float(max([-reach, reach, *roots], key=curve))
 
 
@@ -68,7 +68,7 @@ def solve_for(follower: Follower, eigenvalue: float, fold: Point, factor: float)
     known: dict[float, Solution] = {}
 
     def gap(x: float) -> float:
-        """Signed so that it is nearly linear in x, even beside the fold. It is 0 within the error."""
+        """Nearly linear in x, even beside the fold, and 0 well within the error."""
         if x == 0:
             return -math.sqrt(math.log(fold.eigenvalue / eigenvalue))
         if x not in known:

@@ -175,7 +175,7 @@ class Tracer:
             return (), None
         if eigenvalue >= fold.eigenvalue - error:
             found = [self._follower.at(fold.level)]
-            remark = "That λ is the fold's to within its error, so the two solutions cannot be told apart."
+            remark = "That λ is the fold's within its error, so two solutions cannot be told apart."
         else:
             found = [solve_for(self._follower, eigenvalue, fold, factor) for factor in (0.5, 2.0)]
             remark = None

@@ -224,9 +224,8 @@ def _coordinate_columns(titles: list[_Row], table: list[_Row]) -> list[int]:
     if len(varying) > 2 and any(index in (run, run[:-1] + run[:1]) for run in runs):
         varying.remove(columns[0])
     # With four columns, constant ones could be the halves of numbers with decimal commas.
-    if len(varying) == 2 and (len(columns) == 3 or varying == columns[1:3]):
-        if len(columns) == 3 or index in runs:
-            return varying
+    if len(varying) == 2 and (len(columns) == 3 or (varying == columns[1:3] and index in runs)):
+        return varying
     raise first.refuse(
         f"has {len(columns)} numbers, so x and y are ambiguous. Keep two columns, or head them "
         "x and y; decimal commas need semicolons between the columns"

@@ -23,7 +23,7 @@ from .convexity import SIZES, convex_corners, rounding_unit
 from .corner_list import number
 from .covered import Covered, boundary_corners, cover
 
-DomainLike = str | os.PathLike[str] | dolfinx.mesh.Mesh | Floats | Sequence[Sequence[float]]
+type DomainLike = str | os.PathLike[str] | dolfinx.mesh.Mesh | Floats | Sequence[Sequence[float]]
 
 
 def _box(*sides: float) -> Domain:

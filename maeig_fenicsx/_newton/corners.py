@@ -5,6 +5,7 @@ A ray runs from each corner to a point on an inner circle, cut into geometric ri
 than an edge end on it, as collapsed blocks. Larger ones cross it, as a strip to the next ray.
 """
 
+import itertools
 from collections.abc import Hashable, Iterator
 
 import numpy as np
@@ -67,7 +68,7 @@ class _Rays:
                     [self._between(edge, i), self._on_ray(corner, i)] for i in range(first + 1)
                 ]
                 for rows in (columns, strip):
-                    for outer, inner in zip(rows, rows[1:], strict=False):
+                    for outer, inner in itertools.pairwise(rows):
                         for j in range(len(outer) - 1):
                             a, b = (j, j + 1) if corner == edge else (j + 1, j)
                             yield [inner[a], outer[a], inner[b], outer[b]]

@@ -94,7 +94,8 @@ class Newton(Method):
     def _verdict(self, solution: Solution) -> str | None:
         error, settings = solution.error_estimate, self._settings
         if error is None and self._plan.is_polyhedron:
-            return f"{solution.failure or 'the degrees disagree'}; no method is known for sharp polyhedra"
+            cause = solution.failure or "the degrees disagree"
+            return f"{cause}; no method is known for polyhedra with sharp edges"
         if solution.failure or self._suffices(solution):
             return solution.failure
         if error is None:
@@ -171,8 +172,8 @@ class Newton(Method):
         except Breakdown as error:
             return _rough(rung, level), str(error)
         if iterate.noise > (tolerance(iterate.eigenvalue) if self._settings.max_steps else SETTLED):
-            failure = f"Newton's method did not converge at degree {degree}"
-            return iterate if iterate.noise < 0.05 else _rough(rung, level), failure
+            best = iterate if iterate.noise < 0.05 else _rough(rung, level)
+            return best, f"Newton's method did not converge at degree {degree}"
         bias, failure = rung.inspect(iterate, level)
         return replace(iterate, bias=bias), failure
 

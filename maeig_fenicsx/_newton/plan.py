@@ -41,10 +41,14 @@ class Plan:
             return self.settings.rtol
         if domain.dimension == 2 and isinstance(domain, Oval):
             return 1e-6
-        if isinstance(domain, Polytope) and domain.dimension == 2:
-            if len(domain.corners) <= FEW_CORNERS:
-                return 1e-4 if self._edge_power < 0.25 else 1e-6
+        if 0 < self._polygon_corners <= FEW_CORNERS:
+            return 1e-4 if self._edge_power < 0.25 else 1e-6
         return 1e-3
+
+    @property
+    def _polygon_corners(self) -> int:
+        domain = self.domain
+        return len(domain.corners) if isinstance(domain, Polytope) and domain.dimension == 2 else 0
 
     @property
     def is_polyhedron(self) -> bool:
@@ -73,10 +77,8 @@ class Plan:
     @property
     def safety(self) -> float:
         """Larger where corners have no collapsed cells, and the error falls slowly."""
-        domain = self.domain
-        if isinstance(domain, Polytope) and domain.dimension == 2:
-            return 3.0 if len(domain.corners) <= MOST_BLOCK_CORNERS else 6.0
-        return 3.0 if isinstance(domain, Oval) else 6.0
+        is_smooth = isinstance(self.domain, Oval) or 0 < self._polygon_corners <= MOST_BLOCK_CORNERS
+        return 3.0 if is_smooth else 6.0
 
     def degrees(self, cells: Cells) -> list[int]:
         """The degrees whose matrices fit the budget, which is smaller if no tolerance was asked."""

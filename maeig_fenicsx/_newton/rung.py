@@ -93,7 +93,7 @@ class Rung:
         steps: int,
         record: Callable[[float], None],
     ) -> Iterate:
-        """Iterate until the noise is below the tolerance for that λ, or give the quietest iterate."""
+        """Iterate until the noise is within the tolerance. Gives the quietest iterate."""
         space, comm, d = self.space, self.space.comm, self.space.dimension
         depth = largest(comm, np.abs(start.u).max(initial=0))
         size = float((depth / space.volume ** (2 / d)) ** (d - 1))
@@ -147,8 +147,8 @@ class Rung:
             space.comm,
             [
                 (problem.G(jet.value) * space.dx).sum(),
-                self._border @ du,
-                self._border @ self._response,
+                np.dot(self._border, du),
+                np.dot(self._border, self._response),
             ],
         )
         dlambda = (integral - level - moved) / stiffness

@@ -146,7 +146,7 @@ class Space:
         self.thickness = (1 / np.linalg.norm(self.reference_normal, axis=-1)).mean(axis=0)
 
         self.side_basis = self._side_tables[:, :, 0][grid.side_frame[0]]
-        self.normal_derivative = sum(
+        self.normal_derivative: Floats = sum(  # type: ignore[assignment]
             self.reference_normal[..., a, None] * self._side_tables[:, :, 1 + a][grid.side_frame]
             for a in range(d)
         )

@@ -62,9 +62,7 @@ class Folder:
                     "--resume, or replace them with --overwrite."
                 )
             if resume and found[2] and not found[0]:
-                raise InputError(
-                    f"{self._manifest} is missing, so the run cannot be resumed. Start again in another folder."
-                )
+                raise InputError(f"{self._manifest} is missing. Start again in another folder.")
             checkpoint, finished = (
                 read_document(mark) if resume and exists else None
                 for mark, exists in zip(marks[:2], found, strict=False)

@@ -6,12 +6,12 @@ from dolfinx.fem.petsc import assemble_matrix
 from petsc4py import PETSc
 
 from .._arrays import Floats
-from .._ksp import Solver
+from .._ksp import Options, Solver
 from . import forms
 from .space import Space
 
 # Both matrices are close to the mass matrix, whatever h is.
-OPTIONS = {
+OPTIONS: Options = {
     "ksp_type": "cg",
     "ksp_norm_type": "natural",
     "ksp_initial_guess_nonzero": 1,

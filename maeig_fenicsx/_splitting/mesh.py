@@ -23,7 +23,7 @@ REGULAR_VOLUME = {2: math.sqrt(3) / 4, 3: math.sqrt(2) / 12}
 
 
 def build(comm: Comm, domain: Domain, h: float | None) -> tuple[dolfinx.mesh.Mesh, float]:
-    """The mesh and its size. A user's mesh stays as it is, unless h is finer or it has no inside."""
+    """The mesh and its size. A user's is refined only if h is finer or it has no inside."""
     d = domain.dimension
     given = domain.cells if isinstance(domain, Curved) else getattr(domain, "given", None)
     if isinstance(given, dolfinx.mesh.Mesh):

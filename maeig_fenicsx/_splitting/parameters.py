@@ -32,10 +32,7 @@ class Parameters:
 def choose(scheme: Scheme, domain: Domain, problem: Problem, level: float, h: float) -> Parameters:
     d, length = domain.dimension, domain.radius
     height, eigenvalue = _paraboloid(domain, problem, level)
-    if isinstance(problem, Power):
-        depth = length ** (-d / (problem.q + 1))
-    else:
-        depth = min(1.0, 4 * height)
+    depth = length ** (-d / (problem.q + 1)) if isinstance(problem, Power) else min(1.0, 4 * height)
     cofactor = (depth / length**2) ** (d - 1)
     rate = d * eigenvalue * float(np.abs(problem.dg(np.array([-height]))[0]))
     return Parameters(

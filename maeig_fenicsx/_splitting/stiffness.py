@@ -54,7 +54,7 @@ def _rows_of(values: Floats, columns: np.ndarray, width: int) -> csr_array:
     return csr_array(parts, shape=(len(values), width))
 
 
-def _element_entries(space: Space, pairs: list[tuple[int, ...]]) -> Floats:
+def _element_entries(space: Space, pairs: list[tuple[int, int]]) -> Floats:
     """Each cell's off-diagonal entries [cell, component, pair], for each unit coefficient."""
     d = space.dimension
     broken = dolfinx.fem.functionspace(space.mesh, ("Discontinuous Lagrange", 1))

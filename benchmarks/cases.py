@@ -1,0 +1,110 @@
+"""The measurements, each made in a process of its own: cases.py NAME [NUMBER] prints JSON."""
+
+import itertools
+import json
+import resource
+import sys
+import tempfile
+import time
+import warnings
+
+import numpy as np
+from mpi4py import MPI
+
+import maeig_fenicsx as maeig
+from maeig_fenicsx._geometry.domain import Oval
+from maeig_fenicsx._method import Monitor
+from maeig_fenicsx._settings import Settings
+from maeig_fenicsx._splitting.drivers import march
+from maeig_fenicsx._splitting.method import Splitting
+
+comm = MPI.COMM_WORLD
+# The reference λ, the accuracy wanted, and the peer's grids and stencils from the cheapest up.
+CONTESTS = {
+    "disk": (
+        7.490039398678,
+        1e-5,
+        [(120, 15), (140, 15), (160, 15), (180, 15), (200, 20), (240, 30)],
+    ),
+    "square": (52.24278039, 1e-3, [(120, 300), (140, 400), (160, 400)]),
+}
+
+
+def timed(task):
+    comm.Barrier()
+    start = time.perf_counter()
+    value = task()
+    return time.perf_counter() - start, value
+
+
+def peak_megabytes():
+    return comm.allreduce(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024, MPI.MAX)
+
+
+def contest(shape):
+    import peer
+
+    exact, rtol, settings = CONTESTS[shape]
+    for setting in settings:
+        seconds, value = timed(lambda setting=setting: peer.eigenvalue(shape, *setting, rtol))
+        # The peer gets the benefit of the doubt: half as much error again.
+        if abs(value / exact - 1) <= 1.5 * rtol:
+            break
+    runs = [timed(lambda: maeig.solve(shape, rtol=rtol)) for _ in range(8)]
+    assert abs(runs[-1][1].eigenvalue / exact - 1) <= rtol
+    ours = np.median([seconds for seconds, _ in runs[1:]])
+    return {"ours": ours, "peer": seconds, "setting": setting, "error": abs(value / exact - 1)}
+
+
+def step():
+    """Steps 1000 to 1500 of the march on the disk at h = 1/80, and the same done plainly."""
+    problem = maeig.Power(1)
+    unset = dict.fromkeys(("rtol", "degree", "max_steps", "step_tol", "scheme"))
+    settings = Settings(method="splitting", h=1 / 80, **unset)
+    method = Splitting(comm, Oval([1, 1]), problem, settings, Monitor())
+    values = method.choose(problem.level)
+    states = march(method.parts, problem, problem.level, values, method.start(problem.level))
+
+    def advance(iterator, count):
+        return next(itertools.islice(iterator, count - 1, None))
+
+    advance(states, 1000)
+    seconds, state = timed(lambda: advance(states, 500))
+    if comm.size > 1:
+        return {"ours": seconds / 500}
+    from plain_step import steps
+
+    plain = steps(method.parts.space, values, state)
+    next(plain)
+    slow, u = timed(lambda: advance(plain, 20))
+    assert np.abs(u - advance(states, 21).u).max() < 0.02 * np.abs(u - state.u).max()
+    return {"ours": seconds / 500, "plain": slow / 20}
+
+
+def scheme(method, cuts, problem="linear", level=None):
+    options = {"problem": problem, "level": level and float(level), "method": method}
+    maeig.solve("disk", **options, h=0.5)
+    maeig.solve("disk", **options | {"method": "steady"}, h=1 / 45)
+    seconds, result = timed(lambda: maeig.solve("disk", **options, h=1 / int(cuts)))
+    assert result.converged
+    return result.to_dict() | {"seconds": seconds, "megabytes": peak_megabytes()}
+
+
+def footprint(cuts):
+    """The memory a rank, above that of the libraries, of a few steps and a checkpoint."""
+    warnings.simplefilter("ignore", maeig.ConvergenceWarning)
+    options = {"method": "splitting", "max_steps": 3, "overwrite": True}
+    with tempfile.TemporaryDirectory() as temporary:
+        folder = comm.bcast(temporary)
+        maeig.solve("disk", "bratu", level=0.5, h=0.5, out=folder, **options)
+        libraries = peak_megabytes()
+        result = maeig.solve("disk", "bratu", level=0.5, h=1 / int(cuts), out=folder, **options)
+        return {"megabytes": peak_megabytes() - libraries, "dofs": result.dofs}
+
+
+if __name__ == "__main__":
+    measured = {case.__name__: case for case in (contest, step, scheme, footprint)}[sys.argv[1]](
+        *sys.argv[2:]
+    )
+    if comm.rank == 0:
+        print(json.dumps(measured))

@@ -1,0 +1,43 @@
+"""The peer: inverse iteration (Abedin and Kitagawa, arXiv:2001.01291) round agd's MA-LBR scheme.
+
+Each outer step solves det D²v = u² by damped Newton, and then λ = 1 / |v|² for a unit u.
+"""
+
+import numpy as np
+from agd import AutomaticDifferentiation, Domain, Selling
+from agd.ExportedCode.Notebooks_NonDiv.MongeAmpere import SchemeMALBR_Opt
+
+
+def eigenvalue(shape, cuts, conditioning, rtol):
+    """λ of the unit disk, or of the unit square, on a grid of cuts² cells."""
+    axis = np.linspace(-1 - 1 / cuts, 1 + 1 / cuts, cuts + 1)
+    x = np.stack(np.meshgrid(axis, axis, indexing="ij"))
+    region = Domain.Ball() if shape == "disk" else Domain.Box([[-1, 1], [-1, 1]])
+    boundary = Domain.Dirichlet(region, 0.0, x)
+    stencil = Selling.SuperbasesForConditioning(conditioning)
+    unknowns = AutomaticDifferentiation.Sparse.identity(x[0].shape)
+
+    def residual(u, source):
+        return SchemeMALBR_Opt(u, stencil, source, boundary)
+
+    def dirichlet(u, source):
+        while True:
+            update = residual(u + unknowns, source).solve()
+            # The residual is source − det, so this keeps the determinant positive.
+            halvings = next(
+                k
+                for k in range(40)
+                if (residual(u + update / 2**k, source) < source)[boundary.interior].all()
+            )
+            u = u + update / 2**halvings
+            if halvings == 0 and np.abs(update).max() < 0.01:
+                return u
+
+    u = boundary.interior * ((x**2).sum(axis=0) - (1 if shape == "disk" else 2)) / 2
+    source, quotients = np.ones_like(u), [0.0, 1.0]
+    while abs(quotients[-1] - quotients[-2]) > rtol / 10 * quotients[-1]:
+        u = dirichlet(u, source)
+        quotients.append(np.vdot(source, u) / (u**3).sum())
+        u /= -u.min()
+        source = quotients[-1] * u**2
+    return quotients[-1] * (1 if shape == "disk" else 16)

@@ -1,0 +1,122 @@
+"""Print the table of speed ratios, each measured side by side. Run it on an idle machine.
+
+usage: run.py [--large]    --large instead solves a million unknowns, and measures memory a rank
+"""
+
+import json
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+
+def python(*words, ranks=1, **environment):
+    command = ["mpirun", "-n", str(ranks)] * (ranks > 1) + [sys.executable, *map(str, words)]
+    start = time.perf_counter()
+    environment = os.environ | {"MPIEXEC_TIMEOUT": "3000"} | environment
+    done = subprocess.run(
+        command, env=environment, stdout=subprocess.PIPE, check=True, timeout=3000
+    )
+    return time.perf_counter() - start, done.stdout
+
+
+def case(*words, ranks=1):
+    return json.loads(python(Path(__file__).with_name("cases.py"), *words, ranks=ranks)[1])
+
+
+def row(what, value, target, unit, detail, at_most=False):
+    met = value <= target if at_most else value >= target
+    goal = f"{'≤' if at_most else '≥'} {target:g}{unit}"
+    print(
+        f"| {what} | {value:.3g}{unit} | {goal} | {'met' if met else 'missed'} | {detail} |",
+        flush=True,
+    )
+
+
+def against_the_peer():
+    for shape, rtol, target in (("disk", "1e-5", 20), ("square", "1e-3", 500)):
+        found = case("contest", shape)
+        detail = (
+            "{ours:.3f} s; {peer:.1f} s on {setting[0]}², width {setting[1]}, error {error:.1e}"
+        )
+        what = f"`newton`, {shape}, {rtol}, against `agd`"
+        row(what, found["peer"] / found["ours"], target, "×", detail.format(**found))
+
+
+def the_papers_scheme():
+    one, two = case("step"), case("step", ranks=2)
+    ours, plain, shared = (1e3 * t for t in (one["ours"], one["plain"], two["ours"]))
+    row(
+        "a marching step, against the plain one",
+        plain / ours,
+        10,
+        "×",
+        f"{ours:.1f} ms; {plain:.0f} ms",
+    )
+    row("that step on two ranks, against one", ours / shared, 1.6, "×", f"{shared:.1f} ms")
+
+    fast, slow = case("scheme", "steady", 80), case("scheme", "splitting", 80)
+    assert abs(fast["eigenvalue"] / slow["eigenvalue"] - 1) < 1e-6
+    detail = "; ".join("{seconds:.1f} s, {iterations} steps".format(**run) for run in (fast, slow))
+    row("`steady` against marching, h = 1/80", slow["seconds"] / fast["seconds"], 30, "×", detail)
+
+    small, large = case("scheme", "steady", 63), case("scheme", "steady", 200)
+    for key, name, target, unit in (
+        ("seconds", "time", 15, "s"),
+        ("megabytes", "memory", 11, "MB"),
+    ):
+        detail = f"{large[key]:.1f} {unit}; {small[key]:.1f} {unit}"
+        row(
+            f"`steady`'s {name}, h = 1/200 against 1/63",
+            large[key] / small[key],
+            target,
+            "×",
+            detail,
+            True,
+        )
+
+
+def whole_runs():
+    solve = "-m", "maeig_fenicsx", "solve", "--quiet"
+    imports = "-c", "import mpi4py.MPI, dolfinx.fem.petsc"
+    pairs = [(python(*solve, "disk")[0], python(*imports)[0]) for _ in range(7)]
+    ours, base = map(statistics.median, zip(*pairs, strict=True))
+    row(
+        "`maeig solve disk`, against importing DOLFINx",
+        ours / base,
+        3,
+        "×",
+        f"{ours:.2f} s; {base:.2f} s",
+        True,
+    )
+    for words, target in ((["disk"], 10), (["ball"], 40), (["disk", "--method", "steady"], 10)):
+        with tempfile.TemporaryDirectory() as cache:
+            first, second = (python(*solve, *words, XDG_CACHE_HOME=cache)[0] for _ in range(2))
+        what = f"a first `maeig solve {' '.join(words)}`, over the second"
+        row(what, round(first - second, 1), target, " s", f"{first:.1f} s; {second:.1f} s", True)
+
+
+def large():
+    for ranks in (1, 2, 4):
+        found = case("footprint", 300, ranks=ranks)
+        print(
+            "{dofs:,} unknowns on {}: {megabytes:.0f} MB a rank".format(ranks, **found), flush=True
+        )
+    found = case("scheme", "steady", 526, "bratu", 3, ranks=2)
+    print(
+        "{dofs:,} unknowns on {ranks}: λₕ = {eigenvalue:.5f} in {iterations} iterations, "
+        "{seconds:.0f} s, {megabytes:.0f} MB a rank".format(**found)
+    )
+
+
+if __name__ == "__main__":
+    if "--large" in sys.argv:
+        large()
+    else:
+        print("| what | measured | target | | times |\n|---|---|---|---|---|")
+        against_the_peer()
+        the_papers_scheme()
+        whole_runs()
