@@ -47,8 +47,10 @@ def against_the_peer():
 
 
 def the_papers_scheme():
-    one, two = case("step"), case("step", ranks=2)
-    ours, plain, shared = (1e3 * t for t in (one["ours"], one["plain"], two["ours"]))
+    # The machine's speed drifts, so take turns.
+    turns = [(case("step"), case("step", ranks=2)) for _ in range(3)]
+    times = [(one["ours"], one["plain"], two["ours"]) for one, two in turns]
+    ours, plain, shared = (1e3 * statistics.median(column) for column in zip(*times, strict=True))
     row(
         "a marching step, against the plain one",
         plain / ours,
@@ -63,7 +65,10 @@ def the_papers_scheme():
     detail = "; ".join("{seconds:.1f} s, {iterations} steps".format(**run) for run in (fast, slow))
     row("`steady` against marching, h = 1/80", slow["seconds"] / fast["seconds"], 30, "×", detail)
 
-    small, large = case("scheme", "steady", 63), case("scheme", "steady", 200)
+    turns = [[case("scheme", "steady", cuts) for cuts in (63, 200)] for _ in range(3)]
+    small, large = (
+        sorted(runs, key=lambda run: run["seconds"])[1] for runs in zip(*turns, strict=True)
+    )
     for key, name, target, unit in (
         ("seconds", "time", 15, "s"),
         ("megabytes", "memory", 11, "MB"),

@@ -18,8 +18,7 @@ def inverse_and_determinant(a: Floats) -> tuple[Floats, Floats]:
     """Unlike LAPACK, give infinities for a singular matrix, and so never raise on one rank."""
     cof = cofactor(a)
     determinant = (a[..., 0, :] * cof[..., 0, :]).sum(-1)
-    inverse: Floats = np.divide(cof.swapaxes(-1, -2), determinant[..., None, None])
-    return inverse, determinant
+    return np.asarray(cof.swapaxes(-1, -2) / determinant[..., None, None], float), determinant
 
 
 def eigenvalues(a: Floats) -> Floats:

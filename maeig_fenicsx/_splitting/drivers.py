@@ -18,7 +18,7 @@ from .parameters import Parameters
 from .space import Space
 
 RELAXATION = 0.5
-DEPTH = 8
+MIXED_ITERATES = 8
 
 
 @dataclass(frozen=True)
@@ -79,10 +79,10 @@ def relax(
     space, size = parts.space, _size(parts.space, values)
     u, p, change = start.u, start.p, 1.0
     weights = np.append(1, np.full(len(p), 0.1 * values.length**2))[:, None]
-    mixer = Anderson(space.comm, (1 + len(p)) * space.size, depth=DEPTH)
+    mixer = Anderson(space.comm, (1 + len(p)) * space.size, depth=MIXED_ITERATES)
     z, alpha = np.zeros(space.size), 1.0
     while True:
-        rtol = float(np.clip(1e-2 * change, 1e-13, 1e-5))
+        rtol = float(np.clip(1e-2 * change, 1e-13, 1e-4))
         parts.elliptic.assemble(p, values.epsilon)
         r = direction(space, problem, u)
         z = parts.elliptic.invert(r, z, rtol)

@@ -18,11 +18,14 @@ MULTIGRID: Options = {
     "pc_type": "gamg",
     "pc_use_amat": 0,
     "pc_gamg_aggressive_coarsening": 0,
-    "pc_gamg_threshold": 0.05,
+    "pc_gamg_reuse_interpolation": 0,
+    "mg_levels_ksp_type": "richardson",
+    "mg_levels_ksp_max_it": 1,
+    "mg_levels_pc_type": "sor",
 }
-FACTORISE_BELOW = {2: 2_000_000, 3: 20_000}
+FACTORISE_BELOW = {2: 300_000, 3: 10_000}
 # About this many extra iterations cost as much as a new preconditioner.
-RENEWAL_COST = 25
+RENEWAL_COST = 40
 
 
 class Elliptic:
@@ -84,7 +87,7 @@ class Elliptic:
         earlier.setOption(PETSc.Mat.Option.SPD, True)
         small = earlier.size[0] < FACTORISE_BELOW[self._space.dimension]
         strong = (
-            factorisation("cholesky", earlier, mumps_from=50_000, shared_from=8000)
+            factorisation("cholesky", earlier, mumps_from=np.inf, shared_from=8000)
             if small
             else MULTIGRID
         )
