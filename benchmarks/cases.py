@@ -81,8 +81,8 @@ def step():
     return {"ours": seconds / 500, "plain": slow / 20}
 
 
-def scheme(method, cuts, problem="linear", level=None):
-    options = {"problem": problem, "level": level and float(level), "method": method}
+def scheme(method, cuts):
+    options = {"problem": "linear", "method": method}
     maeig.solve("disk", **options, h=0.5)
     maeig.solve("disk", **options | {"method": "steady"}, h=1 / 45)
     seconds, result = timed(lambda: maeig.solve("disk", **options, h=1 / int(cuts)))

@@ -110,7 +110,7 @@ def large():
         print(
             "{dofs:,} unknowns on {}: {megabytes:.0f} MB a rank".format(ranks, **found), flush=True
         )
-    found = case("scheme", "steady", 526, "bratu", 3, ranks=2)
+    found = case("scheme", "steady", 526, ranks=2)
     print(
         "{dofs:,} unknowns on {ranks}: λₕ = {eigenvalue:.5f} in {iterations} iterations, "
         "{seconds:.0f} s, {megabytes:.0f} MB a rank".format(**found)

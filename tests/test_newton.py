@@ -151,3 +151,14 @@ def test_a_cube_is_not_answered_with_confidence():
     with pytest.warns(maeig.ConvergenceWarning):
         result = maeig.solve("cube")
     assert not result.converged
+
+
+@pytest.mark.parametrize("edge", [1e-6, 1e-10])
+def test_a_tiny_edge_costs_no_more_than_its_own_size(edge):
+    result = maeig.solve([[edge, 0], [1, 0], [1, 1], [0, 1], [0, edge]])
+    # Cutting off the corner raises λ by 0.4 times the edge, as larger cuts show.
+    assert_covers(result, SQUARE * (1 + 0.4 * edge), max(1e-6, 10 * edge))
+
+
+def test_a_polygon_with_thousands_of_corners_is_the_disk():
+    assert_covers(maeig.solve("ngon:5000", rtol=1e-2), DISK, 1e-2, slack=1e-6)

@@ -1,4 +1,4 @@
-"""Fine meshes of a convex outline: equilateral tiles, joined to the boundary by a thin band.
+"""Fine meshes of a convex outline: equilateral tiles, joined by a thin band to even rings.
 
 Cutting up a coarse mesh would enlarge its irregular spots past the width over which the paper's
 scheme smooths the Hessian, and the scheme does not settle there. Only the band, of O(1/h) cells,
@@ -16,6 +16,8 @@ from .cells import place_mesh
 ROW_HEIGHT = np.sqrt(3) / 2
 # Depths, in units of h, at which the lattice begins, becomes rigid, and leaves the band.
 KEPT, RIGID, BEYOND = 0.5, 3.0, 6.0
+# The discrete Hessian has a layer of height 1/h at the boundary, which magnifies any unevenness.
+RINGS = 3
 
 
 class _Lattice:
@@ -58,11 +60,13 @@ def _ranges(start: Ints, stop: Ints) -> tuple[Ints, Ints]:
 
 def tile(comm: Comm, outline: Floats, h: float) -> dolfinx.mesh.Mesh:
     """Mesh the inside of boundary points that are about h apart. Each rank takes some rows."""
-    lattice = _Lattice(outline / h)
+    rings = _rings(outline / h)
+    lattice = _Lattice(rings[-1])
     start, stop = lattice.span(RIGID)
     is_mine = lattice.before[:-1] * comm.size // (lattice.before[-1] + 1) == comm.rank
-    vertices, nodes = on_root(comm, lambda: _band(lattice, outline / h))
-    mine = is_mine[np.searchsorted(lattice.rows * ROW_HEIGHT, nodes[:, :, 1].mean(axis=1)) - 1]
+    vertices, nodes = on_root(comm, lambda: _band(lattice, rings))
+    heights = nodes[:, :, 1].mean(axis=1) / ROW_HEIGHT - lattice.rows[0]
+    mine = is_mine[np.clip(heights.astype(int), 0, len(is_mine) - 1)]
     parts = [(vertices[mine], nodes[mine])]
     for rows, columns in (([0, 0, 1], [0, 1, 0]), ([0, 1, 1], [1, 1, 0])):
         spanned = np.arange(len(start) - 1)[:, None] + rows
@@ -74,10 +78,24 @@ def tile(comm: Comm, outline: Floats, h: float) -> dolfinx.mesh.Mesh:
     return place_mesh(comm, lagrange("triangle", 1), vertices, h * nodes)[0]
 
 
-def _band(lattice: _Lattice, outline: Floats) -> tuple[Ints, Floats]:
-    """The Delaunay triangles that have a vertex outside the rigid lattice, smoothed."""
+def _rings(outline: Floats) -> Floats:
+    """The outline and staggered copies of it, a row apart, for as long as they keep its spacing."""
+    rings = [outline]
+    while len(rings) <= RINGS:
+        along = np.roll(rings[-1], -1, axis=0) - rings[-1]
+        inward = along[:, ::-1] * [-1, 1] / np.linalg.norm(along, axis=1, keepdims=True)
+        ring = rings[-1] + along / 2 + ROW_HEIGHT * inward
+        if ((np.roll(ring, -1, axis=0) - ring) * inward[:, ::-1] * [1, -1]).sum(axis=1).min() < 0.8:
+            break
+        rings.append(ring)
+    return np.array(rings)
+
+
+def _band(lattice: _Lattice, rings: Floats) -> tuple[Ints, Floats]:
+    """The triangles between the rings, and those that join the last one to the rigid lattice."""
     from scipy.spatial import Delaunay
 
+    outline = rings[-1]
     deep_start, deep_stop = lattice.span(BEYOND)
     shallow = deep_stop <= deep_start
     left = _ranges(lattice.start, np.where(shallow, lattice.stop, deep_start))
@@ -99,4 +117,15 @@ def _band(lattice: _Lattice, outline: Floats) -> tuple[Ints, Floats]:
         for axis in range(2):
             sums = np.bincount(triangles.ravel(), centres[:, axis], len(points))
             points[free, axis] = sums[free] / valence[free]
-    return numbers[triangles], points[triangles]
+
+    # The last ring has the first numbers.
+    places = rings[::-1].reshape(-1, 2)
+    index = np.arange(len(places)).reshape(rings.shape[:2])
+    inner, outer, ahead = index[:-1], index[1:], np.roll(index, -1, axis=1)
+    regular = np.stack([outer, ahead[1:], inner, inner, ahead[1:], ahead[:-1]], axis=-1).reshape(
+        -1, 3
+    )
+    return (
+        np.concatenate([numbers[triangles], lattice.before[-1] + regular]),
+        np.concatenate([points[triangles], places[regular]]),
+    )

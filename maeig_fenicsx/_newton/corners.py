@@ -17,6 +17,28 @@ from .._parallel import Comm, on_root
 
 Vertex = tuple[Hashable, Floats]
 INNER_RADIUS = 0.4
+# Rings down to a shorter edge than this would stall Newton's method.
+SHORTEST_EDGE = 2e-5
+
+
+def simplified(corners: Floats, allowed: float) -> tuple[Floats, float]:
+    """Drop the corners that hardly move the boundary, and say how far it moved."""
+    edges = np.roll(corners, -1, axis=0) - corners
+    turns = np.angle((edges @ [1, 1j]) / np.roll(edges @ [1, 1j], 1))
+    ring = np.roll(corners, -turns.argmax(), axis=0)
+    ring = np.vstack([ring, ring[0]])
+    kept, moved, pending = [0], 0.0, 0.0
+    for end in range(2, len(ring)):
+        arms = ring[kept[-1] : end + 1] - ring[kept[-1]]
+        chord = np.linalg.norm(arms[-1])
+        height = np.abs(arms @ (arms[-1, ::-1] * [1, -1])).max() / chord if chord else np.inf
+        is_tiny = np.linalg.norm(arms[-2] - arms[[0, -1]], axis=1).min() < SHORTEST_EDGE
+        if height <= allowed or (is_tiny and height < 2 * SHORTEST_EDGE):
+            pending = float(height)
+        else:
+            kept.append(end - 1)
+            moved, pending = max(moved, pending), 0.0
+    return (corners if len(kept) == len(corners) else ring[kept]), max(moved, pending)
 
 
 def corner_blocks(corners: Floats, ratio: float) -> Cells:

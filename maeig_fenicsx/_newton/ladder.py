@@ -81,7 +81,7 @@ class Newton(Method):
 
     def _suffices(self, solution: Solution) -> bool:
         error = solution.error_estimate
-        return error is not None and error <= self._plan.rtol * solution.eigenvalue
+        return error is not None and error <= self._plan.aim * solution.eigenvalue
 
     def _is_final(self, best: Solution) -> bool:
         """Whether no finer mesh is left, or none would help."""
@@ -89,14 +89,15 @@ class Newton(Method):
             return True
         if best.error_estimate is None:
             return self._settings.max_steps is not None
-        return best.error_estimate < 10 * FLOOR * best.eigenvalue
+        near_enough = 0 if self._settings.rtol else 10 * self._plan.aim
+        return best.error_estimate < max(10 * FLOOR, near_enough) * best.eigenvalue
 
     def _verdict(self, solution: Solution) -> str | None:
         error, settings = solution.error_estimate, self._settings
         if error is None and self._plan.is_polyhedron:
             cause = solution.failure or "the degrees disagree"
             return f"{cause}; no method is known for polyhedra with sharp edges"
-        if solution.failure or self._suffices(solution):
+        if solution.failure:
             return solution.failure
         if error is None:
             # The degrees below a low fixed one are too crude to compare with.
@@ -104,7 +105,7 @@ class Newton(Method):
                 return None
             return "the eigenvalues of successive degrees do not settle, so there is no estimate"
         relative = error / solution.eigenvalue
-        if settings.rtol is None and relative < LOOSEST:
+        if relative <= (settings.rtol or LOOSEST):
             return None
         return f"the estimated relative error is {relative:.1e}, above {self._plan.rtol:g}"
 
@@ -148,7 +149,7 @@ class Newton(Method):
         self, rung: Rung, level: float, start: Iterate | None, raised: bool, pinned: bool
     ) -> tuple[Iterate, str | None]:
         degree, wanted = rung.space.element.degree, self._settings.step_tol
-        least = wanted or max(self._plan.rtol / (3000 if pinned else 100), self._plan.least_noise)
+        least = wanted or max(self._plan.aim / (3000 if pinned else 100), self._plan.least_noise)
 
         def tolerance(eigenvalue: float) -> float:
             # A degree that is not the last need only be solved to well below its own error.
@@ -165,13 +166,19 @@ class Newton(Method):
             )
             self._monitor.pause(None)
 
-        steps = self._settings.max_steps or STEPS
+        steps, before = self._settings.max_steps or STEPS, len(self._history)
         try:
             guess = start if raised else rung.normalised(start, level) if start else None
             iterate = rung.solve(level, guess or rung.cold_start(level), tolerance, steps, record)
+            if start and raised and start.bias < rung.inspect(iterate, level)[0] > least:
+                # The bias should fall with the degree, so a concave pocket has yet to close.
+                more = steps - (len(self._history) - before)
+                polished = rung.solve(level, iterate, lambda _: least / 30, more, record)
+                iterate = min(polished, iterate, key=lambda each: each.noise)
         except Breakdown as error:
             return _rough(rung, level), str(error)
-        if iterate.noise > (tolerance(iterate.eigenvalue) if self._settings.max_steps else SETTLED):
+        was_cut_short = len(self._history) - before == self._settings.max_steps
+        if iterate.noise > (tolerance(iterate.eigenvalue) if was_cut_short else SETTLED):
             best = iterate if iterate.noise < 0.05 else _rough(rung, level)
             return best, f"Newton's method did not converge at degree {degree}"
         bias, failure = rung.inspect(iterate, level)
@@ -200,6 +207,8 @@ class Newton(Method):
             error = polyhedron_estimate(values, [each.bias for each in settled])
         else:
             error = estimate(values, noise, iterate.bias, self._plan.safety)
+        if error is not None:
+            error += self._plan.outline_error * values[-1]
         return Solution(
             level=level,
             eigenvalue=float(iterate.eigenvalue / self._jacobian**2),

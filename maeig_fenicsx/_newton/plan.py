@@ -2,9 +2,11 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
+from .._arrays import Floats
 from .._element import lagrange
 from .._geometry.cells import Cells
 from .._geometry.domain import Curved, Domain, Oval, Polytope
@@ -14,7 +16,7 @@ from .._limits import limit, require_within
 from .._parallel import Comm, on_root
 from .._problems import Problem
 from .._settings import Settings
-from .corners import corner_blocks, graded_triangles
+from .corners import corner_blocks, graded_triangles, simplified
 from .shells import shells
 
 FEW_CORNERS = 8
@@ -45,6 +47,24 @@ class Plan:
             return 1e-4 if self._edge_power < 0.25 else 1e-6
         return 1e-3
 
+    @cached_property
+    def _outline(self) -> tuple[Floats, float]:
+        """The corners of a round polygon to mesh, and how far it lies from the true one."""
+        domain = self.domain
+        if not (isinstance(domain, Polytope) and domain.dimension == 2):
+            return np.empty((0, 2)), 0.0
+        return simplified(domain.frame.to_round(domain.corners), min(self.rtol, 1e-2) / 8)
+
+    @property
+    def outline_error(self) -> float:
+        """The relative change in λ from dropped corners: measured at 0.3 to 1.3 times the distance."""
+        return 2.5 * self._outline[1]
+
+    @property
+    def aim(self) -> float:
+        """The relative error at which to stop, since no mesh can undo the outline's."""
+        return max(self.rtol, 1.5 * self.outline_error)
+
     @property
     def _polygon_corners(self) -> int:
         domain = self.domain
@@ -67,7 +87,7 @@ class Plan:
     @property
     def least_noise(self) -> float:
         """The smallest relative step that is worth iterating for."""
-        return 2e-4 if self.is_polyhedron else 2e-13
+        return 2e-4 if self.is_polyhedron else 4e-5 if self.aim >= 1e-3 else 2e-13
 
     @property
     def viscosity(self) -> float:
@@ -77,7 +97,7 @@ class Plan:
     @property
     def safety(self) -> float:
         """Larger where corners have no collapsed cells, and the error falls slowly."""
-        is_smooth = isinstance(self.domain, Oval) or 0 < self._polygon_corners <= MOST_BLOCK_CORNERS
+        is_smooth = isinstance(self.domain, Oval) or 0 < len(self._outline[0]) <= MOST_BLOCK_CORNERS
         return 3.0 if is_smooth else 6.0
 
     def degrees(self, cells: Cells) -> list[int]:
@@ -133,9 +153,10 @@ class Plan:
             cells = Cells(given.kind, given.vertices, lambda *at: to_round(given.place(*at)))
             return subdivide(cells, generation + math.ceil((20 / len(cells)) ** (1 / 3)))
         assert isinstance(domain, Polytope)
-        corners = to_round(domain.corners)
         if domain.dimension == 3:
+            corners = to_round(domain.corners)
             return Cells.simplices(*on_root(self.comm, lambda: mesh_polyhedron(corners, 0.9)))
+        corners = self._outline[0]
         if len(corners) > MOST_BLOCK_CORNERS:
             return subdivide(graded_triangles(self.comm, corners), generation + 1)
         cells = subdivide(corner_blocks(corners, (0.4, 0.5, 0.4)[generation]), 1 + generation // 2)

@@ -48,7 +48,9 @@ class Rung:
         """Interpolate from another degree on the same grid."""
         local = lower.space.by_cell(iterate.u)[: self.space.grid.owned]
         basis = lower.space.element.basis(self.space.element.points)
-        return Iterate(self.space.from_cells(local @ basis.T), iterate.eigenvalue)
+        return Iterate(
+            self.space.from_cells(local @ basis.T), iterate.eigenvalue, bias=iterate.bias
+        )
 
     def normalised(self, iterate: Iterate, level: float) -> Iterate:
         """Scale u to the level, and λ so that ∫ u (det D²u − λ g(u)) scales with det D²u."""

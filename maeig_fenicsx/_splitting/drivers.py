@@ -17,8 +17,7 @@ from .normalise import clip, direction, normalise
 from .parameters import Parameters
 from .space import Space
 
-RELAXATION = 0.5
-MIXED_ITERATES = 8
+MIXED_ITERATES = 16
 
 
 @dataclass(frozen=True)
@@ -80,15 +79,19 @@ def relax(
     u, p, change = start.u, start.p, 1.0
     weights = np.append(1, np.full(len(p), 0.1 * values.length**2))[:, None]
     mixer = Anderson(space.comm, (1 + len(p)) * space.size, depth=MIXED_ITERATES)
+    # Uneven cells give the map eigenvalues that grow like 1/h, and D²ₕ magnifies a solve's error.
+    # Very fine meshes therefore need more damping, and far tighter solves.
+    fineness = min(1.0, 200 * values.h / values.length)
+    relaxation, accuracy = fineness / 2, fineness**6
     z, alpha = np.zeros(space.size), 1.0
     while True:
-        rtol = float(np.clip(1e-2 * change, 1e-13, 1e-4))
+        rtol = max(accuracy * min(1e-2 * change, 1e-4), 1e-13)
         parts.elliptic.assemble(p, values.epsilon)
         r = direction(space, problem, u)
         z = parts.elliptic.invert(r, z, rtol)
         alpha = scale_to_level(space.comm, problem, level, z + values.tau * r, space.mass, alpha)
         target = cone.project(parts.hessian(alpha * z, 100 * rtol))
-        image = np.vstack([alpha * (z + values.tau * r), p + RELAXATION * (target - p)])
+        image = np.vstack([alpha * (z + values.tau * r), p + relaxation * (target - p)])
         step = weights * (image - np.vstack([u, p]))
         # The last of p's error lies at the boundary, and hardly touches u or λ.
         square = step[0] ** 2 + 1e-4 * (step[1:] ** 2).sum(axis=0)

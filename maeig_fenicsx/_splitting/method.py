@@ -135,7 +135,7 @@ class Splitting(Method):
             pace = max(1 / min(values.gamma * values.tau, 0.1), 10)
             driver, default, patience, most = march, max(1e-8 / pace, 2e-14), 12 * pace, 200 * pace
         else:
-            driver, default, patience, most = relax, 1e-10, 40, 400
+            driver, default, patience, most = relax, 1e-10, 60, 600
         tolerance = loosen * (self._settings.step_tol or default)
         first, best, best_step = None, np.inf, 0
         states = driver(self.parts, self._problem, level, values, self._state)

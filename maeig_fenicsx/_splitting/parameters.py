@@ -27,6 +27,7 @@ class Parameters:
     gamma: float
     depth: float
     length: float
+    h: float
 
 
 def choose(scheme: Scheme, domain: Domain, problem: Problem, level: float, h: float) -> Parameters:
@@ -41,6 +42,7 @@ def choose(scheme: Scheme, domain: Domain, problem: Problem, level: float, h: fl
         gamma=scheme.gamma or LAPLACE[d] / length**2 * cofactor,
         depth=depth,
         length=length,
+        h=h,
     )
 
 
