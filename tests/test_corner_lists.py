@@ -54,6 +54,9 @@ FORMS = [
     '"-0.5,0"\n"2,0"\n"2.5,1.25"\n"0,3"',
     ",0,1\n0,-0.5,0\n1,2,0\n2,2.5,1.25\n3,0,3",
     '"x" "y"\n"1" -0.5 0\n"2" 2 0\n"3" 2.5 1.25\n"4" 0 3',
+    "y,x\n0,-0.5\n0,2\n1.25,2.5\n3,0",
+    "(-0.5,0)\n(2,0)\n(2.5,1.25)\n(0,3)",
+    CLEAN.replace("2", "\uff12"),
     "name,x,y\nA,-0.5,0\nB,2,0\nC,2.5,1.25\nD,0,3",
     "id,y,x,weight\n7,0,-0.5,3\n9,0,2,1\n4,1.25,2.5,8\n5,3,0,2",
     CLEAN.replace("\n", ",0\n"),
@@ -91,6 +94,10 @@ def test_encodings(encoding):
         ("0\t0\n1,000\t0\n0\t2,500", "line 2.*thousands"),
         ("0,O\n1,0\n1,1\n0,1", "line 1"),
         ("O,0\n1,0\n1,1\n0,1", "line 1"),
+        (",0\n1,0\n1,1\n0,1", "line 1"),
+        ("x,y\nabout 0,0\n1,0\n1,1\n0,1", "line 2"),
+        ("0,0\n1,0\n(0.5),1", "line 3.*negative"),
+        ("0;0\n1;0\n(0,5);1", "line 3.*negative"),
         ("0,abc\n1,0\n1,1\n0,1", "line 1"),
         ("abc,0\n1,0\n1,1\n0,1", "line 1"),
         ("0,0\n1,0\n1,1\n0,one", "line 4"),
@@ -118,6 +125,14 @@ def test_encodings(encoding):
 def test_what_is_wrong_or_ambiguous_is_named(text, cause):
     with pytest.raises(maeig.InputError, match=cause):
         corners_of(text)
+
+
+@pytest.mark.parametrize(
+    "text",
+    ['0,0\n"1,500",0\n0,"1,125.25"', "0;0\n1.500;0\n0;1.125,25", "0;0\n1 500;0\n0;1\u202f125,25"],
+)
+def test_thousands(text):
+    assert corners_of(text).tolist() == [[0, 0], [1500, 0], [0, 1125.25]]
 
 
 def test_a_small_but_deliberate_corner_is_kept():

@@ -30,7 +30,7 @@ _PLAIN = str.maketrans(
     | dict.fromkeys("\u00a0\u202f\u2009\u3000()[]{}", " ")
     | dict.fromkeys("\ufeff\u200b\x1a", "")
     | dict.fromkeys("\u201c\u201d", '"')
-    | {"\uff0c": ","}
+    | {chr(0xFEE0 + ord(plain)): plain for plain in "0123456789+-.,;"}
 )
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.ASCII)
 _NO_VALUE = re.compile(r"[+-]?(nan|inf\w*|na|n/a|null|none|\*+|#.*)", re.IGNORECASE)
@@ -57,12 +57,16 @@ class _Row:
         return InputError(f"line {self.line}, {self.text[:60]!r}, {cause}.")
 
 
-def number(text: str, mark: str = ".") -> float | None:
-    """The value of a decimal, a Fortran number or a fraction, or None."""
+def number(text: str, mark: str = ".", *, grouped: bool = False) -> float | None:
+    """The value of a decimal, a Fortran number or a fraction, or None.
+
+    The other mark can group thousands in a decimal, and in a whole number too if `grouped`.
+    """
     text = re.sub(r"(?<=[\d.,])[dq](?=[+-]?\d)", "e", text.strip().lower())
     group = "," if mark == "." else "."
-    if re.fullmatch(rf"[+-]?\d{{1,3}}([{group} ']\d{{3}})+[{mark}]\d+", text):
-        text = re.sub(f"[{group} ']", "", text)
+    signs = " '" + group * (grouped or mark in text)
+    if re.fullmatch(rf"[+-]?[1-9]\d{{0,2}}([{signs}]\d{{3}})+([{mark}]\d+)?", text):
+        text = re.sub(f"[{signs}]", "", text)
     parts = text.replace(mark, ".").split("/")
     if group in text or len(parts) > 2 or not all(_NUMBER.fullmatch(part) for part in parts):
         return None
@@ -121,6 +125,11 @@ def _lines(text: str) -> list[tuple[int, str]]:
     for index, line in enumerate(re.split(r"\r\r?\n|[\r\n\x85\u2028]", text), 1):
         if len(line) > _LONGEST_LINE and re.search(r"\d", line):
             raise InputError(f"line {index} is too long to be a corner. Put one corner on a line.")
+        if _has_bracketed_negative(line):
+            raise InputError(
+                f"line {index}, {line[:60]!r}, is ambiguous: a number in brackets may be "
+                "negative. Write it with a minus sign, or without the brackets."
+            )
         line = re.sub(r"^\s*\w+\s*=\s*(np\.array\()?(?=\[)", "", line).translate(_PLAIN)
         # A spreadsheet's #REF! is no comment, and 50% is not 50.
         line = re.sub(r"(#(?![A-Z/0]+[!?]|N/A)|(?<![\w?])!|(?<!\d)%|//).*", "", line).strip(" ")
@@ -131,14 +140,25 @@ def _lines(text: str) -> list[tuple[int, str]]:
     return lines
 
 
+def _has_bracketed_negative(line: str) -> bool:
+    """Whether a line of numbers has one in brackets, as accountants write it."""
+    inside = r"[\d.,]+" if re.search(r'[;\t"].*\d', line) else r"[\d.]+"
+    is_numbers = re.fullmatch(r"""[-+\d\s.,;|eE"'()]+""", line)
+    return bool(is_numbers and re.search(rf"\({inside}\)", line))
+
+
 def _rows(lines: list[tuple[int, str]], separator: str, mark: str) -> list[_Row]:
-    rows, pattern = [], re.compile(separator)
-    for index, text in lines:
+    table, pattern = [], re.compile(separator)
+    for _, text in lines:
         cells = [cell.strip().strip("\"'").strip() for cell in pattern.split(text.rstrip(";, \t"))]
         if separator.startswith(r"\s+") or (separator == "\t" and "" in cells[1:]):
             cells = [cell for cell in cells if cell]
-        rows.append(_Row(index, text.strip(), cells, [number(cell, mark) for cell in cells]))
-    return rows
+        table.append(cells)
+    grouped = any("," in c and "." in c and number(c, mark) for cells in table for c in cells)
+    return [
+        _Row(index, text.strip(), cells, [number(cell, mark, grouped=grouped) for cell in cells])
+        for (index, text), cells in zip(lines, table, strict=True)
+    ]
 
 
 def _find_table(rows: list[_Row]) -> tuple[list[_Row], list[_Row]]:
@@ -167,10 +187,11 @@ def _is_text(row: _Row, table: list[_Row]) -> bool:
     """Whether a line outside the table is surely not a damaged corner."""
     filled = [cell for cell in row.cells if cell]
     counts = row.values == [len(table)] and row.line < table[0].line
-    pandas_header = row.cells[0] == "" and row.values[1:] == list(range(table[0].numbers - 1))
+    pandas_header = row.values == [None, 0, 1] and table[0].numbers == 3 and not row.cells[0]
     if counts or pandas_header or re.fullmatch(r"\d+[-/.]\d+[-/.]\d+[ T\d:]*|\S+ +\*", row.text):
         return True
-    if any(_NO_VALUE.fullmatch(cell) for cell in filled):
+    word_then_corner = re.fullmatch(r"\S+ +[-+.,\d]+[\s,;|]+[-+.,\d]+", row.text)
+    if word_then_corner or any(_NO_VALUE.fullmatch(cell) for cell in filled):
         return False
     word = r"[^\W\d_]"
     if len(row.cells) <= len(table[0].cells) and set(row.shape) & set(table[0].shape):
@@ -204,8 +225,6 @@ def _coordinate_columns(titles: list[_Row], table: list[_Row]) -> list[int]:
         word for name in names for word in re.findall(r"[^\W\d_]+", name)
     }:
         raise titles[-1].refuse("names polar coordinates. Convert them to x and y")
-    if len(columns) == 2:
-        return columns
 
     def values(column: int) -> list[float | None]:
         return [row.values[column] for row in table]
@@ -216,8 +235,11 @@ def _coordinate_columns(titles: list[_Row], table: list[_Row]) -> list[int]:
         named = [
             [i for i in columns if re.search(rf"(^|[\W_]){x}($|[\W_])", names[i])] for x in "xyz"
         ]
-        if len(named[0]) == len(named[1]) == 1 and all(len(set(values(i))) == 1 for i in named[2]):
+        is_named = len(named[0]) == len(named[1]) == 1 and named[0] != named[1]
+        if is_named and all(len(set(values(i))) == 1 for i in named[2]):
             return named[0] + named[1]
+    if len(columns) == 2:
+        return columns
     varying = [i for i in columns if len(set(values(i))) > 1]
     index, count = values(columns[0]), len(table)
     runs = [[start + i for i in range(count)] for start in (0, 1)]
