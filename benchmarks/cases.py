@@ -45,15 +45,18 @@ def contest(shape):
     import peer
 
     exact, rtol, settings = CONTESTS[shape]
+    tried = []
     for setting in settings:
         seconds, value = timed(lambda setting=setting: peer.eigenvalue(shape, *setting, rtol))
-        # The peer gets the benefit of the doubt: half as much error again.
-        if abs(value / exact - 1) <= 1.5 * rtol:
+        tried.append({"seconds": seconds, "setting": setting, "error": abs(value / exact - 1)})
+        if tried[-1]["error"] <= rtol:
             break
+    best = min(tried, key=lambda run: run["error"])
+    near = next((run for run in tried if run["error"] <= 1.5 * rtol), best)
     runs = [timed(lambda: maeig.solve(shape, rtol=rtol)) for _ in range(8)]
     assert abs(runs[-1][1].eigenvalue / exact - 1) <= rtol
     ours = np.median([seconds for seconds, _ in runs[1:]])
-    return {"ours": ours, "peer": seconds, "setting": setting, "error": abs(value / exact - 1)}
+    return {"ours": ours, "best": best, "near": near}
 
 
 def step():

@@ -14,7 +14,9 @@ from pathlib import Path
 
 
 def python(*words, ranks=1, **environment):
-    command = ["mpirun", "-n", str(ranks)] * (ranks > 1) + [sys.executable, *map(str, words)]
+    command = (["mpirun", "-n", str(ranks)] + ["--bind-to", "core"] * (ranks == 2)) * (
+        ranks > 1
+    ) + [sys.executable, *map(str, words)]
     start = time.perf_counter()
     environment = os.environ | {"MPIEXEC_TIMEOUT": "3000"} | environment
     done = subprocess.run(
@@ -39,11 +41,11 @@ def row(what, value, target, unit, detail, at_most=False):
 def against_the_peer():
     for shape, rtol, target in (("disk", "1e-5", 20), ("square", "1e-3", 500)):
         found = case("contest", shape)
-        detail = (
-            "{ours:.3f} s; {peer:.1f} s on {setting[0]}², width {setting[1]}, error {error:.1e}"
-        )
-        what = f"`newton`, {shape}, {rtol}, against `agd`"
-        row(what, found["peer"] / found["ours"], target, "×", detail.format(**found))
+        ours, what = found["ours"], f"`newton`, {shape}, {rtol}, against `agd`"
+        for key, label in (("best", what), ("near", "… allowing `agd` 1.5 times that error")):
+            peer = "{seconds:.1f} s on {setting[0]}², width {setting[1]}, error {error:.1e}"
+            detail = f"{ours:.3f} s; {peer.format(**found[key])}"
+            row(label, found[key]["seconds"] / ours, target, "×", detail)
 
 
 def the_papers_scheme():

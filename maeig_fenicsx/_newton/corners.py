@@ -7,6 +7,7 @@ than an edge end on it, as collapsed blocks. Larger ones cross it, as a strip to
 
 import itertools
 from collections.abc import Hashable, Iterator
+from functools import cache
 
 import numpy as np
 
@@ -63,6 +64,7 @@ def _is_folded(nodes: Floats) -> bool:
 class _Rays:
     def __init__(self, corners: Floats, ratio: float, spread: float) -> None:
         self.corners, self.ratio = corners, ratio
+        self._between = cache(self._find_between)
         # Strips much thinner than their neighbours stall Newton's method, so rays fan out.
         angles = np.unwrap(np.arctan2(corners[:, 1], corners[:, 0]))
         gaps = np.diff(angles, append=angles[0] + 2 * np.pi)
@@ -105,9 +107,11 @@ class _Rays:
         return ("ray", corner, ring), self._towards(corner, self.tips[corner], ring, 0)
 
     def _middle(self, edge: int) -> Vertex:
-        return ("middle", edge), self.corners.take([edge, edge + 1], axis=0, mode="wrap").mean(0)
+        return ("middle", edge), (
+            self.corners[edge] + self.corners[(edge + 1) % len(self.corners)]
+        ) / 2
 
-    def _between(self, edge: int, ring: int) -> Vertex:
+    def _find_between(self, edge: int, ring: int) -> Vertex:
         a, b = (self._on_ray(corner % len(self.corners), ring)[1] for corner in (edge, edge + 1))
         place = (a + b) / 2
         if ring == 0:

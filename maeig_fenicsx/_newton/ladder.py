@@ -170,18 +170,19 @@ class Newton(Method):
         try:
             guess = start if raised else rung.normalised(start, level) if start else None
             iterate = rung.solve(level, guess or rung.cold_start(level), tolerance, steps, record)
-            if start and raised and start.bias < rung.inspect(iterate, level)[0] > least:
+            bias, failure = rung.inspect(iterate, level)
+            if start and raised and bias > max(start.bias, least):
                 # The bias should fall with the degree, so a concave pocket has yet to close.
                 more = steps - (len(self._history) - before)
                 polished = rung.solve(level, iterate, lambda _: least / 30, more, record)
                 iterate = min(polished, iterate, key=lambda each: each.noise)
+                bias, failure = rung.inspect(iterate, level)
         except Breakdown as error:
             return _rough(rung, level), str(error)
         was_cut_short = len(self._history) - before == self._settings.max_steps
         if iterate.noise > (tolerance(iterate.eigenvalue) if was_cut_short else SETTLED):
             best = iterate if iterate.noise < 0.05 else _rough(rung, level)
             return best, f"Newton's method did not converge at degree {degree}"
-        bias, failure = rung.inspect(iterate, level)
         return replace(iterate, bias=bias), failure
 
     def _solution(
