@@ -18,7 +18,8 @@ def inverse_and_determinant(a: Floats) -> tuple[Floats, Floats]:
     """Unlike LAPACK, give infinities for a singular matrix, and so never raise on one rank."""
     cof = cofactor(a)
     determinant = (a[..., 0, :] * cof[..., 0, :]).sum(-1)
-    return np.asarray(cof.swapaxes(-1, -2) / determinant[..., None, None], float), determinant
+    inverse = cof.swapaxes(-1, -2) / determinant[..., None, None]
+    return inverse.astype(np.float64, copy=False), determinant
 
 
 def eigenvalues(a: Floats) -> Floats:

@@ -9,6 +9,8 @@ import numpy as np
 import pytest
 from support import DISK, FOLD, ROOT, TRIANGLE, command, finish, launch
 
+import maeig_fenicsx as maeig
+
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
@@ -54,7 +56,14 @@ def test_regular_polygons(folder):
 
 
 def test_own_problem(folder):
-    assert numbers("λ =", demo("own_problem", folder=folder)) == [pytest.approx(4.6, abs=1)]
+    class Sinh(maeig.Problem):
+        level = 2.0
+
+        def g(self, u):
+            return np.sinh(-u)
+
+    smooth = maeig.solve("superellipse:2.5", Sinh()).eigenvalue
+    assert numbers("λ =", demo("own_problem", folder=folder)) == [pytest.approx(smooth, rel=5e-3)]
     assert (folder / "output/own_problem/surface.png").exists()
 
 

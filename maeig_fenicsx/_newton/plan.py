@@ -57,7 +57,7 @@ class Plan:
 
     @property
     def outline_error(self) -> float:
-        """The relative change in λ from dropped corners: measured at 0.3 to 1.3 times the distance."""
+        """λ's relative change from dropped corners, seen to be 0.3 to 1.3 times the distance."""
         return 2.5 * self._outline[1]
 
     @property

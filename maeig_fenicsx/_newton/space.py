@@ -106,9 +106,7 @@ class Space:
         self.grid, self.comm = grid, grid.comm
         self.element = lagrange(grid.cells.kind, degree)
         self.dimension = self.element.dimension
-        topology = grid.mesh.topology
-        element = dolfinx.fem.finiteelement(topology.cell_type, self.element.ufl, np.float64)
-        (dofmap,) = dolfinx.fem.create_dofmaps(grid.comm, topology, [element])
+        dofmap = dolfinx.fem.functionspace(grid.mesh, self.element.ufl).dofmap
         self.dofs: Ints = np.array(dofmap.list, dtype=np.int64).reshape(-1, self.element.size)
         self.index_map = dofmap.index_map
         self.size: int = self.index_map.size_local
