@@ -17,9 +17,8 @@ def cofactor(a: Floats) -> Floats:
 def inverse_and_determinant(a: Floats) -> tuple[Floats, Floats]:
     """Unlike LAPACK, give infinities for a singular matrix, and so never raise on one rank."""
     cof = cofactor(a)
-    determinant = (a[..., 0, :] * cof[..., 0, :]).sum(-1)
-    inverse = cof.swapaxes(-1, -2) / determinant[..., None, None]
-    return inverse.astype(np.float64, copy=False), determinant
+    determinant = np.einsum("...i,...i->...", a[..., 0, :], cof[..., 0, :])
+    return cof.swapaxes(-1, -2) / determinant[..., None, None], determinant
 
 
 def eigenvalues(a: Floats) -> Floats:
