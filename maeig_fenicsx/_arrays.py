@@ -18,7 +18,7 @@ def inverse_and_determinant(a: Floats) -> tuple[Floats, Floats]:
     """Unlike LAPACK, give infinities for a singular matrix, and so never raise on one rank."""
     cof = cofactor(a)
     determinant = np.einsum("...i,...i->...", a[..., 0, :], cof[..., 0, :])
-    return cof.swapaxes(-1, -2) / determinant[..., None, None], determinant
+    return np.einsum("...ji,...->...ij", cof, 1 / determinant), determinant
 
 
 def eigenvalues(a: Floats) -> Floats:
