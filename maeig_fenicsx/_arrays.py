@@ -17,14 +17,14 @@ def cofactor(a: Floats) -> Floats:
 def inverse_and_determinant(a: Floats) -> tuple[Floats, Floats]:
     """Unlike LAPACK, give infinities for a singular matrix, and so never raise on one rank."""
     cof = cofactor(a)
-    determinant = np.einsum("...i,...i->...", a[..., 0, :], cof[..., 0, :])
-    return np.einsum("...ji,...->...ij", cof, 1 / determinant), determinant
+    determinant = (a[..., 0, :] * cof[..., 0, :]).sum(-1)
+    return cof.swapaxes(-1, -2) / determinant[..., None, None], determinant
 
 
 def eigenvalues(a: Floats) -> Floats:
     """The ascending eigenvalues of a stack of symmetric matrices."""
     if a.shape[-1] == 3:
-        return np.linalg.eigvalsh(np.nan_to_num(a, posinf=0, neginf=0))
+        return np.asarray(np.linalg.eigvalsh(np.nan_to_num(a, posinf=0, neginf=0)), dtype=float)
     mean = (a[..., 0, 0] + a[..., 1, 1]) / 2
     radius = np.hypot((a[..., 0, 0] - a[..., 1, 1]) / 2, a[..., 0, 1])
     return np.stack([mean - radius, mean + radius], axis=-1)

@@ -99,8 +99,9 @@ class Method(ABC):
     def unpack(self, rows: Callable[[Ints], Floats]) -> Floats:
         """The seed back, from a look-up of its rows."""
 
-    def function(self, solution: Solution) -> dolfinx.fem.Function:
-        return solution.field.to_function()
+    def function(self, solution: Solution) -> dolfinx.fem.Function | None:
+        """u on the method's own DOLFINx mesh, if it has one that is fit for users."""
+        return None
 
 
 def sample(u: Field, points: Floats) -> Floats:

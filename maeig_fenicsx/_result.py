@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field, fields
+from functools import cached_property
 from typing import Any
 
 import dolfinx
@@ -63,8 +64,18 @@ class Result:
     seconds: dict[str, float]
     parameters: dict[str, float]
     history: tuple[float, ...] = field(repr=False)
-    u: dolfinx.fem.Function = field(repr=False)
     _field: Field = field(repr=False)
+    _function: dolfinx.fem.Function | None = field(repr=False)
+
+    def __post_init__(self) -> None:
+        # Making u is collective, so on several ranks it cannot wait for one of them to ask.
+        if self._field.comm.size > 1:
+            _ = self.u
+
+    @cached_property
+    def u(self) -> dolfinx.fem.Function:
+        """The solution as a DOLFINx function."""
+        return self._field.to_function() if self._function is None else self._function
 
     def evaluate(self, points: ArrayLike) -> Floats:
         """u at points [..., axis], and NaN outside the mesh. Every rank must call it."""

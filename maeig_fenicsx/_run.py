@@ -14,6 +14,7 @@ from typing import Any
 import dolfinx
 import numpy as np
 from mpi4py import MPI
+from petsc4py import PETSc
 
 from . import _choice
 from ._arrays import Floats
@@ -103,7 +104,7 @@ class Run:
             ranks=self.comm.size,
             parameters=solution.parameters,
             history=history,
-            u=method.function(solution),
+            _function=method.function(solution),
             seconds=self.comm.bcast(self.monitor.totals()),
             _field=solution.field,
         )
@@ -145,6 +146,8 @@ def begin(
         comm = domain.comm
     comm = MPI.COMM_WORLD if comm is None else comm
     name = _choice.check(*problem)
+    # In parallel, petsc4py keeps an earlier run's matrices until all ranks ask it to free them.
+    PETSc.garbage_cleanup(comm)
     monitor = Monitor()
     # Overflow is found by value on all ranks. NumPy could raise it on one.
     with np.errstate(all="ignore"), ExitStack() as stack:

@@ -162,3 +162,10 @@ def test_a_tiny_edge_costs_no_more_than_its_own_size(edge):
 
 def test_a_polygon_with_thousands_of_corners_is_the_disk():
     assert_covers(maeig.solve("ngon:5000", rtol=1e-2), DISK, 1e-2, slack=1e-6)
+
+
+def test_hundreds_of_results_can_be_kept():
+    # Each DOLFINx mesh takes several of MPICH's 2048 communicators.
+    results = [maeig.solve(f"disk:{r}", degree=2, h=1e3) for r in range(1, 401)]
+    invariants = [result.eigenvalue * result.volume**2 for result in results]
+    assert invariants == pytest.approx([invariants[0]] * 400)

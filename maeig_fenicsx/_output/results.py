@@ -55,8 +55,9 @@ def _store(result: Result, folder: Path, fields_in: str, name: str) -> Document:
         "centre": field.frame.centre.tolist(),
         "stretch": field.frame.stretch.tolist(),
     }
-    u = result.u
-    if element.degree > 1:
+    if element.degree == 1:
+        u = result.u
+    else:
         # VTK's Lagrange cells have equally spaced nodes.
         u = field.in_element(lagrange(element.cell, element.degree, "equispaced")).to_function()
     with dolfinx.io.VTKFile(comm, folder / f"{name}.pvd", "w") as file:
@@ -127,6 +128,6 @@ def _restore(comm: Comm, folder: Path, content: Document) -> Result:
         u_min=float(np.float64(content["u_min"])),
         u_min_at=tuple(content["u_min_at"]),
         history=tuple(np.array(content["history"], dtype=float).tolist()),
-        u=field.to_function(),
+        _function=None,
         _field=field,
     )
