@@ -5,6 +5,7 @@ import json
 import os
 import shutil
 
+import dolfinx
 import numpy as np
 import pytest
 from mpi4py import MPI
@@ -161,3 +162,10 @@ def test_a_march_that_ran_out_of_steps_goes_on(folder):
     assert resumed.history[30] == pytest.approx(unbroken.history[30], rel=1e-5)
     assert resumed.eigenvalue == pytest.approx(unbroken.eigenvalue, rel=1e-7)
     assert maeig.solve("disk", **options, resume=True).to_dict() == resumed.to_dict()
+
+
+def test_a_checkpoint_belongs_to_the_users_mesh_and_not_only_to_its_outline(comm, folder):
+    coarse, fine = (dolfinx.mesh.create_unit_square(comm, n, n) for n in (4, 5))
+    maeig.branch(coarse, to=0.5, step=0.5, method="steady", out=folder)
+    with pytest.raises(maeig.InputError, match="domain differs"):
+        maeig.branch(fine, to=1, step=0.5, method="steady", out=folder, resume=True)

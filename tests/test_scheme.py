@@ -129,6 +129,7 @@ def test_a_dolfinx_mesh_is_used_as_given(comm):
     ("domain", "options", "cause"),
     [
         ("square", {"method": "steady", "h": 1 / 40}, "stalled"),
+        ("disk", {"method": "splitting", "h": 0.2, "scheme": maeig.Scheme(tau=1e-18)}, "so small"),
         ("disk", {"method": "splitting", "h": 1 / 10, "max_steps": 5}, "after 5 steps"),
         (
             "ball",

@@ -68,8 +68,15 @@ class Domain(ABC):
     @property
     def fingerprint(self) -> str:
         """What tells a checkpoint of this domain from one of another."""
-        numbers = np.ascontiguousarray(self._defining_numbers() + 0.0, dtype="<f8")
-        return hashlib.sha256(numbers.tobytes()).hexdigest()
+        numbers = self._defining_numbers().ravel()
+        # The last digits differ from one machine's arithmetic to another's.
+        exponent = math.frexp(1.2345 * np.abs(numbers).max())[1]
+        whole = np.append(np.rint(np.ldexp(numbers, 36 - exponent)), [exponent, self._cell_count()])
+        return hashlib.sha256(whole.astype("<i8").tobytes()).hexdigest()
+
+    def _cell_count(self) -> int:
+        """The size of a user's mesh whose cells are not among the defining numbers."""
+        return 0
 
     @abstractmethod
     def _defining_numbers(self) -> Floats: ...
@@ -95,7 +102,7 @@ class Oval(Domain):
         return x / self.gauge(x / self.axes)
 
     def _defining_numbers(self) -> Floats:
-        return np.append(self.axes, self.exponent)
+        return np.log(np.append(self.axes, self.exponent))
 
 
 class Polytope(Domain):
@@ -121,6 +128,11 @@ class Polytope(Domain):
 
         whitened = np.linalg.svd(self.corners - self.corners.mean(axis=0), full_matrices=False)[0]
         return np.asarray(ConvexHull(whitened).simplices, dtype=np.int64)
+
+    def _cell_count(self) -> int:
+        if not isinstance(self.given, dolfinx.mesh.Mesh):
+            return 0
+        return int(self.given.topology.index_map(self.dimension).size_global)
 
     def _defining_numbers(self) -> Floats:
         return self.given.nodes() if isinstance(self.given, Cells) else self.corners

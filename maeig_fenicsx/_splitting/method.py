@@ -133,6 +133,8 @@ class Splitting(Method):
         if self._marches:
             # p forgets its past in 1/(γτ) steps, which sets the pace of the whole march.
             pace = max(1 / min(values.gamma * values.tau, 0.1), 10)
+            if pace > 1e8:
+                raise Breakdown("γτ is so small that rounding would hide the steps; raise tau")
             driver, default, patience, most = march, max(1e-8 / pace, 2e-14), 12 * pace, 200 * pace
         else:
             driver, default, patience, most = relax, 1e-10, 60, 600
