@@ -54,9 +54,14 @@ def mesh(plotter: Any, grid: Any, samples: Any) -> None:
 
 
 def surface(plotter: Any, grid: Any, _: Any) -> None:
-    graph = grid.warp_by_scalar("u", factor=1.2 / np.abs(grid["u"]).max()).extract_surface(
-        algorithm=None
-    )
+    # Shading needs triangles that all face up, and none that a collapsed side left without area.
+    triangles = grid.extract_surface(algorithm=None).triangulate()
+    faces, points = triangles.regular_faces, np.array(triangles.points)
+    areas = np.linalg.det(points[faces[:, 1:], :2] - points[faces[:, :1], :2])
+    faces = np.where(areas[:, None] > 0, faces, faces[:, ::-1])[np.abs(areas) > 1e-16]
+    points[:, 2] = 1.2 * triangles["u"] / np.abs(triangles["u"]).max()
+    graph: Any = pyvista.PolyData.from_regular_faces(points, faces)
+    graph["u"] = triangles["u"]
     plotter.add_mesh(graph, smooth_shading=True, ambient=0.3, **COLOURS)
     plotter.add_mesh(graph.contour(_levels(grid)), color="white", line_width=2, lighting=False)
 
