@@ -141,10 +141,12 @@ def test_a_tolerance_out_of_reach_is_reported_with_the_best_value():
 
 
 @pytest.mark.parallel([1, 2])
-def test_too_few_steps_give_no_estimate():
+@pytest.mark.parametrize("steps", [1, 2, 6])
+def test_too_few_steps_give_no_estimate(steps):
     with pytest.warns(maeig.ConvergenceWarning):
-        result = maeig.solve("square", max_steps=1)
-    assert (result.converged, result.error_estimate) == (False, None)
+        result = maeig.solve("square", max_steps=steps)
+    assert (result.converged, result.error_estimate, result.iterations) == (False, None, steps)
+    assert result.eigenvalue == pytest.approx(SQUARE, rel=0.05)
 
 
 def test_a_cube_is_not_answered_with_confidence():

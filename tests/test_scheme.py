@@ -165,3 +165,23 @@ def test_each_solver_takes_options_and_its_loss_is_reported(method, name):
     finally:
         for key in crippled:
             del options[key]
+
+
+@pytest.mark.parallel([1, 2])
+@pytest.mark.parametrize(
+    "choice", [{"pc_type": "gamg"}, {"ksp_type": "preonly", "pc_type": "lu"}], ids=str
+)
+@pytest.mark.parametrize("name", ["steady", "hessian", "elliptic"])
+def test_a_users_choice_of_solver_gives_the_same_answer(name, choice):
+    method = "splitting" if name == "elliptic" else "steady"
+    expected = maeig.solve("disk", method="steady", h=0.15).eigenvalue
+    options = PETSc.Options(f"maeig_{name}_")
+    try:
+        for key, value in choice.items():
+            options[key] = value
+        assert maeig.solve("disk", method=method, h=0.15).eigenvalue == pytest.approx(
+            expected, rel=1e-7
+        )
+    finally:
+        for key in choice:
+            del options[key]

@@ -79,21 +79,28 @@ class Newton(Method):
             best = min(latest, best, key=_rank)
         return replace(best, seed=latest.seed, history=self._history, failure=self._verdict(best))
 
+    @property
+    def _is_spent(self) -> bool:
+        return len(self._history) == self._settings.max_steps
+
     def _suffices(self, solution: Solution) -> bool:
         error = solution.error_estimate
         return error is not None and error <= self._plan.aim * solution.eigenvalue
 
     def _is_final(self, best: Solution) -> bool:
         """Whether no finer mesh is left, or none would help."""
-        if self.generation + 1 >= self._plan.generations or len(self._degrees) < 3:
+        is_last = self.generation + 1 >= self._plan.generations
+        if is_last or self._is_spent or len(self._degrees) < 3:
             return True
         if best.error_estimate is None:
-            return self._settings.max_steps is not None
+            return False
         near_enough = 0 if self._settings.rtol else 10 * self._plan.aim
         return best.error_estimate < max(10 * FLOOR, near_enough) * best.eigenvalue
 
     def _verdict(self, solution: Solution) -> str | None:
         error, settings = solution.error_estimate, self._settings
+        if self._is_spent and not self._suffices(solution):
+            return f"the tolerance is not met after {settings.max_steps} steps"
         if error is None and self._plan.is_polyhedron:
             cause = solution.failure or "the degrees disagree"
             return f"{cause}; no method is known for polyhedra with sharp edges"
@@ -122,7 +129,7 @@ class Newton(Method):
             rung = self._rung(degree)
             start = None if np.isnan(last[1].eigenvalue) else rung.raise_from(*last)
             iterate, failure = self._settle(rung, target, start, bool(settled), pinned)
-            if failure and start and not settled:
+            if failure and start and not settled and not self._is_spent:
                 iterate, failure = self._settle(rung, target, None, False, pinned)
             if failure:
                 failures += 1
@@ -133,6 +140,8 @@ class Newton(Method):
             if first is None and not failure:
                 first = np.append(lowest.raise_from(rung, iterate).u, iterate.eigenvalue)
             found.append(self._solution(level, rung, iterate, settled, failure))
+            if self._is_spent:
+                break
             if pinned or self._settings.degree:
                 if degree == (self._settings.degree or self._top):
                     found = found[-1:]
@@ -166,21 +175,21 @@ class Newton(Method):
             )
             self._monitor.pause(None)
 
-        steps, before = self._settings.max_steps or STEPS, len(self._history)
+        last_step = min(len(self._history) + STEPS, self._settings.max_steps or np.inf)
+        steps = int(last_step - len(self._history))
         try:
             guess = start if raised else rung.normalised(start, level) if start else None
             iterate = rung.solve(level, guess or rung.cold_start(level), tolerance, steps, record)
             bias, failure = rung.inspect(iterate, level)
             if start and raised and bias > max(start.bias, least):
                 # The bias should fall with the degree, so a concave pocket has yet to close.
-                more = steps - (len(self._history) - before)
+                more = int(last_step - len(self._history))
                 polished = rung.solve(level, iterate, lambda _: least / 30, more, record)
                 iterate = min(polished, iterate, key=lambda each: each.noise)
                 bias, failure = rung.inspect(iterate, level)
         except Breakdown as error:
             return _rough(rung, level), str(error)
-        was_cut_short = len(self._history) - before == self._settings.max_steps
-        if iterate.noise > (tolerance(iterate.eigenvalue) if was_cut_short else SETTLED):
+        if iterate.noise > (tolerance(iterate.eigenvalue) if self._is_spent else SETTLED):
             best = iterate if iterate.noise < 0.05 else _rough(rung, level)
             return best, f"Newton's method did not converge at degree {degree}"
         return replace(iterate, bias=bias), failure

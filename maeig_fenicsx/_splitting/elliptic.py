@@ -72,7 +72,9 @@ class Elliptic:
 
     def invert(self, source: Floats, guess: Floats, rtol: float) -> Floats:
         """Solve K z = M source, preconditioned with an earlier K for as long as that pays."""
-        ksp, renew = self._steady.ksp, self._wasted >= RENEWAL_COST
+        ksp = self._steady.ksp
+        # A user's direct solver has no iteration to make up for an earlier K.
+        renew = self._wasted >= RENEWAL_COST or ksp.getType() == "preonly"
         if renew:
             self._matrix.copy(ksp.getOperators()[1], PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
         z = self._solve(self._steady, self._space.mass * source, guess, rtol)
@@ -86,12 +88,10 @@ class Elliptic:
         earlier = self._matrix.duplicate()
         earlier.setOption(PETSc.Mat.Option.SPD, True)
         small = earlier.size[0] < FACTORISE_BELOW[self._space.dimension]
-        strong = (
-            factorisation("cholesky", earlier, mumps_from=np.inf, shared_from=8000)
-            if small
-            else MULTIGRID
+        direct = (
+            factorisation("cholesky", earlier, mumps_from=np.inf, shared_from=8000) if small else {}
         )
-        solver = Solver("steady", self._matrix, {**CG, "ksp_max_it": 1000, **strong})
+        solver = Solver("steady", self._matrix, {**CG, "ksp_max_it": 1000, **MULTIGRID, **direct})
         solver.ksp.setOperators(self._matrix, earlier)
         return solver
 
