@@ -169,3 +169,13 @@ def test_a_checkpoint_belongs_to_the_users_mesh_and_not_only_to_its_outline(comm
     maeig.branch(coarse, to=0.5, step=0.5, method="steady", out=folder)
     with pytest.raises(maeig.InputError, match="domain differs"):
         maeig.branch(fine, to=1, step=0.5, method="steady", out=folder, resume=True)
+
+
+def test_a_users_folder_named_like_ours_is_left_alone(folder):
+    mine = folder / "fields-2024" / "data.txt"
+    mine.parent.mkdir()
+    mine.write_text("mine")
+    for _ in range(2):
+        maeig.solve("disk", rtol=1e-2, out=folder, overwrite=True)
+    assert mine.read_text() == "mine"
+    assert {path.name for path in folder.glob("fields-*")} == {"fields-2", "fields-2024"}

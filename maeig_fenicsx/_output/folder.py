@@ -123,7 +123,9 @@ class Folder:
     @staticmethod
     def _prune(parent: Path, stem: str, keep: str = "") -> None:
         for old in parent.glob(f"{stem}-[0-9]*"):
-            if old.name != keep and old.name.removeprefix(f"{stem}-").isdigit():
+            # A user's folder may have such a name too, but holds more than parts of tables.
+            is_ours = all(path.is_dir() or path.match("part-*.npy") for path in old.rglob("*"))
+            if is_ours and old.name != keep and old.name.removeprefix(f"{stem}-").isdigit():
                 shutil.rmtree(old, ignore_errors=True)
 
     def save_checkpoint(self, state: Document, seeds: list[Packed]) -> None:
