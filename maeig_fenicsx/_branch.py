@@ -23,6 +23,7 @@ def branch(
     stop_at_fold: bool = False,
     eigenvalue: float | None = None,
     problem: str | Problem = "bratu",
+    hull: bool = False,
     method: str = "newton",
     rtol: float | None = None,
     h: float | None = None,
@@ -73,7 +74,9 @@ def branch(
 
     goal = Goal(to=to, step=step, stop_at_fold=bool(stop_at_fold), eigenvalue=eigenvalue)
     identity = {"command": "branch", "step": step}
-    with begin(comm, domain, (problem, None, 1.0), settings, output, progress, identity) as run:
+    with begin(
+        comm, (domain, hull), (problem, None, 1.0), settings, output, progress, identity
+    ) as run:
         run.inputs |= {"to": to, "stop_at_fold": goal.stop_at_fold, "eigenvalue": eigenvalue}
         outcome = Tracer(run, goal).trace()
         run.finish(outcome, resumable=True)

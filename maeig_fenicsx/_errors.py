@@ -12,6 +12,10 @@ class ConvergenceWarning(UserWarning):
     """Issued on every rank with a result whose `converged` is false."""
 
 
+class InputNote(UserWarning):
+    """Says how an input was read, where it could have been meant otherwise."""
+
+
 class Interrupted(KeyboardInterrupt):
     """SIGINT or SIGTERM ended a run that has a folder; `resume=True` continues it."""
 

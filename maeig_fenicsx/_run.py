@@ -18,7 +18,14 @@ from petsc4py import PETSc
 
 from . import _choice
 from ._arrays import Floats
-from ._errors import Breakdown, ConvergenceWarning, InputError, Interrupted, require_positive
+from ._errors import (
+    Breakdown,
+    ConvergenceWarning,
+    InputError,
+    InputNote,
+    Interrupted,
+    require_positive,
+)
 from ._geometry.domain import Domain
 from ._input.resolve import DomainLike, resolve
 from ._method import Method, Monitor, Progress, Snapshot, Solution
@@ -134,7 +141,7 @@ class Run:
 @contextmanager
 def begin(
     comm: Comm | None,
-    domain: DomainLike,
+    given: tuple[DomainLike, bool],
     problem: tuple[str | Problem, float | None, float | None],
     settings: Settings,
     output: Output,
@@ -142,6 +149,7 @@ def begin(
     identity: dict[str, Any],
 ) -> Iterator[Run]:
     """Check everything that can be checked before the work starts."""
+    domain, hull = given
     if isinstance(domain, dolfinx.mesh.Mesh):
         comm = domain.comm
     comm = MPI.COMM_WORLD if comm is None else comm
@@ -152,7 +160,9 @@ def begin(
     # Overflow is found by value on all ranks. NumPy could raise it on one.
     with np.errstate(all="ignore"), ExitStack() as stack:
         with monitor.timing("mesh"):
-            shape, label = resolve(comm, domain)
+            shape, label = resolve(comm, domain, hull=bool(hull))
+        if shape.note:
+            warnings.warn(f"{label}: {shape.note}.", InputNote, stacklevel=4)
         with fail_together(comm):
             chosen = _choice.build(*problem, shape.dimension)
         inputs = {"domain": label, "power": getattr(chosen, "q", None), **asdict(settings)}

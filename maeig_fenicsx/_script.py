@@ -1,6 +1,7 @@
 """Running one of the package's scripts in a process of its own."""
 
 import os
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -24,5 +25,7 @@ def run_script(script: Path, *arguments: str | Path, seconds: float) -> str | No
         return f"did not finish in {seconds:.0f} s"
     if done.returncode == 0:
         return None
+    if done.returncode == -signal.SIGALRM:
+        return "did not finish in the time that a file of its size may take"
     last = done.stderr.decode(errors="replace").strip().splitlines()[-1:]
     return "crashed" + "".join(f" ({line[:200]})" for line in last)

@@ -20,6 +20,7 @@ def solve(
     *,
     power: float | None = None,
     level: float | None = None,
+    hull: bool = False,
     method: str = "newton",
     rtol: float | None = None,
     h: float | None = None,
@@ -56,7 +57,13 @@ def solve(
     if not isinstance(start, Result | None):
         raise InputError("start must be a Result, from solve, from load, or a branch's `last`.")
     with begin(
-        comm, domain, (problem, power, level), settings, output, progress, {"command": "solve"}
+        comm,
+        (domain, hull),
+        (problem, power, level),
+        settings,
+        output,
+        progress,
+        {"command": "solve"},
     ) as run:
         folder = run.folder
         if start and (start.dimension, start._field.comm.size) != (

@@ -10,7 +10,8 @@ from .._versions import VERSION
 
 DOMAINS = (
     "disk[:R], ball[:R], ellipse:A,B, ellipsoid:A,B,C, superellipse:P[,R], square, rectangle:A,B, "
-    'cube, box:A,B,C, ngon:N, "polygon:0,0 1,0 0,1", a list of corners (.csv), or a mesh file'
+    'cube, box:A,B,C, ngon:N, "polygon:0,0 1,0 0,1", '
+    '"polyhedron:0,0,0 1,0,0 0,1,0 0,0,1", a list of corners (.csv), or a mesh file'
 )
 
 
@@ -69,6 +70,7 @@ def parser() -> Parser:
 def _add_common(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("domain", metavar="DOMAIN", help=DOMAINS)
+    add("--hull", action="store_true", help="take the convex hull of the domain's points")
     add("--method", default="newton", choices=METHODS, help="default: newton")
     add("--rtol", type=number, metavar="R", help="the relative error wanted in λ (newton)")
     add("--h", type=number, help="the mesh size, as 0.025 or 1/40")

@@ -16,7 +16,7 @@ from mpi4py import MPI
 from petsc4py import PETSc
 
 from .._branch import branch
-from .._errors import ConvergenceWarning, InputError, Interrupted
+from .._errors import ConvergenceWarning, InputError, InputNote, Interrupted
 from .._limits import DEFAULTS, limit
 from .._output.plot import plot
 from .._settings import Scheme
@@ -73,6 +73,8 @@ def _run(options: dict[str, Any]) -> int:
     try:
         with display() as show, _libraries_to_stderr(), warnings.catch_warnings():
             warnings.simplefilter("ignore", ConvergenceWarning)
+            warnings.simplefilter("always", InputNote)
+            warnings.showwarning = lambda text, *_, **__: print(f"maeig: {text}", file=sys.stderr)
             progress = None if quiet else show
             outcome = (
                 solve(**options, progress=progress)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import basix.ufl
 import dolfinx
@@ -28,8 +28,7 @@ class Cells:
     @classmethod
     def from_nodes(cls, kind: str, vertices: Ints, nodes: Floats, degree: int = 1) -> "Cells":
         """Cells given by their own Lagrange nodes, as [cell, node, axis]."""
-        element = lagrange(kind, degree)
-        return cls(kind, vertices, lambda cells, points: element.basis(points) @ nodes[cells])
+        return cls(kind, vertices, partial(_interpolate, kind, degree, nodes))
 
     @classmethod
     def simplices(cls, points: Floats, vertices: Ints) -> "Cells":
@@ -49,6 +48,10 @@ class Cells:
     def across(self) -> Ints:
         """For each side [cell, facet], the flat index of the side it meets, or -1."""
         return matching_sides(self.vertices[:, lagrange(self.kind, 1).facet_nodes])
+
+
+def _interpolate(kind: str, degree: int, nodes: Floats, cells: Ints, points: Floats) -> Floats:
+    return lagrange(kind, degree).basis(points) @ nodes[cells]
 
 
 def matching_sides(sides: Ints) -> Ints:

@@ -55,6 +55,8 @@ class Domain(ABC):
 
     frame: Frame
     volume: float
+    #: What the user should know about how the input was read.
+    note: str | None = None
 
     @property
     def dimension(self) -> int:
@@ -108,11 +110,18 @@ class Oval(Domain):
 class Polytope(Domain):
     """The hull of its corners, which run anticlockwise in 2D.
 
-    `given` is the user's mesh of it, if there is one, for the paper's methods to use.
+    `given` is the user's mesh of it, if there is one, for the paper's methods to use. `extremes`
+    has the corners together with those that were dropped as rounding.
     """
 
-    def __init__(self, corners: Floats, given: Cells | dolfinx.mesh.Mesh | None = None) -> None:
+    def __init__(
+        self,
+        corners: Floats,
+        given: Cells | dolfinx.mesh.Mesh | None = None,
+        extremes: Floats | None = None,
+    ) -> None:
         self.corners, self.given = corners, given
+        self.extremes = corners if extremes is None else extremes
         sides = corners[self.facets]
         apex = np.broadcast_to(corners.mean(axis=0), sides[:, :1].shape)
         cones = np.concatenate([apex, sides], axis=1)
@@ -135,7 +144,9 @@ class Polytope(Domain):
         return int(self.given.topology.index_map(self.dimension).size_global)
 
     def _defining_numbers(self) -> Floats:
-        return self.given.nodes() if isinstance(self.given, Cells) else self.corners
+        if isinstance(self.given, Cells):
+            return self.given.nodes()
+        return self.corners if self.dimension == 2 else self.extremes
 
 
 class Curved(Domain):

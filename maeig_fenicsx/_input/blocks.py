@@ -1,6 +1,5 @@
 """Blocks of cells of one kind, in any node order, and their cut into simplices."""
 
-import itertools
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -11,19 +10,14 @@ import numpy as np
 from .._arrays import Floats, Ints
 from .._element import SIMPLEX, lagrange
 from .._errors import InputError
+from .formats.pieces import CellBlock
 
-KINDS = {
-    "tri": "triangle",
-    "quad": "quadrilateral",
-    "pixel": "quadrilateral",
-    "polygon": "polygon",
-    "tet": "tetrahedron",
-    "hex": "hexahedron",
-    "voxel": "hexahedron",
-    "wedge": "prism",
-    "prism": "prism",
-    "pyramid": "pyramid",
+# The vertices between which VTK puts the further nodes of a quadratic prism or pyramid.
+MIDDLES = {
+    "prism": "01 12 20 34 45 53 03 14 25 0143 1254 2035",
+    "pyramid": "01 12 23 30 04 14 24 34 0123",
 }
+VTK_PYRAMID = [0, 1, 3, 2, 4]
 
 
 @dataclass(frozen=True)
@@ -33,6 +27,13 @@ class Block:
     kind: str
     nodes: Ints
     reference: Floats
+
+    @classmethod
+    def of(cls, block: CellBlock, offset: int = 0) -> "Block":
+        kind, nodes, reference = block
+        if reference is None:
+            return _from_vtk(kind, nodes + offset)
+        return cls(kind, nodes + offset, reference)
 
     @property
     def dimension(self) -> int:
@@ -52,13 +53,15 @@ class Block:
         """The degree of simplices that have the same boundary."""
         if len(self.reference) == len(self._corners):
             return 1
+        if self._powers is None:
+            raise _unsupported(f"curved {self.kind} with {len(self.reference)} nodes")
         order = int(self._powers.max())
         return order if self.dimension == 2 or self.kind == "tetrahedron" else min(2 * order, 6)
 
     @cached_property
-    def _powers(self) -> Ints:
-        """The monomials of the cell's map: a complete space, or a serendipity one."""
-        for k in range(1, 11):
+    def _powers(self) -> Ints | None:
+        """The monomials of the cell's map, if they are a complete space or a serendipity one."""
+        for k in range(1, 1 if self.kind == "pyramid" else 13):
             powers = np.indices((k + 1,) * self.dimension).reshape(self.dimension, -1).T
             if self.kind in SIMPLEX.values():
                 spaces = [powers.sum(axis=1) <= k]
@@ -68,9 +71,24 @@ class Block:
             else:
                 spaces = [powers[:, 0] >= 0, (powers * (powers > 1)).sum(axis=1) <= k]
             for space in spaces:
-                if space.sum() == len(self.reference) and self.kind != "pyramid":
-                    return powers[space]
-        raise _unsupported(f"{self.kind} with {len(self.reference)} nodes")
+                if space.sum() == len(self.reference):
+                    table = _monomials(self.reference, powers[space])
+                    return powers[space] if np.linalg.cond(table) < 1e14 else None
+        return None
+
+    def simplified(self, points: Floats, unit: float) -> "Block":
+        """Its vertices alone, if the other nodes are where those put them."""
+        if len(self.reference) == len(self._corners):
+            return self
+        linear = basix.create_element(basix.ElementFamily.P, basix.CellType[self.kind], 1)
+        corners = points[self.vertices]
+        expected = linear.tabulate(0, self.reference)[0, ..., 0] @ corners
+        size = np.ptp(corners, axis=1).max(axis=1)[:, None, None]
+        if (
+            np.abs(points[self.nodes] - expected) > np.clip(3 * unit, 1e-9 * size, 1e-4 * size)
+        ).any():
+            return self
+        return Block(self.kind, self.vertices, self._corners)
 
     def simplices(self, points: Floats, ids: Ints, degree: int) -> tuple[Ints, Floats]:
         """Their vertices, by the merged numbers `ids`, and their Lagrange nodes."""
@@ -82,17 +100,19 @@ class Block:
         if self.degree == 1:
             return simplices, barycentric @ points[simplices]
 
-        def monomials(x: Floats) -> Floats:
-            return ((2 * x[..., None, :] - 1) ** self._powers).prod(axis=-1)
-
+        assert self._powers is not None
         patterns, pattern = np.unique(local, axis=0, return_inverse=True)
-        weights = monomials(barycentric @ self._corners[patterns])
-        weights = weights @ np.linalg.pinv(monomials(self.reference))
+        weights = _monomials(barycentric @ self._corners[patterns], self._powers)
+        weights = weights @ np.linalg.pinv(_monomials(self.reference, self._powers))
         nodes = np.empty((len(cell), element.size, points.shape[1]))
         for index, weight in enumerate(weights):
             given = points[self.nodes[cell[pattern == index]]]
             nodes[pattern == index] = given[:, :1] + weight @ (given - given[:, :1])
         return simplices, nodes
+
+
+def _monomials(x: Floats, powers: Ints) -> Floats:
+    return ((2 * x[..., None, :] - 1) ** powers).prod(axis=-1)
 
 
 def _pulling_triangulation(kind: str, vertices: Ints) -> tuple[Ints, Ints]:
@@ -123,40 +143,15 @@ def _unsupported(what: str) -> InputError:
     )
 
 
-def file_block(name: str, cells: np.ndarray, gmsh_reference: Floats | None) -> Block | None:
-    """The block of a file's cells, or None for points and lines."""
-    if any(word in name for word in ("vertex", "line", "curve", "edge", "empty")):
-        return None
-    kind = next((kind for word, kind in KINDS.items() if word in name), None)
-    if kind is None or cells.ndim != 2:
-        raise _unsupported(name)
-    if not (np.abs(cells) < 2**53).all() or (cells != np.rint(cells)).any():
-        raise InputError("a cell's node number is not a whole number. Export the mesh again.")
-    nodes = cells.astype(np.int64)
-    if kind == "polygon":
-        fan = [(0, a, b) for a, b in itertools.pairwise(range(1, nodes.shape[1]))]
-        kind, nodes = "triangle", nodes[:, fan].reshape(-1, 3)
-    if gmsh_reference is not None:
-        return Block(kind, nodes, _from_gmsh(kind, gmsh_reference))
-    corners = np.asarray(basix.geometry(basix.CellType[kind]))
-    if name in ("pixel", "voxel") or (kind == "prism" and nodes.shape[1] == 6):
-        return Block(kind, nodes, corners)
-    if kind == "pyramid" and nodes.shape[1] == 5:
-        return Block(kind, nodes[:, [0, 1, 3, 2, 4]], corners)
-    return _from_vtk(kind, nodes)
-
-
-def _from_gmsh(kind: str, reference: Floats) -> Floats:
-    """Gmsh's reference cells span [−1, 1] along their straight axes."""
-    if kind == "pyramid":
-        reference[:, :2] += 1 - reference[:, 2:]
-        return reference / [2, 2, 1]
-    return np.where(reference.min(axis=0) < -0.5, (reference + 1) / 2, reference)
-
-
 def _from_vtk(kind: str, nodes: Ints) -> Block:
     count, cell = nodes.shape[1], basix.CellType[kind]
-    for degree in range(1, 11 if kind not in ("prism", "pyramid") else 1):
+    if kind in MIDDLES:
+        corners = basix.geometry(cell)[VTK_PYRAMID if kind == "pyramid" else slice(None)]
+        middles = [corners[list(map(int, ends))].mean(axis=0) for ends in MIDDLES[kind].split()]
+        if count in ((5, 13, 14) if kind == "pyramid" else (6, 15, 18)):
+            return Block(kind, nodes, np.vstack([corners, middles])[:count])
+        raise _unsupported(f"{kind} with {count} nodes")
+    for degree in range(1, 11):
         variant = basix.LagrangeVariant.equispaced
         points = basix.create_element(basix.ElementFamily.P, cell, degree, variant).points
         serendipity = degree == 2 and (kind, count) in (("quadrilateral", 8), ("hexahedron", 20))

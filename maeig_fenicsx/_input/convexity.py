@@ -1,36 +1,26 @@
 """The check that a boundary is convex, up to the rounding of its coordinates."""
 
+from functools import cached_property
+
+import dolfinx
 import numpy as np
 
 from .._arrays import Floats, Ints
 from .._errors import InputError
+from .._geometry.cells import Cells
+from .._geometry.domain import Polytope
 from .._limits import require_within
 
 # However coarse the rounding, a dent of this share of the domain's width is a dent.
 DEEPEST_ROUNDING = 5e-3
 # A corner that stands out by more than this share of the width is never dropped as collinear.
 FLATTEST_CORNER = 1e-4
+# A dent of this share of the width moves λ by about 1e-7, a tenth of the tightest default aim.
+HARMLESS_DENT = 3e-8
+# Each of so many corners can be tried against the hull of the others.
+FEW_CORNERS = 300
+HULL_ADVICE = "or take the convex hull with --hull"
 SIZES = 1e-30, 1e30
-
-
-def rounding_unit(points: Floats) -> float:
-    """The size of the last digit with which these coordinates were written."""
-    values = np.abs(points.ravel()[:: 1 + points.size // 30_000])
-    largest = np.abs(points).max()
-    values = np.unique(values[values > 1e-12 * largest])
-    if not len(values):
-        return 0.0
-    exponents = np.floor(np.log10(values))
-    digits = np.full(len(values), 15)
-    for count in range(14, 0, -1):
-        scaled = values / 10.0 ** (exponents - count + 1)
-        digits[np.abs(scaled - np.rint(scaled)) <= 1e-15 * scaled] = count
-    unit = 10.0 ** (exponents.max() - digits.max() + 1)
-    if digits.max() < 5:
-        unit = 10.0 ** (exponents - digits + 1).min()
-    elif digits.max() > 8 and (values == values.astype(np.float32)).all():
-        unit = 2.5e-7 * largest
-    return float(max(unit, 1e-15 * largest))
 
 
 def describe(point: Floats) -> str:
@@ -45,6 +35,18 @@ def require_sane(points: Floats) -> None:
         raise InputError(
             f"The domain is {extent:.1e} across. Rescale it to between 1e-30 and 1e30."
         )
+
+
+def _exits(normals: Floats, offsets: Floats, probes: Floats) -> tuple[Ints, Floats]:
+    """The facet through which the ray to each probe leaves, and the probe's depth below it."""
+    from scipy.spatial import KDTree
+
+    # It is the facet of the largest probe · pole: a nearest neighbour.
+    poles = normals / offsets[:, None]
+    squares = (poles**2).sum(axis=1)
+    tree = KDTree(np.column_stack([poles, np.sqrt(squares.max() - squares)]))
+    facet = tree.query(np.pad(probes, ((0, 0), (0, 1))))[1]
+    return facet, offsets[facet] - (normals[facet] * probes).sum(axis=1)
 
 
 class Hull:
@@ -84,26 +86,64 @@ class Hull:
 
     def deepest(self, probes: Floats, slack: Floats | float = 0.0) -> int | None:
         """The probe furthest inside the hull, if one is deeper than rounding and `slack` allow."""
-        from scipy.spatial import KDTree
-
-        white, poles = self.whitened(probes), self._normals / self._offsets[:, None]
-        # A probe's ray leaves through the facet of the largest probe · pole: a nearest neighbour.
-        squares = (poles**2).sum(axis=1)
-        tree = KDTree(np.column_stack([poles, np.sqrt(squares.max() - squares)]))
-        facet = tree.query(np.pad(white, ((0, 0), (0, 1))))[1]
-        depth = self._offsets[facet] - (self._normals[facet] * white).sum(axis=1)
-        excess = depth - self._rounding(self._normals[facet], DEEPEST_ROUNDING) - slack
+        facet, depth = _exits(self._normals, self._offsets, self.whitened(probes))
+        allowed = self._rounding(self._normals[facet], DEEPEST_ROUNDING)
+        excess = depth - np.maximum(allowed, HARMLESS_DENT * self._width) - slack
         return int(excess.argmax()) if excess.max() > 0 else None
 
+    def dent(self, probe: Floats) -> str:
+        """Where a point inside is, and how far from the boundary."""
+        depths = self._offsets - self._normals @ self.whitened(probe)
+        depth = (depths / np.linalg.norm(self._normals @ self._whiten.T, axis=1)).min()
+        return f"{describe(probe)}, which lies {depth:.2g} inside its hull"
+
+    def polytope(self, given: Cells | dolfinx.mesh.Mesh | None = None) -> Polytope:
+        return Polytope(self.corners, given, self.points[self.vertices])
+
+    @cached_property
     def corners(self) -> Floats:
-        """The hull's vertices. In 2D they run anticlockwise, without those on a straight edge."""
-        kept = self.vertices
-        if self.points.shape[1] == 2:
-            kept = self._simplified(kept[:: 1 if np.linalg.det(self._whiten) > 0 else -1])
-            kept = np.roll(kept, -np.lexsort(self.points[kept].T)[0])
-            request = f"The polygon has {len(kept):,} corners"
-            require_within("CORNERS", len(kept), request, "Simplify it")
+        """The vertices, without those on a flat side. In 2D they run anticlockwise."""
+        if self.points.shape[1] == 3:
+            return self.points[self._pruned(self._prominent())]
+        kept = self._simplified(self.vertices[:: 1 if np.linalg.det(self._whiten) > 0 else -1])
+        kept = np.roll(kept, -np.lexsort(self.points[kept].T)[0])
+        request = f"The polygon has {len(kept):,} corners"
+        require_within("CORNERS", len(kept), request, "Simplify it")
         return self.points[kept]
+
+    def _heights(self, kept: Ints, others: Ints) -> tuple[Ints, Floats]:
+        """How far beyond rounding some points stand out of the hull of others, and where."""
+        from scipy.spatial import ConvexHull
+
+        centre = self._white[kept].mean(axis=0)
+        planes = ConvexHull(self._white[kept] - centre).equations
+        facet, depth = _exits(planes[:, :-1], -planes[:, -1], self._white[others] - centre)
+        return facet, -depth - self._rounding(planes[facet, :-1], FLATTEST_CORNER)
+
+    def _prominent(self) -> Ints:
+        """Grow a hull by the points that stand out most, until the rest are within rounding."""
+        white, first = self._white[self.vertices], []
+        for _ in range(4):
+            first.append(int(np.linalg.norm(white, axis=1).argmax()))
+            far = white[first[-1]]
+            white = white - (far if len(first) == 1 else np.outer(white @ far, far) / (far @ far))
+        kept = self.vertices[first]
+        while len(others := np.setdiff1d(self.vertices, kept)):
+            facet, height = self._heights(kept, others)
+            order = np.argsort(-height)[: (height > 0).sum()]
+            if not len(order):
+                break
+            kept = np.append(kept, others[order[np.unique(facet[order], return_index=True)[1]]])
+        return np.sort(kept)
+
+    def _pruned(self, kept: Ints) -> Ints:
+        """A point in the middle of an edge can stand out of an early hull, and not of the last."""
+        for corner in kept if len(kept) <= FEW_CORNERS else ():
+            others = kept[kept != corner]
+            thickness = np.linalg.svd(self._white[others] - self._white[others[0]])[1][-1]
+            if thickness > 1e-2 and self._heights(others, np.array([corner]))[1][0] <= 0:
+                kept = others
+        return kept
 
     def _simplified(self, ring: Ints) -> Ints:
         """Douglas and Peucker's method, then one more look at each corner that it kept."""
@@ -131,34 +171,3 @@ class Hull:
             if peak(final[-1], following) is not None:
                 final.append(corner)
         return ring[final]
-
-
-def convex_corners(points: Floats, names: list[str]) -> Floats:
-    """The corners of the polygon through these points, which `names` name in messages."""
-    if len(points) < 3:
-        raise InputError(f"A polygon needs at least 3 corners, and this one has {len(points)}.")
-    request = (
-        f"The polygon has {len(points):,} points, which counts as {len(points) // 10:,} corners"
-    )
-    require_within("CORNERS", len(points) / 10, request, "Simplify it")
-    require_sane(points)
-    hull = Hull(points, rounding_unit(points))
-    if (i := hull.deepest(points)) is not None:
-        raise InputError(
-            f"The polygon is not convex at {names[i]}, {describe(points[i])}. "
-            "Remove that corner, or correct it."
-        )
-    i = hull.deepest((points + np.roll(points, -1, axis=0)) / 2)
-    x, y = hull.whitened(points).T
-    turns = np.angle(np.roll(x + 1j * y, -1) / (x + 1j * y))
-    if i is None and np.abs(turns).sum() > 2 * np.pi + 0.05:
-        back = turns * np.sign(turns.sum())
-        i = int(
-            back.argmin() if back.min() < -1e-3 else (back.cumsum() > 2 * np.pi + 1e-3).argmax()
-        )
-    if i is not None:
-        raise InputError(
-            f"The polygon is not convex: it crosses or retraces itself after {names[i]}, "
-            f"{describe(points[i])}. List each corner once, in order round the boundary."
-        )
-    return hull.corners()

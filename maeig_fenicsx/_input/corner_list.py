@@ -7,12 +7,14 @@ of numbers wins. Whatever could be a damaged corner is refused, never skipped.
 import codecs
 import re
 from collections import Counter
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
 from .._arrays import Floats
 from .._errors import InputError
+from .corners import convex_corners
 
 # The commas that separate are those outside quotes.
 _OUTSIDE_QUOTES = r'(?=(?:[^"]*"[^"]*")*[^"]*$)'
@@ -89,11 +91,11 @@ def decode(data: bytes) -> str:
         text = data.decode("cp1252", errors="replace")
     if "\0" in text or text.startswith("PK\x03"):
         raise InputError("it is not a text file, or it is cut off. Save the corners as CSV.")
-    return text
+    return text.removeprefix("\ufeff")
 
 
-def parse(data: bytes) -> tuple[Floats, list[str]]:
-    """The points, and the line that each is on."""
+def parse(data: bytes, notes: list[str] | None = None) -> tuple[Floats, list[str]]:
+    """The points, and the line that each is on. A choice between two readings goes to `notes`."""
     lines = _lines(decode(data))
     sample = lines[:200]
 
@@ -115,7 +117,7 @@ def parse(data: bytes) -> tuple[Floats, list[str]]:
     if len(table) == 2 and table[0].numbers > 2:
         across = [[value for value in row.values if value is not None] for row in table]
         return scale * np.array(across).T, [f"column {i + 1}" for i in range(len(across[0]))]
-    columns = _coordinate_columns(titles, table)
+    columns = _coordinate_columns(titles, table, [] if notes is None else notes)
     points = np.array([[row.values[i] for i in columns] for row in table], dtype=float)
     return scale * points, [f"line {row.line}" for row in table]
 
@@ -187,7 +189,7 @@ def _is_text(row: _Row, table: list[_Row]) -> bool:
     """Whether a line outside the table is surely not a damaged corner."""
     filled = [cell for cell in row.cells if cell]
     counts = row.values == [len(table)] and row.line < table[0].line
-    pandas_header = row.values == [None, 0, 1] and table[0].numbers == 3 and not row.cells[0]
+    pandas_header = row.values == [None, *range(max(2, table[0].numbers - 1))] and not row.cells[0]
     if counts or pandas_header or re.fullmatch(r"\d+[-/.]\d+[-/.]\d+[ T\d:]*|\S+ +\*", row.text):
         return True
     word_then_corner = re.fullmatch(r"\S+ +[-+.,\d]+[\s,;|]+[-+.,\d]+", row.text)
@@ -217,7 +219,7 @@ def _refuse_thousands(table: list[_Row]) -> None:
         )
 
 
-def _coordinate_columns(titles: list[_Row], table: list[_Row]) -> list[int]:
+def _coordinate_columns(titles: list[_Row], table: list[_Row], notes: list[str]) -> list[int]:
     first = table[0]
     columns = list(first.shape)
     names = [cell.lower() for cell in titles[-1].cells] if titles else []
@@ -229,26 +231,53 @@ def _coordinate_columns(titles: list[_Row], table: list[_Row]) -> list[int]:
     def values(column: int) -> list[float | None]:
         return [row.values[column] for row in table]
 
-    if len(names) in (len(first.cells), len(first.cells) - 1):
-        # R leaves the column of row names without a heading.
-        names = [""] * (len(first.cells) - len(names)) + names
-        named = [
-            [i for i in columns if re.search(rf"(^|[\W_]){x}($|[\W_])", names[i])] for x in "xyz"
-        ]
-        is_named = len(named[0]) == len(named[1]) == 1 and named[0] != named[1]
-        if is_named and all(len(set(values(i))) == 1 for i in named[2]):
-            return named[0] + named[1]
+    varying = [i for i in columns if len(set(values(i))) > 1]
+    is_headed = len(names) in (len(first.cells), len(first.cells) - 1) and all(names[1:])
+    # R leaves the column of row names without a heading.
+    names = [""] * (len(first.cells) - len(names)) + names
+    if len(names) == len(first.cells):
+        x, y, z = (
+            [i for i in columns if re.search(rf"(^|[\W_]){c}($|[\W_])", names[i])] for c in "xyz"
+        )
+        if len(x) == len(y) == 1 and x != y:
+            if not set(z) & set(varying):
+                return x + y
+            if len(z) == 1 and z not in (x, y):
+                return x + y + z
     if len(columns) == 2:
         return columns
-    varying = [i for i in columns if len(set(values(i))) > 1]
     index, count = values(columns[0]), len(table)
     runs = [[start + i for i in range(count)] for start in (0, 1)]
-    if len(varying) > 2 and any(index in (run, run[:-1] + run[:1]) for run in runs):
+    is_numbered = any(index in (run, run[:-1] + run[:1]) for run in runs)
+    if len(varying) > 2 and is_numbered:
         varying.remove(columns[0])
     # With four columns, constant ones could be the halves of numbers with decimal commas.
     if len(varying) == 2 and (len(columns) == 3 or (varying == columns[1:3] and index in runs)):
+        if is_numbered and len(columns) == 3 and columns[0] not in varying and not is_headed:
+            notes.append(
+                "the first of its three columns counts the rows, so it was not taken for x. "
+                "If it is x, head the columns x, y and z"
+            )
         return varying
+    if len(varying) == 3 and len(columns) == 3 + is_numbered:
+        stems = {re.sub(r"\d", "", names[i]) for i in varying} if is_headed else {""}
+        points = np.array([values(i) for i in varying], dtype=float).T
+        if len(stems) == 1 and not _has_labels(points, table):
+            return varying
     raise first.refuse(
-        f"has {len(columns)} numbers, so x and y are ambiguous. Keep two columns, or head them "
-        "x and y; decimal commas need semicolons between the columns"
+        f"has {len(columns)} numbers, so the coordinates are ambiguous. Head their columns x and "
+        "y, or x, y and z; decimal commas need semicolons between the columns"
     )
+
+
+def _has_labels(points: Floats, table: list[_Row]) -> bool:
+    """Whether three columns could be a polygon with numbered corners, or have pandas' heading."""
+    if table[0].cells == ["0", "1", "2"] and all("." in c for r in table[1:] for c in r.cells):
+        return True
+    for column in (0, 2):
+        labels = points[:, column]
+        if (labels == np.rint(labels)).all() and (np.diff(labels) > 0).all():
+            with suppress(InputError):
+                convex_corners(np.delete(points, column, axis=1), [""] * len(points))
+                return True
+    return False

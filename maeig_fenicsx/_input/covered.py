@@ -1,6 +1,7 @@
-"""The domain that a mesh covers: cleaned, checked, and with its corners where it has them."""
+"""The domain that a mesh covers, or that a closed surface encloses."""
 
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,44 +9,119 @@ from .._arrays import Floats, Ints, number_rows
 from .._element import SIMPLEX, lagrange
 from .._errors import InputError
 from .._geometry.cells import Cells, matching_sides
-from .._geometry.domain import Curved, Domain, Polytope, simplex_volumes
+from .._geometry.domain import Curved, Domain, simplex_volumes
 from .blocks import Block
-from .convexity import Hull, describe, require_sane, rounding_unit
+from .boundary import convex_hull_of, is_curved
+from .convexity import HULL_ADVICE, describe, require_sane
+from .corners import from_points
+from .formats.pieces import DIMENSION, Piece
+from .precision import into_plane, rounding_unit
+from .seams import are_covered
 
 
-@dataclass(frozen=True)
-class Covered:
-    """Plain arrays, which can be sent to other ranks. `corners` is None for a curved boundary."""
-
-    vertices: Ints
-    nodes: Floats
-    degree: int
-    corners: Floats | None
-
-    def domain(self) -> Domain:
-        kind = SIMPLEX[self.nodes.shape[-1]]
-        cells = Cells.from_nodes(kind, self.vertices, self.nodes, self.degree)
-        return Curved(cells, self.degree) if self.corners is None else Polytope(self.corners, cells)
+class _Overlap(InputError):
+    pass
 
 
-def cover(points: Floats, blocks: list[Block]) -> Covered:
-    if not blocks:
+def from_pieces(pieces: list[Piece], *, hull: bool) -> Domain:
+    """The one domain that the pieces of every step make."""
+    steps: dict[str, list[Piece]] = {piece.step: [] for piece in pieces if piece.step}
+    for piece in pieces:
+        for step in [piece.step] if piece.step else steps:
+            steps[step].append(piece)
+    distinct: dict[int, tuple[str, list[Piece]]] = {}
+    for step, group in (steps or {"": pieces}).items():
+        arrays = [a for p in group for a in (p.points, *(block.nodes for block in p.blocks))]
+        distinct.setdefault(hash(tuple(array.tobytes() for array in arrays)), (step, group))
+    (step, domain), *others = ((s, _joined(group, hull)) for s, group in distinct.values())
+    for later, other in others:
+        if not _are_same(domain, other):
+            raise InputError(f"its domain at {later} is not that at {step}. Export one step.")
+    return domain
+
+
+def _are_same(a: Domain, b: Domain) -> bool:
+    """Whether their volumes, centroids and second moments agree."""
+    if a.dimension != b.dimension:
+        return False
+    gaps = np.append(
+        a.frame.to_round(b.frame.centre), (a.frame.stretch - b.frame.stretch) / a.radius
+    )
+    return bool(np.abs(gaps).max() < 1e-9 and abs(a.volume / b.volume - 1) < 1e-9)
+
+
+def _joined(pieces: list[Piece], hull: bool) -> Domain:
+    d = max((DIMENSION[block.shape] for piece in pieces for block in piece.blocks), default=0)
+    if d:
+        pieces = [p for p in pieces if any(DIMENSION[block.shape] == d for block in p.blocks)]
+    points = np.concatenate([np.empty((0, 3)), *(piece.points for piece in pieces)])
+    if not d and hull:
+        return from_points(points, hull=True)
+    if not d:
         raise InputError(
             "the mesh has no 2D or 3D cells. If it has physical groups, put the surface or the "
-            "volume in one too, since Gmsh saves only those."
+            "volume in one too, since Gmsh saves only those. For a cloud of points, use --hull."
         )
-    d = max(block.dimension for block in blocks)
-    blocks = [block for block in blocks if block.dimension == d]
-    used = np.unique(np.concatenate([block.nodes.ravel() for block in blocks]))
-    if points.ndim != 2 or points.shape[1] < d or used[0] < 0 or used[-1] >= len(points):
-        raise InputError("a cell names a node that is not in the file. Export the mesh again.")
-    points = points[used]
-    blocks = [Block(b.kind, np.searchsorted(used, b.nodes), b.reference) for b in blocks]
-    require_sane(points)
-    unit = rounding_unit(points)
-    if points.shape[1] > d:
-        points, unit = _into_plane(points, unit)
+    offsets = np.cumsum([0, *(len(piece.points) for piece in pieces)])
+    blocks = [
+        Block.of(block, offset)
+        for piece, offset in zip(pieces, offsets, strict=False)
+        for block in piece.blocks
+        if DIMENSION[block.shape] == d
+    ]
+    # Each piece has a precision of its own, which placing it may have hidden.
+    written = [p.points if p.written is None else p.written for p in pieces]
+    several = len(pieces) > 1 or pieces[0].written is not None
+    units = [
+        rounding_unit(w, if_surely_rounded=True)
+        for w in written
+        if several and np.isfinite(w).all()
+    ]
+    try:
+        return cover(points, blocks, hull=hull, unit=max(units, default=0))
+    except _Overlap:
+        # A file may hold several meshes of one domain.
+        if len(pieces) > 1:
+            with suppress(InputError):
+                first = _joined(pieces[:1], hull)
+                if all(_are_same(first, _joined([piece], hull)) for piece in pieces[1:]):
+                    return first
+        raise
 
+
+def cover(points: Floats, blocks: list[Block], *, hull: bool, unit: float = 0.0) -> Domain:
+    """`blocks` are all of one dimension, and `unit` is the least rounding to allow for."""
+    d = blocks[0].dimension
+    used = np.unique(np.concatenate([block.nodes.ravel() for block in blocks]))
+    points = points[used]
+    require_sane(points)
+    unit = max(unit, rounding_unit(points))
+    if hull:
+        return from_points(points, hull=True, unit=unit)
+    blocks = [
+        replace(b, nodes=np.searchsorted(used, b.nodes)).simplified(points, unit) for b in blocks
+    ]
+    if points.shape[1] == d:
+        return _filled(*_simplices(points, blocks, unit), unit)
+    flat = into_plane(points, unit)
+    if flat is None or into_plane(points, 0) is None:
+        # A solid may be so thin that its surface passes for flat.
+        vertices, nodes, degree = _simplices(points, blocks, unit)
+        rim = _outer_sides(vertices, nodes, 1)
+        if len(rim) and flat is None:
+            rim = rim[~are_covered(rim, _reach(nodes, unit))]
+        if not len(rim):
+            return _enclosed(vertices, nodes, degree, unit)
+        if flat is None:
+            raise InputError(
+                "the mesh is a curved surface that is not closed: it has an open edge at "
+                f"{describe(rim[0].mean(axis=0))}. Close it, mesh a flat region, {HULL_ADVICE}."
+            )
+    return _filled(*_simplices(flat[0], blocks, flat[1]), flat[1])
+
+
+def _simplices(points: Floats, blocks: list[Block], unit: float) -> tuple[Ints, Floats, int]:
+    """The distinct simplices' vertices and Lagrange nodes, and their degree."""
     degree, ids = max(block.degree for block in blocks), _merged(points, blocks, unit)
     pieces = [block.simplices(points, ids, degree) for block in blocks]
     vertices, nodes = (np.concatenate(part) for part in zip(*pieces, strict=True))
@@ -54,42 +130,8 @@ def cover(points: Floats, blocks: list[Block]) -> Covered:
     distinct = distinct[(np.diff(ordered[distinct], axis=1) > 0).all(axis=1)]
     if not len(distinct):
         raise InputError("the domain is flat: every cell has repeated vertices. Mesh it again.")
-    nodes = nodes[distinct]
-    vertices = np.unique(vertices[distinct], return_inverse=True)[1].reshape(-1, d + 1)
-
-    cell, facet = np.nonzero(matching_sides(vertices[:, lagrange(SIMPLEX[d], 1).facet_nodes]) < 0)
-    if not len(cell):
-        raise InputError("the mesh has no boundary, so its cells overlap. Mesh it again.")
-    sides = nodes[cell[:, None], lagrange(SIMPLEX[d], degree).facet_nodes[facet]]
-    if degree > 1 and _is_curved(sides, unit):
-        _require_convex(sides, unit, None)
-        covered = Covered(vertices, nodes, degree, None)
-        _require_unfolded(covered)
-        return covered
-    straight = nodes[:, : d + 1]
-    corners = boundary_corners(sides[:, :d], unit, float(simplex_volumes(straight).sum()))
-    return Covered(vertices, straight, 1, corners)
-
-
-def boundary_corners(sides: Floats, unit: float, volume: float | None) -> Floats:
-    """The corners inside a boundary of straight sides [side, vertex, axis]."""
-    return _require_convex(sides, unit, volume).corners()
-
-
-def _into_plane(points: Floats, unit: float) -> tuple[Floats, float]:
-    """Coordinates in the plane of a 2D mesh, which are the file's own where one is constant."""
-    extents = np.ptp(points, axis=0)
-    if extents.min() <= 1e-13 * np.abs(points).max():
-        return np.delete(points, 2 - extents[::-1].argmin(), axis=1), unit
-    arms = points - points.mean(axis=0)
-    axes = np.linalg.svd(arms, full_matrices=False)[2]
-    heights = np.abs(arms @ axes[-1])
-    if heights.max() > np.clip(2 * unit, 1e-11 * extents.max(), 1e-3 * extents.max()):
-        raise InputError(
-            "the mesh is a curved surface, not a domain: it leaves its plane at "
-            f"{describe(points[heights.argmax()])}. Mesh the volume inside it, or a flat region."
-        )
-    return arms @ axes[:2].T, 2 * unit
+    numbers = np.unique(vertices[distinct], return_inverse=True)[1]
+    return numbers.reshape(len(distinct), -1), nodes[distinct], degree
 
 
 def _merged(points: Floats, blocks: list[Block], unit: float) -> Ints:
@@ -99,52 +141,95 @@ def _merged(points: Floats, blocks: list[Block], unit: float) -> Ints:
     first, kind = number_rows(points)
     corners = np.concatenate([points[block.vertices[:, :3]] for block in blocks])
     edges = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=-1)
-    shortest = edges[edges > 0].min(initial=np.ptp(points, axis=0).max())
-    reach = min(max(2 * unit, 1e-10 * shortest), 1e-6 * shortest)
+    size = np.ptp(points, axis=0).max()
+    # The ends of a collapsed side may differ in their last bits.
+    shortest = edges[edges > 1e-13 * size].min(initial=size)
+    reach = max(min(max(2 * unit, 1e-10 * shortest), 1e-6 * shortest), 1e-14 * size)
     pairs = KDTree(points[first]).query_pairs(reach, output_type="ndarray")
     lowest = np.arange(len(first))
     np.minimum.at(lowest, pairs[:, 1], pairs[:, 0])
     return first[lowest[lowest][kind]]
 
 
-def _is_curved(sides: Floats, unit: float) -> bool:
-    d = sides.shape[-1]
-    arms = sides - sides[:, :1]
-    normals = np.linalg.svd(arms[:, 1:d])[2][:, -1:]
-    lengths = np.linalg.norm(arms[:, 1], axis=-1, keepdims=True)
-    allowed = np.clip(3 * unit, 1e-10 * lengths, 1e-4 * lengths)
-    return bool((np.abs((arms * normals).sum(axis=-1)) > allowed).any())
+def _outer_sides(vertices: Ints, nodes: Floats, degree: int) -> Floats:
+    """The nodes of the sides that no other cell shares."""
+    kind = SIMPLEX[vertices.shape[1] - 1]
+    cell, facet = np.nonzero(matching_sides(vertices[:, lagrange(kind, 1).facet_nodes]) < 0)
+    return nodes[cell[:, None], lagrange(kind, degree).facet_nodes[facet]]
 
 
-def _require_convex(sides: Floats, unit: float, volume: float | None) -> Hull:
-    d, count = sides.shape[-1], sides.shape[1]
-    points = sides.reshape(-1, d)
-    hull = Hull(points[number_rows(points)[0]], unit)
-    white = hull.whitened(sides[:, :d])
-    sizes = np.linalg.norm(white - np.roll(white, 1, axis=1), axis=-1).max(axis=1)
-    # Curved facets only approximate a convex boundary, and so do a surface's triangles.
-    probes = [(points, sizes.repeat(count) * (0.003 if count > d else 0))]
-    if count == d:
-        probes.append((sides.mean(axis=1), sizes * (0.05 if d == 3 else 0)))
-    for places, slack in probes:
-        if (i := hull.deepest(places, slack)) is not None:
-            raise InputError(
-                f"the domain is not convex: its boundary passes through {describe(places[i])}, "
-                "inside its hull. Remove the notch, hole or gap there, and check that the cells "
-                "meet face to face."
-            )
-    if volume is not None and not 0.97 < volume / hull.volume < 1.01:
+def _reach(nodes: Floats, unit: float) -> float:
+    """How far apart rounding can put two sides that touch."""
+    size = np.ptp(nodes.reshape(-1, nodes.shape[-1]), axis=0).max()
+    return float(np.clip(2 * unit, 1e-9 * size, 2e-5 * size))
+
+
+def _filled(vertices: Ints, nodes: Floats, degree: int, unit: float) -> Domain:
+    d, sides = nodes.shape[-1], _outer_sides(vertices, nodes, degree)
+    if not len(sides):
+        raise _Overlap("the mesh has no boundary, so its cells overlap. Mesh it again.")
+    if degree > 1 and is_curved(sides, unit):
+        convex_hull_of(sides, unit)
+        return _unfolded(Curved(Cells.from_nodes(SIMPLEX[d], vertices, nodes, degree), degree))
+    sides, straight = sides[:, :d], nodes[:, : d + 1]
+    given: Cells | None = Cells.from_nodes(SIMPLEX[d], vertices, straight)
+    volume = float(simplex_volumes(straight).sum())
+    try:
+        hull = convex_hull_of(sides, unit)
+    except InputError:
+        if volume > 1.01 * convex_hull_of(sides, unit, check=False).volume:
+            raise _overlap(volume / convex_hull_of(sides, unit, check=False).volume) from None
+        seams = are_covered(sides, _reach(nodes, unit))
+        if seams.all() or not seams.any():
+            raise
+        # Such cells are no mesh for the paper's methods, which then make their own.
+        hull, given = convex_hull_of(sides[~seams], unit), None
+    return _with_volume(hull.polytope(given), volume / hull.volume)
+
+
+def _overlap(share: float) -> InputError:
+    return _Overlap(f"its cells overlap: they fill {share:.0%} of its hull. Mesh it again.")
+
+
+def _with_volume(domain: Domain, share: float) -> Domain:
+    """The domain, if what was given fills this share of it."""
+    if share > 1.01:
+        raise _overlap(share)
+    if share < 0.97:
         raise InputError(
-            f"the domain is not convex, or its cells overlap: they fill {volume / hull.volume:.0%} "
-            "of its hull. Mesh it again."
+            f"the domain is not convex: it fills {share:.0%} of its hull. Mesh it again, "
+            f"{HULL_ADVICE}."
         )
-    return hull
+    if share < 0.999:
+        larger = f"{1 / share - 1:.2%} larger"
+        domain.note = f"its boundary dips a little, so its hull was taken, which is {larger}"
+    return domain
 
 
-def _require_unfolded(covered: Covered) -> None:
-    domain = covered.domain()
-    assert isinstance(domain, Curved)
+def _enclosed(vertices: Ints, nodes: Floats, degree: int, unit: float) -> Domain:
+    """The solid inside a closed surface, as the cones over its triangles."""
+    is_flat = degree == 1 or not is_curved(nodes, unit)
+    hull = convex_hull_of(nodes[:, :3] if is_flat else nodes, unit)
+    centre = hull.points.mean(axis=0)
+    corners = nodes[:, :3] - centre
+    if is_flat:
+        return _with_volume(hull.polytope(), np.abs(np.linalg.det(corners)).sum() / 6 / hull.volume)
+    # A node keeps the bulge of the surface above it, times the square of its way there.
+    weights = lagrange("tetrahedron", degree).points
+    way = weights.sum(axis=1, keepdims=True)
+    above = weights / np.maximum(way, 1e-300)
+    bulge = lagrange("triangle", degree).basis(above[:, 1:]) @ (nodes - centre) - above @ corners
+    cones = np.insert(vertices + 1, 0, 0, axis=1)
+    places = centre + weights @ corners + way**2 * bulge
+    solid = Curved(Cells.from_nodes("tetrahedron", cones, places, degree), degree)
+    if solid.volume > 1.5 * hull.volume:
+        raise _overlap(solid.volume / hull.volume)
+    return _unfolded(solid)
+
+
+def _unfolded(domain: Curved) -> Curved:
     folded = np.sign(domain.jacobians.min(axis=1)) != np.sign(domain.jacobians.max(axis=1))
     if folded.any():
-        place = describe(covered.nodes[folded.argmax()].mean(axis=0))
+        place = describe(domain.cells.nodes()[folded.argmax()].mean(axis=0))
         raise InputError(f"the curved cell at {place} folds over itself. Refine the mesh there.")
+    return domain

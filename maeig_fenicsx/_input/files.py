@@ -1,44 +1,36 @@
 """Telling what a file is, and reading it as a domain. These functions run on one rank."""
 
-import re
 import tempfile
 from pathlib import Path
 
 import numpy as np
 
 from .._errors import InputError
-from .._geometry.domain import Domain, Polytope
-from .._limits import require_within
+from .._geometry.domain import Domain
+from .._limits import limit, require_within
 from .._script import run_script
 from . import corner_list
-from .blocks import Block, file_block
-from .convexity import convex_corners
-from .covered import Covered, cover
+from .corners import from_array, from_points
+from .covered import from_pieces
+from .formats import transfer
+from .formats.pieces import Piece, Unreadable
+from .formats.registry import identify
+from .geometries import from_json, from_wkt
 
-CORNER_LISTS = (".csv", ".tsv", ".txt", ".dat")
-SIGNATURES = {
-    "gmsh": rb"\A\s*\$(MeshFormat|NOD|Comments)",
-    "vtk": rb"\A\s*# vtk DataFile",
-    "vtu": rb"<VTKFile",
-    "xdmf": rb"<Xdmf",
-    "dolfin-xml": rb"<dolfin",
-    "medit": rb"(?mi)^\s*MeshVersionFormatted",
-    "tecplot": rb"(?is)ZONE.*(FEPOINT|FEBLOCK|ZONETYPE\s*=\s*FE)",
-    "permas": rb"\$ENTER COMPONENT",
-}
-FREEFEM = rb"\A\s*\d+[ \t]+\d+[ \t]+\d+\s*[\r\n]\s*[-+.\d]"
+CORNER_LISTS = (".csv", ".tsv", ".txt", ".dat", ".xyz")
+GEOMETRIES = {".wkt": from_wkt, ".json": from_json, ".geojson": from_json}
 
 
-def read(path: Path) -> Domain | Covered:
+def read(path: Path, *, hull: bool) -> Domain:
     try:
-        return _read(path)
+        return _read(path, hull)
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+    except (InputError, Unreadable) as error:
+        raise InputError(f"{path}: {str(error).rstrip('.')}.") from None
 
 
-def _read(path: Path) -> Domain | Covered:
+def _read(path: Path, hull: bool) -> Domain:
     size = path.stat().st_size
     if not path.is_file():
         raise InputError("it is not a file. Name a mesh file or a list of corners.")
@@ -48,36 +40,54 @@ def _read(path: Path) -> Domain | Covered:
     if not head.strip() and size <= 4096:
         raise InputError("the file is empty. Export it again.")
     suffix = path.suffix.lower()
-    name = next((name for name, mark in SIGNATURES.items() if re.search(mark, head)), "")
-    if not name and suffix in CORNER_LISTS:
-        data = path.read_bytes()
-        lines = max(data.count(b"\n"), data.count(b"\r"))
-        request = f"its {lines:,} lines count as {lines // 10:,} corners"
-        require_within("CORNERS", lines / 10, request, "Simplify the polygon")
-        return Polytope(convex_corners(*corner_list.parse(data)))
-    if not name and suffix == ".geo":
-        name = "geo"
-    elif not name and re.search(FREEFEM, head) and suffix in (".msh", ".mesh"):
-        name = "freefem"
-    return cover(*_mesh_arrays(path, name, seconds=600 if name == "geo" else 8 + size / 1e6))
+    if suffix in GEOMETRIES:
+        return GEOMETRIES[suffix](corner_list.decode(path.read_bytes()), hull=hull)
+    if suffix == ".npy" or head.startswith(b"\x93NUMPY"):
+        return from_array(_array(path), hull=hull)
+    if name := identify(path, head):
+        return from_pieces(_pieces(path, name), hull=hull)
+    if suffix not in CORNER_LISTS:
+        raise InputError(
+            "its content and its extension are those of no known mesh format. Export it as Gmsh "
+            ".msh, XDMF, VTU, STL or a .csv of corners."
+        )
+    data, notes = path.read_bytes(), list[str]()
+    lines = max(data.count(b"\n"), data.count(b"\r"))
+    request = f"its {lines:,} lines count as {lines // 10:,} corners"
+    require_within("CORNERS", lines / 10, request, "Simplify it, save it as .npy")
+    points, names = corner_list.parse(data, notes)
+    try:
+        domain = from_points(points, names, hull=hull)
+    except InputError as error:
+        raise InputError(" Note that ".join([str(error), *notes])) from None
+    domain.note = notes[0] if notes else domain.note
+    return domain
 
 
-def _mesh_arrays(path: Path, name: str, seconds: float) -> tuple[np.ndarray, list[Block]]:
-    remedy = "Export the mesh again, as Gmsh .msh, XDMF or VTU."
+def _array(path: Path) -> np.ndarray:
+    try:
+        # Mapped, a header cannot claim more than the file holds.
+        array = np.lib.format.open_memmap(path, mode="r")
+    except Exception:
+        raise InputError(
+            "it is not a whole NumPy array of numbers, and nothing is ever unpickled. Save the "
+            "corners with numpy.save, as floats."
+        ) from None
+    if array.offset + array.nbytes < path.stat().st_size:
+        raise InputError("it holds more than one array. Save the corners alone.")
+    return np.array(array)
+
+
+def _pieces(path: Path, name: str) -> list[Piece]:
+    worker, most = Path(transfer.__file__).with_name("worker.py"), min(limit("FILE_MB"), 1e6)
     with tempfile.TemporaryDirectory(prefix="maeig-") as temporary:
-        folder, worker = Path(temporary), Path(__file__).with_name("worker.py")
-        ending = run_script(worker, name, path.absolute(), folder, seconds=seconds)
+        folder, seconds = Path(temporary), transfer.SCRIPT_SECONDS + most
+        ending = run_script(worker, folder, name, path.absolute(), str(1e6 * most), seconds=seconds)
         if (folder / "error.txt").exists():
-            cause = " ".join((folder / "error.txt").read_text().split())[:300].rstrip(".")
-            raise InputError(f"cannot read it as a mesh: {cause}. {remedy}")
-        if ending or not (folder / "mesh.npz").exists():
-            raise InputError(f"the file is damaged, and its reader {ending or 'quit'}. {remedy}")
-        with np.load(folder / "mesh.npz") as stored:
-            arrays = dict(stored)
-    blocks = []
-    for key, cells in arrays.items():
-        if key.startswith(("gmsh:", "vtk:")) and cells.size:
-            _, kind, number = key.split(":")
-            if block := file_block(kind, cells, arrays.get(f"reference:{number}")):
-                blocks.append(block)
-    return arrays["points"].astype(float), blocks
+            raise InputError(f"cannot read it as {name}: {(folder / 'error.txt').read_text()}")
+        if ending or not (folder / "pieces.json").exists():
+            raise InputError(
+                f"the reader of {name} {ending or 'quit'}, so the file may be damaged. Export the "
+                "mesh again."
+            )
+        return transfer.load(folder)

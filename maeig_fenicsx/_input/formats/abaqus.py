@@ -1,0 +1,167 @@
+"""Abaqus input: nodes and elements, in parts and their placed instances."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from .pieces import Numbered, Piece, Unreadable, refused, unknown_cells
+from .source import Source, at_line, real
+
+# An element's name is its family, its number of nodes, and letters for its variant.
+PLANE = r"CPEG?|CPS|CG?AX|(?:DCC?|AC|EMC|COH|WARP)(?:2D|AX)|(?:SFM|M|R|F)3D|STRI|D?S"
+SOLID = r"(?:DCC?|AC|EMC|COH|FC|EC|Q|C)3D|SC|CSS"
+LOWER = (
+    r"T[23]D|B[23]\d|PIPE|ELBOW|FRAME|R2D|RB[23]D|RAX|D?SAX\d|MG?AX|SFMG?AX|F2D|FAX|(DCC?|AC)1D|"
+    r"MASS|ROTARYI|SPRING|DASHPOT|CONN[23]D|D?GAP|DCOUP|JOINT|HEATCAP|ITS"
+)
+PLANE_SHAPES = {3: "triangle", 6: "triangle"} | dict.fromkeys((4, 8, 9), "quadrilateral")
+SOLID_SHAPES = {4: "tetrahedron", 10: "tetrahedron", 5: "pyramid", 6: "prism", 15: "prism"}
+SOLID_SHAPES |= {8: "hexahedron", 20: "hexahedron"}
+# These make or move nodes or elements.
+GENERATORS = (
+    *("NGEN", "NFILL", "NCOPY", "NMAP", "ELGEN", "ELCOPY", "IMPORT", "IMPERFECTION"),
+    *("SYMMETRICMODELGENERATION", "PARAMETERSHAPEVARIATION"),
+)
+
+
+@dataclass
+class Keyword:
+    name: str
+    options: dict[str, str]
+    line: int
+    data: list[tuple[int, str]] = field(default_factory=list)
+
+
+def read(source: Source) -> list[Piece]:
+    model, instances = Numbered(), []
+    parts: dict[str, Numbered] = {}
+    scope, placed = model, set()
+    for keyword in _keywords(source):
+        name, options = keyword.name, keyword.options
+        with at_line(keyword.line, f"*{name}"):
+            if name in GENERATORS or (name == "SYSTEM" and keyword.data):
+                raise refused(f"the keyword *{name}")
+            if name == "NODE" and options.get("SYSTEM", "R").upper() != "R":
+                raise refused(f"nodes with SYSTEM={options['SYSTEM']}")
+            if name == "PART":
+                if (label := options.get("NAME", "").upper()) in parts:
+                    raise Unreadable(f"two parts are called {label}. Rename one")
+                scope = parts[label] = Numbered()
+            elif name == "INSTANCE":
+                if (label := options.get("PART", "").upper()) not in parts:
+                    raise Unreadable(f"it places the part {label}, which it does not define")
+                scope = Numbered()
+                scope.nodes, scope.cells = dict(parts[label].nodes), list(parts[label].cells)
+                instances.append((scope, keyword))
+                placed.add(label)
+            elif name in ("ENDPART", "ENDINSTANCE"):
+                scope = model
+        if name == "NODE":
+            _add_nodes(scope, keyword)
+        elif name == "ELEMENT":
+            _add_elements(scope, keyword)
+    if not instances:
+        return [each.piece() for each in (model, *parts.values())]
+    if unused := [label for label, part in parts.items() if part.cells and label not in placed]:
+        raise Unreadable(
+            f"the part {unused[0]} has cells, but no instance in the assembly. Place it, or "
+            "remove it"
+        )
+    return [model.piece(), *(_placed(scope.piece(), keyword) for scope, keyword in instances)]
+
+
+def _lines(source: Source, path: Path) -> Iterator[tuple[int, str]]:
+    """The lines, with those of included files in their place."""
+    text = source.text(path).split("\n")
+    lines = ((number, line.strip()) for number, line in enumerate(text, 1))
+    lines = (each for each in lines if each[1] and not each[1].startswith("**"))
+    for number, line in lines:
+        while line.startswith("*") and line.endswith(",") and _goes_on(text, number):
+            number, more = next(lines)
+            line += more
+        name, options = _split(line) if line.startswith("*") else ("", {})
+        if name != "INCLUDE":
+            yield number, line
+        if name in ("INCLUDE", "NODE", "ELEMENT") and (name == "INCLUDE" or "INPUT" in options):
+            with source.entering(options.get("INPUT", ""), path) as inner:
+                yield from _lines(source, inner)
+
+
+def _goes_on(text: list[str], number: int) -> bool:
+    """Whether the next line has options, for some writers end any keyword with a comma."""
+    return number < len(text) and bool(re.match(r"\s*[A-Za-z]", text[number]))
+
+
+def _split(line: str) -> tuple[str, dict[str, str]]:
+    name, *rest = re.findall(r'(?:"[^"]*"|[^,])+', line[1:]) or [""]
+    pairs = (word.partition("=") for word in rest)
+    options = {key.strip().upper(): value.strip().strip('"') for key, _, value in pairs}
+    return "".join(name.upper().split()), options
+
+
+def _keywords(source: Source) -> list[Keyword]:
+    keywords = [Keyword("", {}, 0)]
+    for number, line in _lines(source, source.path):
+        if line.startswith("*"):
+            keywords.append(Keyword(*_split(line), number))
+        else:
+            keywords[-1].data.append((number, line))
+    return keywords
+
+
+def _numbers(line: str) -> list[float]:
+    return [real(word) if word.strip() else 0.0 for word in line.rstrip(", ").split(",")]
+
+
+def _add_nodes(scope: Numbered, keyword: Keyword) -> None:
+    for number, line in keyword.data:
+        with at_line(number, line):
+            label, _, place = line.partition(",")
+            scope.add_node(int(label), _numbers(place))
+
+
+def _add_elements(scope: Numbered, keyword: Keyword) -> None:
+    kind = keyword.options.get("TYPE", "").upper()
+    if re.match(LOWER, kind):
+        return
+    with at_line(keyword.line, kind):
+        shape, count = _shape(kind)
+    row: list[int] = []
+    for number, line in keyword.data:
+        with at_line(number, line):
+            row += [int(word) for word in line.split(",") if word.strip()]
+            if len(row) > count + 1 or (len(row) <= count and number == keyword.data[-1][0]):
+                raise Unreadable(f"an element of the type {kind} does not have {count} nodes")
+        if len(row) == count + 1:
+            scope.cells.append((shape, row[1:]))
+            row = []
+
+
+def _shape(kind: str) -> tuple[str, int]:
+    for family, shapes in ((PLANE, PLANE_SHAPES), (SOLID, SOLID_SHAPES)):
+        found = re.fullmatch(rf"(?:{family})(\d+)[A-Z]*5?", "STRI6" if kind == "STRI65" else kind)
+        if found and int(found[1]) in shapes:
+            return shapes[int(found[1])], int(found[1])
+    raise unknown_cells(kind)
+
+
+def _placed(piece: Piece, instance: Keyword) -> Piece:
+    """Abaqus translates an instance first, and then turns it about an axis from a to b."""
+    piece.written = piece.points
+    for index, (number, line) in enumerate(instance.data):
+        with at_line(number, line):
+            values = np.array(_numbers(line))
+            if index == 0 and len(values) <= 3:
+                piece.points = piece.points + np.pad(values, (0, 3 - len(values)))
+            elif index == 1 and len(values) == 7 and (values[:3] != values[3:6]).any():
+                axis, arms = values[3:6] - values[:3], piece.points - values[:3]
+                axis, angle = axis / np.linalg.norm(axis), np.radians(values[6])
+                along = np.outer(arms @ axis, axis)
+                turned = np.cos(angle) * (arms - along) + np.sin(angle) * np.cross(axis, arms)
+                piece.points = values[:3] + along + turned
+            else:
+                raise Unreadable("an instance has neither a translation nor a rotation. Correct it")
+    return piece

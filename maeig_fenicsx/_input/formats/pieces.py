@@ -1,0 +1,162 @@
+"""What every reader gives: points, and blocks of cells whose shape is in one table."""
+
+import itertools
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .polygons import are_convex, triangulate
+
+DIMENSION = {
+    "point": 0,
+    "line": 1,
+    "triangle": 2,
+    "quadrilateral": 2,
+    "polygon": 2,
+    "tetrahedron": 3,
+    "hexahedron": 3,
+    "prism": 3,
+    "pyramid": 3,
+}
+SYNONYMS = {
+    **dict.fromkeys(("vertex", "polyvertex"), "point"),
+    **dict.fromkeys(("edge", "polyline", "interval"), "line"),
+    **dict.fromkeys(("tet", "tetra"), "tetrahedron"),
+    "tri": "triangle",
+    "quad": "quadrilateral",
+    "hex": "hexahedron",
+    "wedge": "prism",
+}
+# Beyond this many runs of like cells, the file's order is given up for speed.
+MOST_RUNS = 2000
+
+
+class Unreadable(ValueError):
+    """What was found and where, and what to do about it."""
+
+
+def shape_of(name: str) -> str:
+    """The shape that a name such as tetra10 or Quadrilateral_9 stands for."""
+    word = re.sub(r"[\s_]*\d*$", "", name.lower())
+    shape = SYNONYMS.get(word, word)
+    if shape not in DIMENSION:
+        raise unknown_cells(name)
+    return shape
+
+
+def unknown_cells(name: object) -> Unreadable:
+    return Unreadable(
+        f"it has cells of the type {name}, which are not supported. Export triangles or tetrahedra"
+    )
+
+
+def refused(construct: str) -> Unreadable:
+    return Unreadable(
+        f"it has {construct}, which is not supported. Export the mesh as Gmsh .msh, XDMF or VTU"
+    )
+
+
+def require_count(what: str, declared: int, found: int) -> None:
+    if declared != found:
+        raise Unreadable(
+            f"it claims {declared:,} {what}, but {found:,} were found. Export the mesh again"
+        )
+
+
+class CellBlock(NamedTuple):
+    """Nodes are in VTK's order, unless `reference` gives their places in the unit cell."""
+
+    shape: str
+    nodes: np.ndarray
+    reference: np.ndarray | None = None
+
+
+@dataclass
+class Piece:
+    """Points with the 2D and 3D cells on them.
+
+    The pieces of one `step` make a mesh together, and each step is a mesh of its own. `written`
+    is the numbers as the file has them, if the points were computed from those.
+    """
+
+    points: np.ndarray
+    step: str = ""
+    written: np.ndarray | None = None
+    blocks: list[CellBlock] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        points = np.asarray(self.points, dtype=float)
+        if not points.size:
+            points = np.empty((0, 3))
+        if points.ndim != 2 or points.shape[1] > 3:
+            raise Unreadable("its points do not have two or three coordinates. Export it again")
+        self.points = np.pad(points, ((0, 0), (0, 3 - points.shape[1])))
+
+    def add(self, name: str, cells: Any, reference: np.ndarray | None = None) -> "Piece":
+        shape = shape_of(name)
+        if DIMENSION[shape] < 2 or not len(cells):
+            return self
+        nodes = self._checked(np.asarray(cells))
+        if shape == "quadrilateral" and nodes.shape[1] == 4 and reference is None:
+            # Only one diagonal of a dart lies inside it.
+            convex = are_convex(self.points[nodes])
+            self.add("polygon", nodes[~convex])
+            nodes = nodes[convex]
+        if shape == "polygon":
+            shape, nodes = "triangle", triangulate(self.points, nodes)
+        if len(nodes):
+            self.blocks.append(CellBlock(shape, nodes, reference))
+        return self
+
+    def add_each(self, cells: Iterable[tuple[str, Sequence[int]]]) -> "Piece":
+        """Add cells of any types, given one by one."""
+
+        def kind(cell: tuple[str, Sequence[int]]) -> tuple[str, int]:
+            return cell[0], len(cell[1])
+
+        cells = list(cells)
+        if sum(1 for _ in itertools.groupby(cells, kind)) > MOST_RUNS:
+            cells.sort(key=kind)
+        for (name, _), run in itertools.groupby(cells, kind):
+            self.add(name, [nodes for _, nodes in run])
+        return self
+
+    def add_faces(self, faces: Iterable[Sequence[int]]) -> "Piece":
+        """Add polygons, each of any number of corners."""
+        names = {1: "point", 2: "line", 3: "triangle", 4: "quadrilateral"}
+        return self.add_each((names.get(len(face), "polygon"), face) for face in faces if len(face))
+
+    def _checked(self, nodes: np.ndarray) -> np.ndarray:
+        if nodes.ndim != 2 or nodes.shape[1] < 3:
+            raise Unreadable("a cell has too few nodes for its type. Export the mesh again")
+        if not (np.abs(nodes) < 2**53).all() or (nodes != np.rint(nodes)).any():
+            raise Unreadable("a cell's node number is not a whole number. Export the mesh again")
+        if nodes.min() < 0 or nodes.max() >= len(self.points):
+            raise Unreadable("a cell names a node that is not in the file. Export the mesh again")
+        return nodes.astype(np.int64)
+
+
+class Numbered:
+    """Nodes that carry numbers of their own, and cells that name them in any order."""
+
+    def __init__(self) -> None:
+        self.nodes: dict[int, Sequence[float]] = {}
+        self.cells: list[tuple[str, Sequence[int]]] = []
+
+    def add_node(self, number: int, place: Sequence[float]) -> None:
+        place = [*place, 0.0, 0.0, 0.0][:3]
+        if self.nodes.setdefault(number, place) != place:
+            raise Unreadable(f"node {number} is at two places. Number the nodes anew")
+
+    def piece(self) -> Piece:
+        row = {number: index for index, number in enumerate(self.nodes)}
+        try:
+            cells = [(name, [row[node] for node in nodes]) for name, nodes in self.cells]
+        except KeyError as error:
+            raise Unreadable(
+                f"a cell names node {error}, which is not in the file. Export the mesh again"
+            ) from None
+        return Piece(np.array(list(self.nodes.values()))).add_each(cells)

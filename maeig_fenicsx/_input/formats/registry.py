@@ -1,0 +1,71 @@
+"""The table of mesh formats, and how a file is told to be of one."""
+
+import re
+from pathlib import Path
+from typing import NamedTuple
+
+from . import abaqus, audited, gmsh_files, nastran, surfaces, tables, vtk_files, xdmf
+
+
+class Format(NamedTuple):
+    """A file is told by the `mark` in its first bytes, or else by its suffix."""
+
+    read: audited.Reader
+    suffixes: str = ""
+    mark: bytes | None = None
+
+
+FORMATS = {
+    "Gmsh": Format(gmsh_files.read_msh, ".msh", rb"\A\s*\$(MeshFormat|NOD|Comments)"),
+    "a Gmsh script": Format(gmsh_files.read_geo, ".geo"),
+    "legacy VTK": Format(vtk_files.read_legacy, ".vtk", rb"\A\s*# vtk DataFile"),
+    "VTK XML": Format(
+        vtk_files.read_xml,
+        ".vtu .vtp .vts .vtr .vti .pvtu .pvtp .pvts .pvtr .pvti .pvd .vtm .vtmb .vtpd .vtpc",
+        rb"<VTKFile",
+    ),
+    "XDMF": Format(xdmf.read, ".xdmf .xmf", rb"<Xdmf"),
+    "DOLFIN XML": Format(audited.read_dolfin, ".xml .xml.gz", rb"<dolfin"),
+    "Medit": Format(tables.read_medit, ".mesh", rb"(?mi)^\s*MeshVersionFormatted"),
+    "binary Medit": Format(audited.whole("medit", ".meshb"), ".meshb"),
+    "FreeFEM": Format(tables.read_freefem),
+    "Fluent": Format(audited.read_fluent),
+    "Tecplot": Format(
+        tables.read_tecplot, ".tec", rb"(?is)ZONE.*(FEPOINT|FEBLOCK|ZONETYPE\s*=\s*FE)"
+    ),
+    "PERMAS": Format(audited.read_permas, ".post .post.gz .dato .dato.gz", rb"\$ENTER COMPONENT"),
+    "Abaqus": Format(abaqus.read, ".inp"),
+    "Nastran": Format(nastran.read, ".bdf .nas .fem", rb"(?m)^BEGIN BULK"),
+    "Netgen": Format(audited.read_netgen, ".vol .vol.gz"),
+    "OBJ": Format(surfaces.read_obj, ".obj"),
+    "OFF": Format(surfaces.read_off, ".off"),
+    "PLY": Format(surfaces.read_ply, ".ply"),
+    "STL": Format(surfaces.read_stl, ".stl"),
+    "SU2": Format(tables.read_su2, ".su2"),
+    "TetGen": Format(tables.read_tetgen, ".node .ele"),
+    "Kratos": Format(tables.read_kratos, ".mdpa"),
+    "AVS": Format(audited.read_avs, ".avs"),
+    "FLAC3D": Format(audited.read_flac3d, ".f3grid"),
+    "CGNS": Format(audited.read_cgns, ".cgns"),
+    "MOAB": Format(audited.read_moab, ".h5m"),
+    "HMF": Format(audited.read_hmf, ".hmf"),
+    "MED": Format(audited.whole("med", ".med"), ".med"),
+    "Exodus": Format(audited.whole("exodus", ".e"), ".e .exo .ex2"),
+    "UGRID": Format(audited.whole("ugrid", ".ugrid"), ".ugrid"),
+}
+# These share their suffixes with Gmsh and Medit, and have marks too weak for any other file.
+NAMESAKES = {
+    "FreeFEM": rb"\A\s*\d+[ \t]+\d+[ \t]+\d+\s*[\r\n]\s*[-+.\d]",
+    "Fluent": rb"\A\s*\(\s*\d",
+}
+
+
+def identify(path: Path, head: bytes) -> str | None:
+    for name, (_, _, mark) in FORMATS.items():
+        if mark and re.search(mark, head):
+            return name
+    ending = path.name.lower()
+    for name, mark in NAMESAKES.items():
+        if ending.endswith((".msh", ".mesh")) and re.search(mark, head):
+            return name
+    return next((n for n, f in FORMATS.items() if ending.endswith((*f.suffixes.split(),))), None)

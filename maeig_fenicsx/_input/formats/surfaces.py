@@ -1,0 +1,159 @@
+"""The formats of polygonal surfaces: OBJ, OFF, STL and PLY."""
+
+import re
+import struct
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .pieces import Piece, Unreadable, refused, require_count
+from .source import Source, at_line, numbered_lines, real
+
+# What else an OBJ file may have: points, lines, and how things are drawn.
+OBJ_OTHERS = (
+    r"v[tnpc]|[plosg]|mg|usemtl|mtllib|usemap|maplib|bevel|lod|[cd]_interp|(shadow|trace)_obj|"
+    r"cstype|deg|curv2?|parm|end|[cs]tech"
+)
+PLY_TYPES = {
+    name: code
+    for code, names in {
+        "b": "char int8",
+        "B": "uchar uint8",
+        "h": "short int16",
+        "H": "ushort uint16",
+        "i": "int int32",
+        "I": "uint uint32",
+        "q": "int64",
+        "Q": "uint64",
+        "f": "float float32",
+        "d": "double float64",
+    }.items()
+    for name in names.split()
+}
+PLY_OTHERS = ("vertex", "edge", "material", "camera")
+
+
+def read_obj(source: Source) -> list[Piece]:
+    points: list[list[float]] = []
+    faces = []
+    for number, line in numbered_lines(source.text().replace("\\\n", " "), "#"):
+        key, *words = line.split()
+        with at_line(number, line):
+            if key == "v":
+                points.append([real(words[0]), real(words[1]), real([*words, "0"][2])])
+            elif key in ("f", "fo"):
+                indices = [int(word.partition("/")[0]) for word in words]
+                faces.append([i + len(points) if i < 0 else i - 1 for i in indices])
+            elif not re.fullmatch(OBJ_OTHERS, key):
+                raise refused(f"the statement {key[:20]!r}")
+    return [Piece(np.array(points)).add_faces(faces)]
+
+
+def read_off(source: Source) -> list[Piece]:
+    lines = numbered_lines(source.text(), "#")
+    if header := lines and re.match(r"(ST)?C?N?(4?n?)OFF\s*(BINARY)?", lines[0][1]):
+        if header[2] or header[3]:
+            raise refused(f"the header {header[0]}")
+        rest = lines[0][1][header.end() :]
+        lines = [(lines[0][0], rest)] * bool(rest) + lines[1:]
+    with at_line(*(lines or [(1, "")])[0]):
+        vertices, count = map(int, lines[0][1].split()[:2])
+    require_count("vertices and faces", vertices + count, len(lines) - 1)
+    points, faces = [], []
+    for index, (number, line) in enumerate(lines[1:]):
+        words = line.split()
+        with at_line(number, line):
+            if index < vertices:
+                points.append([real(words[axis]) for axis in range(3)])
+            else:
+                faces.append([int(words[1 + corner]) for corner in range(int(words[0]))])
+    return [Piece(np.array(points)).add_faces(faces)]
+
+
+def read_stl(source: Source) -> list[Piece]:
+    data = source.path.read_bytes()
+    count = int.from_bytes(data[80:84], "little")
+    if len(data) == 84 + 50 * count or (
+        b"\0" in data and data[:2] not in (b"\xff\xfe", b"\xfe\xff")
+    ):
+        require_count("triangles", count, max(0, len(data) - 84) // 50)
+        points = np.frombuffer(data, "(4,3)<f4,<u2", count, 84)["f0"][:, 1:].reshape(-1, 3)
+    else:
+        text, rows = source.text().lower(), []
+        for number, line in enumerate(text.split("\n"), 1):
+            if (words := line.split())[:1] == ["vertex"]:
+                with at_line(number, line):
+                    rows.append([real(words[axis]) for axis in (1, 2, 3)])
+        points = np.array(rows)
+        require_count(
+            "vertices in its facets", 3 * len(re.findall(r"\bouter\s+loop", text)), len(rows)
+        )
+        if "endsolid" not in text[text.rfind("vertex") :]:
+            raise Unreadable("it is cut off (endsolid is missing). Export it again")
+    return [Piece(points).add("triangle", np.arange(len(points)).reshape(-1, 3))]
+
+
+def read_ply(source: Source) -> list[Piece]:
+    parts = re.split(rb"end_header[ \t]*(?:\r?\n|\r)", source.data(), maxsplit=1)
+    if len(parts) != 2 or not parts[0].startswith(b"ply"):
+        raise Unreadable("it has no header from `ply` to `end_header`. Export it again")
+    elements: list[tuple[str, int, list[list[str]]]] = []
+    form = ""
+    for number, line in enumerate(parts[0].decode("latin-1").splitlines(), 1):
+        key, *words = line.split() or [""]
+        with at_line(number, line):
+            if key == "format":
+                form = words[0]
+            elif key == "element":
+                elements.append((words[0], int(words[1]), []))
+            elif key == "property":
+                elements[-1][2].append(words)
+    take, finish = _ply_numbers(parts[1], form)
+    points, faces = [], []
+    for name, count, properties in elements:
+        if count and name not in (*PLY_OTHERS, "face", "tristrips"):
+            raise refused(f"the element {name!r}")
+        try:
+            rows = [
+                {words[-1]: _ply_value(take, words) for words in properties} for _ in range(count)
+            ]
+        except (IndexError, struct.error):
+            raise Unreadable(f"it ends within its {count:,} {name} rows. Export it again") from None
+        if name == "vertex":
+            points += [[row["x"], row["y"], row.get("z", 0)] for row in rows]
+        elif name not in PLY_OTHERS:
+            rings = [
+                row["vertex_index" if "vertex_index" in row else "vertex_indices"] for row in rows
+            ]
+            if name == "tristrips":
+                # A −1 ends one strip and begins the next.
+                rings = [ring[i : i + 3] for ring in rings for i in range(len(ring) - 2)]
+                rings = [ring for ring in rings if -1 not in ring]
+            faces += rings
+    if not finish():
+        raise Unreadable("it holds more than its header claims. Export it again")
+    return [Piece(np.array(points)).add_faces(faces)]
+
+
+def _ply_value(take: Callable[[str, int], Any], words: list[str]) -> Any:
+    if words[0] == "list":
+        return take(words[2], int(take(words[1], 1)[0]))
+    return take(words[0], 1)[0]
+
+
+def _ply_numbers(body: bytes, form: str) -> tuple[Callable[[str, int], Any], Callable[[], bool]]:
+    """A way to take the next numbers of a type, and to ask whether all have been taken."""
+    words, at = body.split() if form == "ascii" else [], 0
+
+    def take(kind: str, count: int) -> Any:
+        nonlocal at
+        if form == "ascii":
+            at += count
+            values = [float(words[index]) for index in range(at - count, at)]
+            return np.array(values, dtype="f4").tolist() if PLY_TYPES[kind] == "f" else values
+        layout = f"{'>' if 'big' in form else '<'}{count}{PLY_TYPES[kind]}"
+        start, at = at, at + struct.calcsize(layout)
+        return struct.unpack_from(layout, body, start)
+
+    return take, lambda: at == len(words) if form == "ascii" else not body[at:].strip()

@@ -1,0 +1,162 @@
+"""Polygons as GIS programs have them: GeoJSON, `__geo_interface__` and WKT."""
+
+import json
+import re
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Floats
+from .._errors import InputError
+from .._geometry.domain import Domain
+from .convexity import HULL_ADVICE, describe
+from .corners import from_array, from_points
+from .covered import from_pieces
+from .formats.pieces import Piece
+
+MEMBERS = {"featurecollection": "features", "geometrycollection": "geometries"}
+# For each type: what its parts are, and how many lists enclose a part's positions.
+TYPES = {
+    "point": ("points", 0),
+    "multipoint": ("points", 1),
+    "linestring": ("line", 1),
+    "linearring": ("line", 1),
+    "multilinestring": ("line", 2),
+    "polygon": ("polygon", 1),
+    "triangle": ("polygon", 1),
+    "multipolygon": ("polygon", 2),
+    "tin": ("face", 2),
+    "polyhedralsurface": ("face", 2),
+}
+
+
+def from_json(text: str, *, hull: bool) -> Domain:
+    def unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        if len(members := dict(pairs)) < len(pairs):
+            keys = [key for key, _ in pairs]
+            raise InputError(f"it has the member {max(keys, key=keys.count)!r} twice. Remove one.")
+        return members
+
+    try:
+        content = json.loads(text, object_pairs_hook=unique)
+    except (json.JSONDecodeError, RecursionError) as error:
+        raise InputError(f"it is not JSON: {error}. Correct it, or export it again.") from None
+    return (from_geometry if isinstance(content, dict) else from_array)(content, hull=hull)
+
+
+def from_geometry(geometry: Any, *, hull: bool) -> Domain:
+    """The one polygon, or else the one closed line. Points and lines beside it have no area."""
+    try:
+        parts = list(_parts(geometry))
+    except (KeyError, TypeError, ValueError, RecursionError) as error:
+        if isinstance(error, InputError):
+            raise
+        raise InputError(
+            "it is not GeoJSON: each geometry needs a `type`, and `coordinates` that are lists of "
+            "two or three numbers. Export it again."
+        ) from None
+    areas = [(kind, rings) for kind, rings in parts if kind in ("polygon", "face")]
+    rings = [ring for _, part in areas or parts for ring in part]
+    if hull and rings:
+        return from_points(np.concatenate(rings), hull=True)
+    for _, (_, *holes) in areas:
+        if holes:
+            raise InputError(
+                f"the polygon is not convex: it has a hole at {describe(holes[0].mean(axis=0))}. "
+                f"Remove the hole, {HULL_ADVICE}."
+            )
+    if areas and all(kind == "face" for kind, _ in areas):
+        ends = np.cumsum([len(ring) for ring in rings])
+        faces = [
+            range(end - len(ring), end - (ring[0] == ring[-1]).all())
+            for ring, end in zip(rings, ends, strict=True)
+        ]
+        return from_pieces([Piece(np.concatenate(rings)).add_faces(faces)], hull=False)
+    if len(areas) > 1:
+        raise InputError(
+            f"it has {len(areas)} polygons, the second at {describe(rings[1].mean(axis=0))}, and a "
+            f"domain is one. Keep one, {HULL_ADVICE}."
+        )
+    if not areas and not (
+        len(parts) == 1 and len(rings[0]) > 3 and (rings[0][0] == rings[0][-1]).all()
+    ):
+        raise InputError(f"it has no polygon. Give one, {HULL_ADVICE} of its points.")
+    return from_points(rings[0], hull=False)
+
+
+def _parts(geometry: Mapping[str, Any] | None) -> Iterator[tuple[str, list[Floats]]]:
+    """Each point set, line or polygon, with its rings."""
+    if geometry is None:
+        return
+    kind = str(geometry["type"]).lower()
+    if kind == "feature":
+        yield from _parts(geometry["geometry"])
+    elif kind in MEMBERS:
+        for member in geometry[MEMBERS[kind]]:
+            yield from _parts(member)
+    elif kind not in TYPES:
+        raise InputError(f"it has a geometry of the type {geometry['type']}. Export a Polygon.")
+    elif len(coordinates := geometry["coordinates"]):
+        role, depth = TYPES[kind]
+        for part in coordinates if depth == 2 else [coordinates]:
+            rings = part if role in ("polygon", "face") else [part if depth else [part]]
+            # A fourth number is a measure, and no coordinate.
+            arrays = [
+                np.array([[*p, 0][:3] if len(p) > 1 else p for p in ring], float) for ring in rings
+            ]
+            if any(array.shape[1:] != (3,) for array in arrays):
+                raise ValueError
+            if arrays:
+                yield role, arrays
+
+
+def from_wkt(text: str, *, hull: bool) -> Domain:
+    words = re.findall(r"[(),]|[^\s(),]+", re.sub(r"(?i)^\s*SRID=\d+;", "", text).upper())[::-1]
+    geometries = []
+    try:
+        while words:
+            geometries.append(_tagged(words))
+    except (IndexError, ValueError, RecursionError):
+        place = f"before {' '.join(words[:-7:-1])!r}" if words else "at its end"
+        raise InputError(
+            f"its WKT is damaged {place}. Write it as POLYGON ((0 0, 1 0, 0 1, 0 0))."
+        ) from None
+    return from_geometry({"type": "GeometryCollection", "geometries": geometries}, hull=hull)
+
+
+def _tagged(words: list[str]) -> dict[str, Any]:
+    """Take one geometry off the end of the reversed words."""
+    found = re.fullmatch(r"([A-Z]+?)(ZM|Z|M)?", words.pop())
+    if not found:
+        raise ValueError
+    kind, extra = found[1], words.pop() if words[-1] in ("Z", "M", "ZM") else found[2]
+    content = _nested(words, 2 if extra == "M" else 3)
+    if kind == "GEOMETRYCOLLECTION":
+        return {"type": kind, "geometries": content}
+    if kind in ("POINT", "MULTIPOINT"):
+        content = [point[0] if isinstance(point[0], list) else point for point in content]
+    return {"type": "MULTIPOINT" if kind == "POINT" else kind, "coordinates": content}
+
+
+def _nested(words: list[str], axes: int) -> list[Any]:
+    opening, items = words.pop(), list[Any]()
+    if opening not in ("(", "EMPTY"):
+        raise ValueError
+    while opening == "(":
+        if words[-1] in ("(", "EMPTY"):
+            items.append(_nested(words, axes))
+        elif words[-1].isalpha() and words[-1] not in ("NAN", "INF"):
+            items.append(_tagged(words))
+        else:
+            position = []
+            while words[-1] not in ",)":
+                position.append(float(words.pop()))
+            if not 2 <= len(position) <= 4:
+                raise ValueError
+            items.append(position[:axes])
+        if (mark := words.pop()) == ")":
+            break
+        if mark != ",":
+            raise ValueError
+    return items
