@@ -6,6 +6,9 @@ import sys
 from pathlib import Path
 
 import numpy as np
+from mpi4py import MPI
+
+from maeig_fenicsx._input.resolve import resolve
 
 ROOT = Path(__file__).parents[1]
 
@@ -37,6 +40,17 @@ def assert_covers(result, exact, rtol, slack=1e-12):
     assert result.converged
     assert result.error_estimate <= rtol * result.eigenvalue
     assert abs(result.eigenvalue - exact) <= result.error_estimate + slack * exact
+
+
+def read(given, **options):
+    return resolve(MPI.COMM_WORLD, given, **options)[0]
+
+
+def written(folder, files):
+    """Write {name: text} on rank 0, and give the path of the first."""
+    for name, content in files.items() if MPI.COMM_WORLD.rank == 0 else ():
+        (folder / name).write_bytes(content.encode() if isinstance(content, str) else content)
+    return folder / next(iter(files))
 
 
 def random_polygon(seed, corners):

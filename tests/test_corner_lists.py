@@ -8,8 +8,8 @@ from mpi4py import MPI
 from support import random_polygon
 
 import maeig_fenicsx as maeig
-from maeig_fenicsx._input.convexity import convex_corners
 from maeig_fenicsx._input.corner_list import parse
+from maeig_fenicsx._input.corners import convex_corners
 from maeig_fenicsx._input.resolve import resolve
 
 CORNERS = [[-0.5, 0], [2, 0], [2.5, 1.25], [0, 3]]
@@ -109,7 +109,7 @@ def test_encodings(encoding):
         ("0,0\n1,0\n1,1e999\n0,1", "line 3"),
         ("0,0\n1,0\nsecond part\n1,1\n0,1", "line 3"),
         ("0;0\n1,5;0\n1.5;1\n0;1", "line [23]"),
-        ("5,0,1\n1,0,2\n1,1,7", "line 1.*ambiguous"),
+        ("5,0,1\n8,0,2\n9,1,7", "line 1.*ambiguous"),
         ("r,theta\n1,0\n2,2\n1,4", "polar"),
         ("0,0\n2,0\n1,0.5\n1,2", "not convex at line 3"),
         ("0,0\n1,0\n1,1\n0.5001,1\n0.5,0.5\n0.4999,1\n0,1", "not convex at line 5"),

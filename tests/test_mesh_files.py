@@ -10,11 +10,9 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from mpi4py import MPI
-from support import BALL, DISK, ROOT, SQUARE, assert_covers
+from support import BALL, DISK, ROOT, SQUARE, assert_covers, read
 
 import maeig_fenicsx as maeig
-from maeig_fenicsx._input.resolve import resolve
 
 POINTS = np.array([[0, 0, 0], [1, 0, 0], [1, 1, 0], [0, 1, 0.0]])
 TWO = np.array([[0, 1, 2], [0, 2, 3]])
@@ -27,10 +25,6 @@ $EndElements\n"""
 FREEFEM = "4 2 4\n0 0 1\n1 0 1\n1 1 1\n0 1 1\n1 2 3 0\n1 3 4 0\n1 2 1\n2 3 1\n3 4 1\n4 1 1\n"
 MEDIT = """MeshVersionFormatted 1\nDimension\n2\nVertices\n4\n0 0 1\n1 0 1\n1 1 1\n0 1 1
 Quadrilaterals\n1\n1 2 3 4 0\nEnd\n"""
-
-
-def read(path):
-    return resolve(MPI.COMM_WORLD, path)[0]
 
 
 def assert_is_box(path, d=2, volume=1.0):
@@ -203,9 +197,17 @@ def test_meshes_that_are_not_convex_are_refused_with_a_place(folder, cutter):
         read(path)
 
 
-def test_a_curved_surface_is_refused(folder):
-    with pytest.raises(maeig.InputError, match="curved surface"):
-        read(gmsh_file(folder / "a.msh", lambda occ: occ.addSphere(0, 0, 0, 1)))
+@pytest.mark.parametrize(("order", "accuracy"), [(1, 0.1), (2, 2e-3), (3, 2e-3)])
+def test_a_closed_surface_is_the_solid_inside_and_an_open_one_is_refused(folder, order, accuracy):
+    path = gmsh_file(folder / "a.msh", lambda occ: occ.addSphere(0, 0, 0, 1), ElementOrder=order)
+    assert read(path).volume == pytest.approx(4 * np.pi / 3, rel=accuracy)
+
+    def dome(occ):
+        occ.remove([(3, occ.addSphere(0, 0, 0, 1, angle1=0))])
+        occ.remove([(2, 2)])
+
+    with pytest.raises(maeig.InputError, match="curved surface that is not closed"):
+        read(gmsh_file(folder / "a.msh", dome, ElementOrder=order))
 
 
 @pytest.mark.parallel([1, 2])
