@@ -12,11 +12,11 @@ import numpy as np
 from mpi4py import MPI
 
 import maeig_fenicsx as maeig
-from maeig_fenicsx._geometry.domain import Oval
-from maeig_fenicsx._method import Monitor
-from maeig_fenicsx._settings import Settings
-from maeig_fenicsx._splitting.drivers import march
-from maeig_fenicsx._splitting.method import Splitting
+from maeig_fenicsx._domains.domain import Oval
+from maeig_fenicsx._methods.settings import Settings
+from maeig_fenicsx._methods.splitting.drivers import march
+from maeig_fenicsx._methods.splitting.method import Splitting
+from maeig_fenicsx._runtime.monitor import Monitor
 
 comm = MPI.COMM_WORLD
 # The reference λ, the accuracy wanted, and the peer's grids and stencils from the cheapest up.
@@ -62,8 +62,7 @@ def contest(shape):
 def step():
     """Steps 1000 to 1500 of the march on the disk at h = 1/80, and the same done plainly."""
     problem = maeig.Power(1)
-    unset = dict.fromkeys(("rtol", "degree", "max_steps", "step_tol", "scheme"))
-    settings = Settings(method="splitting", h=1 / 80, **unset)
+    settings = Settings(method="splitting", h=1 / 80)
     method = Splitting(comm, Oval([1, 1]), problem, settings, Monitor())
     values = method.choose(problem.level)
     states = march(method.parts, problem, problem.level, values, method.start(problem.level))

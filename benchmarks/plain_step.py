@@ -10,7 +10,7 @@ import ufl
 from dolfinx.fem import petsc
 from petsc4py import PETSc
 
-from maeig_fenicsx._splitting import cone, forms
+from maeig_fenicsx._methods.splitting import cone, forms
 
 
 def lu(matrix):

@@ -3,17 +3,19 @@
 The public API is the names below and the module `radial`. The rest is private.
 """
 
-from . import _environment  # noqa: F401  (must come first)
-from ._branch import branch
-from ._errors import ConvergenceWarning, InputError, Interrupted
-from ._method import Progress
-from ._output.plot import plot
-from ._output.results import load
-from ._problems import Bratu, Power, Problem
-from ._result import Branch, Point, Result
-from ._settings import Scheme
-from ._solve import solve
-from ._versions import VERSION as __version__
+from ._runtime import environment as _environment  # noqa: F401  (must come first)
+
+# isort: split
+from ._api.branch import branch
+from ._api.solve import solve
+from ._methods.settings import Scheme
+from ._problems.problem import Bratu, Power, Problem
+from ._results.plot import plot
+from ._results.result import Branch, Point, Result
+from ._results.stored import load
+from ._runtime.errors import ConvergenceWarning, InputError, Interrupted
+from ._runtime.monitor import Progress
+from ._runtime.versions import VERSION as __version__
 
 __all__ = [
     "Branch",

@@ -13,10 +13,10 @@ from numpy.typing import ArrayLike
 from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
 
-from . import _choice
-from ._arrays import Floats
-from ._errors import InputError, require_count, require_positive
-from ._problems import Bratu, Problem
+from ._numerics.arrays import Floats
+from ._problems import choice as _choice
+from ._problems.problem import Bratu, Problem
+from ._runtime.errors import InputError, require_count, require_positive
 
 __all__ = ["Profile", "branch", "fold", "solve"]
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from mpi4py import MPI
 
-from maeig_fenicsx._input.resolve import resolve
+from maeig_fenicsx._domains.resolve import resolve
 
 ROOT = Path(__file__).parents[1]
 

@@ -3,16 +3,16 @@
 import os
 from collections.abc import Callable
 
-from ._continuation.tracer import Goal, Tracer
-from ._errors import InputError, require_positive
-from ._input.resolve import DomainLike
-from ._limits import require_within
-from ._method import Progress
-from ._parallel import Comm
-from ._problems import Power, Problem
-from ._result import Branch
-from ._run import Output, begin
-from ._settings import Scheme, Settings
+from .._continuation.tracer import Goal, Tracer
+from .._domains.resolve import DomainLike
+from .._methods.settings import Scheme
+from .._problems.problem import Power, Problem
+from .._results.result import Branch
+from .._runtime.errors import InputError, require_positive
+from .._runtime.limits import require_within
+from .._runtime.monitor import Progress
+from .._runtime.parallel import Comm
+from .begin import Options, begin
 
 
 def branch(
@@ -43,18 +43,7 @@ def branch(
     With `eigenvalue`, also find the solutions on both sides of the fold that have that λ.
     Every rank of `comm` must call this. The arguments are described in docs/api.md.
     """
-    settings = Settings(
-        method=method,
-        rtol=rtol,
-        h=h,
-        degree=degree,
-        max_steps=max_steps,
-        step_tol=step_tol,
-        scheme=scheme,
-    )
-    output = Output(
-        out=out, resume=resume, overwrite=overwrite, checkpoint_seconds=checkpoint_seconds
-    )
+    options = Options.of(locals())
     numbers = {"to": to, "step": step, "eigenvalue": eigenvalue}
     for name, value in numbers.items():
         require_positive(name, value)
@@ -74,9 +63,7 @@ def branch(
 
     goal = Goal(to=to, step=step, stop_at_fold=bool(stop_at_fold), eigenvalue=eigenvalue)
     identity = {"command": "branch", "step": step}
-    with begin(
-        comm, (domain, hull), (problem, None, 1.0), settings, output, progress, identity
-    ) as run:
+    with begin(domain, (problem, None, 1.0), options, identity) as run:
         run.inputs |= {"to": to, "stop_at_fold": goal.stop_at_fold, "eigenvalue": eigenvalue}
         outcome = Tracer(run, goal).trace()
         run.finish(outcome, resumable=True)

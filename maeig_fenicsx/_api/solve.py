@@ -3,15 +3,16 @@
 import os
 from collections.abc import Callable
 
-from ._errors import InputError
-from ._input.resolve import DomainLike
-from ._method import Progress, Snapshot
-from ._output.results import load
-from ._parallel import Comm
-from ._problems import Problem
-from ._result import Result
-from ._run import Output, begin
-from ._settings import Scheme, Settings
+from .._domains.resolve import DomainLike
+from .._methods.settings import Scheme
+from .._methods.table import METHODS
+from .._problems.problem import Problem
+from .._results.result import Result
+from .._results.stored import load
+from .._runtime.errors import InputError
+from .._runtime.monitor import Progress, Snapshot
+from .._runtime.parallel import Comm
+from .begin import Options, begin
 
 
 def solve(
@@ -42,29 +43,10 @@ def solve(
     its best value with `converged` false, and issues a `ConvergenceWarning`. The arguments are
     described in docs/api.md.
     """
-    settings = Settings(
-        method=method,
-        rtol=rtol,
-        h=h,
-        degree=degree,
-        max_steps=max_steps,
-        step_tol=step_tol,
-        scheme=scheme,
-    )
-    output = Output(
-        out=out, resume=resume, overwrite=overwrite, checkpoint_seconds=checkpoint_seconds
-    )
+    options = Options.of(locals())
     if not isinstance(start, Result | None):
         raise InputError("start must be a Result, from solve, from load, or a branch's `last`.")
-    with begin(
-        comm,
-        (domain, hull),
-        (problem, power, level),
-        settings,
-        output,
-        progress,
-        {"command": "solve"},
-    ) as run:
+    with begin(domain, (problem, power, level), options, {"command": "solve"}) as run:
         folder = run.folder
         if start and (start.dimension, start._field.comm.size) != (
             run.domain.dimension,
@@ -90,7 +72,9 @@ def solve(
 
         run.save = save
         solution = solver.solve(run.problem.level, seed)
-        resumable = bool(solution.failure and solution.history) and method != "newton"
+        resumable = (
+            bool(solution.failure and solution.history) and METHODS[run.settings.method].resumes
+        )
         if resumable:
             save(Snapshot(solution.seed, solution.history))
         result = run.result(solver, solution, earlier)

@@ -3,10 +3,11 @@
 import argparse
 from typing import NoReturn
 
-from .._choice import PROBLEMS
-from .._errors import InputError
-from .._settings import METHODS, SQP_VARIANTS
-from .._versions import VERSION
+from .._methods.settings import SQP_VARIANTS
+from .._methods.table import METHODS
+from .._problems.choice import PROBLEMS
+from .._runtime.errors import InputError
+from .._runtime.versions import VERSION
 
 DOMAINS = (
     "disk[:R], ball[:R], ellipse:A,B, ellipsoid:A,B,C, superellipse:P[,R], square, rectangle:A,B, "

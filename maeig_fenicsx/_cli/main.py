@@ -15,13 +15,13 @@ from typing import Any
 from mpi4py import MPI
 from petsc4py import PETSc
 
-from .._branch import branch
-from .._errors import ConvergenceWarning, InputError, InputNote, Interrupted
-from .._limits import DEFAULTS, limit
-from .._output.plot import plot
-from .._settings import Scheme
-from .._solve import solve
-from .._versions import versions
+from .._api.branch import branch
+from .._api.solve import solve
+from .._methods.settings import Scheme
+from .._results.plot import plot
+from .._runtime.errors import ConvergenceWarning, InputError, InputNote, Interrupted
+from .._runtime.limits import DEFAULTS, limit
+from .._runtime.versions import versions
 from .arguments import parser
 from .progress import display
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from time import monotonic
 
-from .._method import Progress
+from .._runtime.monitor import Progress
 
 QUIET_SECONDS = 1.0
 LOG_SECONDS = 5.0

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.polynomial import Polynomial
 
-from .._method import Solution
-from .._result import Point
+from .._methods.method import Solution
+from .._results.result import Point
 from .follower import BranchLost, Follower
 
 # The stencil's step in log C. The quartic through it places the fold to about SPACING⁴ / 30.
@@ -39,7 +39,7 @@ def locate(follower: Follower, level: float) -> tuple[Solution, float | None]:
     """The solution at the fold near this level, and the error of its level."""
     for _ in range(12):
         # One discretisation serves the whole stencil, so its error is smooth in C.
-        stencil = [follower.at(level * math.exp(x), pinned=bool(x)) for x in OFFSETS]
+        stencil = [follower.at(level), *(follower.beside(level * math.exp(x)) for x in OFFSETS[1:])]
         values = [solution.eigenvalue for solution in stencil]
         shift = _peak(OFFSETS.tolist(), values, 2 * SPACING)
         if abs(shift) < 2 * SPACING:

@@ -1,13 +1,15 @@
 """Solving at any level, from the solutions nearest to it."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
-from .._arrays import Floats
-from .._method import Method, Solution
-from .._parallel import total
+from .._methods.method import Method, Solution
+from .._numerics.arrays import Floats
+from .._runtime.parallel import total
 
+Solve = Callable[[float, Floats | None], Solution]
 HALVINGS = 4
 REMEMBERED = 4
 
@@ -29,17 +31,24 @@ class Follower:
         self.seeds: dict[float, Floats] = {}
         self.resumed: tuple[float, Floats] | None = None
         self.working_on = 0.0
-        self._generation = method.generation
+        self._refinement = method.refinement
 
     def valid_seeds(self) -> list[tuple[float, Floats]]:
         """The seeds, oldest first, unless the method has moved to another mesh."""
-        return list(self.seeds.items()) if self.method.generation == self._generation else []
+        return list(self.seeds.items()) if self.method.refinement == self._refinement else []
 
-    def at(self, level: float, *, pinned: bool = False) -> Solution:
-        """Solve at a level. A step that fails is halved, and the levels between are not kept."""
+    def at(self, level: float) -> Solution:
+        return self._reach(level, self.method.solve)
+
+    def beside(self, level: float) -> Solution:
+        """Solve near the last level, with the same discretisation."""
+        return self._reach(level, self.method.solve_alike)
+
+    def _reach(self, level: float, solve: Solve) -> Solution:
+        """A step that fails is halved, and the levels between are not kept."""
         targets, failures = [level], 0
         while True:
-            solution = self._attempt(targets[-1], pinned)
+            solution = self._attempt(targets[-1], solve)
             if is_usable(solution):
                 targets.pop()
                 if not targets:
@@ -53,13 +62,13 @@ class Follower:
             nearest = min(self.seeds, key=lambda known: abs(known - targets[-1]), default=0.0)
             targets.append((nearest + targets[-1]) / 2)
 
-    def _attempt(self, level: float, pinned: bool) -> Solution:
+    def _attempt(self, level: float, solve: Solve) -> Solution:
         self.working_on, seed = level, self._predict(level)
         if self.resumed and self.resumed[0] == level:
             seed, self.resumed = self.resumed[1], None
-        solution = self.method.solve(level, seed, pinned=pinned)
-        if self.method.generation != self._generation:
-            self.seeds, self._generation = {}, self.method.generation
+        solution = solve(level, seed)
+        if self.method.refinement != self._refinement:
+            self.seeds, self._refinement = {}, self.method.refinement
         if is_usable(solution) and not total(self.method.comm, np.isnan(solution.seed).any()):
             self.seeds.pop(level, None)
             self.seeds = dict([*self.seeds.items(), (level, solution.seed)][-REMEMBERED:])

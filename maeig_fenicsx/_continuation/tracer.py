@@ -5,10 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._method import Progress, Snapshot, Solution
-from .._output.results import point as stored_point
-from .._result import Branch, Point, Result, plain
-from .._run import Run
+from .._methods.method import Solution
+from .._results.result import Branch, Point, Result, plain
+from .._results.run import Run
+from .._results.stored import point as stored_point
+from .._runtime.monitor import Progress, Snapshot
 from .fold import first_guess, locate, solve_for
 from .follower import BranchLost, Follower
 
@@ -36,7 +37,7 @@ class Tracer:
         self._mesh_level = stored.get("mesh_level", goal.to or 10 * run.domain.volume)
         object.__setattr__(run.problem, "level", self._mesh_level)
         self._method = run.method()
-        self._method.generation = stored.get("generation", 0)
+        self._method.refinement = stored.get("generation", 0)
         self._follower = Follower(self._method)
         if stored:
             self._points = [stored_point(item) for item in stored["points"]]
@@ -113,7 +114,7 @@ class Tracer:
         if not self._fold:
             # λ can turn within the last step, and still end above where that began.
             self._latest = self._latest or self._follower.at(points[-1].level)
-            before = self._point(self._follower.at(0.999 * points[-1].level, pinned=True))
+            before = self._point(self._follower.beside(0.999 * points[-1].level))
             if before.eigenvalue > points[-1].eigenvalue:
                 self._locate(first_guess(points))
 
@@ -151,7 +152,7 @@ class Tracer:
         )
 
     def _locate(self, guess: float) -> None:
-        seeds, generation = dict(self._follower.seeds), self._method.generation
+        seeds, refinement = dict(self._follower.seeds), self._method.refinement
         solution, level_error = locate(self._follower, guess)
         self._fold = replace(self._point(solution), level_error_estimate=level_error)
         if level_error is not None and solution.error_estimate is not None:
@@ -160,7 +161,7 @@ class Tracer:
             self._fold = replace(self._fold, error_estimate=solution.error_estimate + flat)
         if self._goal.stop_at_fold:
             self._latest = solution
-        elif self._method.generation == generation:
+        elif self._method.refinement == refinement:
             self._follower.seeds = seeds
         self._save(None)
 
@@ -188,7 +189,7 @@ class Tracer:
                 "points": plain(self._points),
                 "fold": plain(self._fold),
                 "mesh_level": self._mesh_level,
-                "generation": self._method.generation,
+                "generation": self._method.refinement,
                 "levels": [level for level, _ in seeds],
                 "unfinished": unfinished and self._follower.working_on,
             }

@@ -1,1 +1,1 @@
-"""From what a user passes (a name, a file, corners or a mesh) to a checked domain."""
+"""From a name, file, array or mesh to one convex `Domain`."""

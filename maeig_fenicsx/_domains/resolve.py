@@ -11,21 +11,22 @@ import basix
 import dolfinx
 import numpy as np
 
-from .._arrays import Floats
-from .._errors import InputError
-from .._geometry.domain import Domain
-from .._geometry.user_mesh import gather_boundary, gather_cells
-from .._parallel import Comm, fail_together, on_root
-from . import files, shapes
-from .blocks import Block
-from .boundary import convex_hull_of
-from .corner_list import number
-from .corners import from_array, from_points, polyhedron
-from .covered import cover, from_pieces
+from .._numerics.arrays import Floats
+from .._numerics.user_mesh import gather_boundary, gather_cells
+from .._runtime.errors import InputError
+from .._runtime.parallel import Comm, fail_together, on_root
+from . import shapes
+from .convex.blocks import Block
+from .convex.boundary import convex_hull_of
+from .convex.corners import from_array, from_points, polyhedron
+from .convex.covered import cover, from_pieces
+from .convex.precision import rounding_unit
+from .domain import Domain
 from .formats.pieces import Unreadable
 from .formats.vtk_files import pieces_of
-from .geometries import from_geometry
-from .precision import rounding_unit
+from .readers import files
+from .readers.corner_list import number
+from .readers.geometries import from_geometry
 
 LISTS = {"polygon": "0,0 1,0 0,1", "polyhedron": "0,0,0 1,0,0 0,1,0 0,0,1"}
 

@@ -5,11 +5,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._errors import InputError
-from .._geometry.domain import Domain, Oval, Polytope
-from .._limits import require_within
-from .convexity import SIZES
-from .corner_list import number
+from .._runtime.errors import InputError
+from .._runtime.limits import require_within
+from .convex.hull import SIZES
+from .domain import Domain, Oval, Polytope
+from .readers.corner_list import number
 
 
 def _box(*sides: float) -> Domain:

@@ -1,29 +1,17 @@
-"""What the three methods have in common: how they are asked, and what they answer."""
+"""What all methods have in common: how they are asked, and what they answer."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, field
-from time import perf_counter
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import dolfinx
 import numpy as np
 
-from ._arrays import Floats, Ints
-from ._field import Field
-from ._parallel import Comm
+from .._numerics.arrays import Floats, Ints
+from .._numerics.field import Field
+from .._runtime.parallel import Comm
 
 Packed = tuple[Ints, Floats]
-
-
-@dataclass(frozen=True)
-class Progress:
-    """A report on a running solve. `fraction` is a guess, or None where there is none."""
-
-    stage: str
-    step: int = 0
-    eigenvalue: float | None = None
-    fraction: float | None = None
 
 
 @dataclass(frozen=True)
@@ -46,46 +34,20 @@ class Solution:
     coarser: tuple[float, ...] = ()
 
 
-@dataclass(frozen=True)
-class Snapshot:
-    """An unfinished iteration, from which a later run can go on."""
-
-    seed: Floats
-    history: list[float]
-
-
-@dataclass
-class Monitor:
-    """The clock of a run, and the receiver of its progress.
-
-    Methods call `pause` on all ranks where a run may stop, with a way to get their state.
-    """
-
-    report: Callable[[Progress], None] = lambda _: None
-    pause: Callable[[Callable[[], Snapshot] | None], None] = lambda _: None
-    seconds: dict[str, float] = field(default_factory=lambda: {"mesh": 0.0, "compile": 0.0})
-    began: float = field(default_factory=perf_counter)
-
-    @contextmanager
-    def timing(self, stage: str) -> Iterator[None]:
-        start = perf_counter()
-        yield
-        self.seconds[stage] += perf_counter() - start
-
-    def totals(self) -> dict[str, float]:
-        return {**self.seconds, "solve": perf_counter() - self.began - sum(self.seconds.values())}
-
-
 class Method(ABC):
     """One problem on one domain, with the meshes and solvers that serve every level."""
 
     comm: Comm
-    #: Seeds fit each other only while this stays the same.
-    generation: int = 0
+    #: How often the mesh has been refined. Seeds fit each other only while this stays the same.
+    refinement: int = 0
 
     @abstractmethod
-    def solve(self, level: float, seed: Floats | None = None, *, pinned: bool = False) -> Solution:
-        """Solve with ∫G(u) = level. `pinned` keeps the last solve's discretisation."""
+    def solve(self, level: float, seed: Floats | None = None) -> Solution:
+        """Solve with ∫G(u) = level."""
+
+    def solve_alike(self, level: float, seed: Floats | None = None) -> Solution:
+        """Solve with the last solve's discretisation, so that the error is smooth in the level."""
+        return self.solve(level, seed)
 
     @abstractmethod
     def seed_from(self, u: Field, eigenvalue: float) -> Floats:

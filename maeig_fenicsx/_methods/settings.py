@@ -1,11 +1,18 @@
-"""The options of a run, checked once."""
+"""What a user asks of a method, checked once."""
 
 from dataclasses import dataclass, fields
 
-from ._errors import InputError, require_count, require_positive
+from .._runtime.errors import InputError, require_count, require_positive
+from .table import METHODS
 
-METHODS = ("newton", "steady", "splitting")
 SQP_VARIANTS = ("converged", "single", "damped")
+COUNTS = ("degree", "max_steps")
+# The options that only some methods take, and what is said of a method that does not.
+MEANINGS = {
+    "rtol": "has no error estimate, and so takes no rtol",
+    "degree": "has degree 1, and takes no other",
+    "scheme": "takes no epsilon, tau, gamma, c or sqp, which belong to the paper's scheme",
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,41 +48,30 @@ class Scheme:
 @dataclass(frozen=True, kw_only=True)
 class Settings:
     method: str
-    rtol: float | None
-    h: float | None
-    degree: int | None
-    max_steps: int | None
-    step_tol: float | None
-    scheme: Scheme | None
+    rtol: float | None = None
+    h: float | None = None
+    degree: int | None = None
+    max_steps: int | None = None
+    step_tol: float | None = None
+    scheme: Scheme | None = None
 
     def __post_init__(self) -> None:
         if self.method not in METHODS:
             raise InputError(f"method must be one of {', '.join(METHODS)}, not {self.method!r}.")
-        for name in ("rtol", "h", "step_tol"):
-            require_positive(name, getattr(self, name))
         require_count("degree", self.degree, 2, 12)
         require_count("max_steps", self.max_steps, 1)
-        for name, kind in {
-            "rtol": float,
-            "h": float,
-            "step_tol": float,
-            "degree": int,
-            "max_steps": int,
-        }.items():
-            if getattr(self, name) is not None:
-                object.__setattr__(self, name, kind(getattr(self, name)))
+        for name in ("rtol", "h", "step_tol", "degree", "max_steps"):
+            if (value := getattr(self, name)) is not None:
+                require_positive(name, value)
+                object.__setattr__(self, name, (int if name in COUNTS else float)(value))
         for name in ("rtol", "step_tol"):
             if (getattr(self, name) or 0) >= 1:
                 raise InputError(f"{name} is a relative size, so it must be below 1; try 1e-6.")
         if not isinstance(self.scheme, Scheme | None):
             raise InputError(f"scheme must be a Scheme, not {self.scheme!r}.")
-        if self.method == "newton" and self.scheme is not None:
-            raise InputError(
-                "epsilon, tau, gamma, c and sqp belong to the paper's scheme. "
-                "Drop them, or choose the method steady or splitting."
-            )
-        if self.method != "newton" and (self.rtol, self.degree) != (None, None):
-            raise InputError(
-                f"The method {self.method} has degree 1 and no error estimate, so it takes neither "
-                "rtol nor degree. Set h and step_tol, or use the method newton."
-            )
+        for name, meaning in MEANINGS.items():
+            if getattr(self, name) is not None and name not in METHODS[self.method].options:
+                takers = " or ".join(key for key, each in METHODS.items() if name in each.options)
+                raise InputError(
+                    f"The method {self.method} {meaning}. Drop that, or choose the method {takers}."
+                )

@@ -1,1 +1,1 @@
-"""Domains, and meshes of them."""
+"""Elements, fields, cells and meshing, linear solvers and mixing. None knows the equation."""

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ._arrays import Floats
-from ._errors import Breakdown
-from ._parallel import Comm, total
+from .._runtime.errors import Breakdown
+from .._runtime.parallel import Comm, total
+from .arrays import Floats
 
 
 class Anderson:

@@ -8,9 +8,9 @@ import basix.ufl
 import dolfinx
 import numpy as np
 
-from .._arrays import Floats, Ints, number_rows
-from .._element import SIMPLEX, Lagrange, lagrange
-from .._parallel import Comm, largest, share
+from .._runtime.parallel import Comm, largest, share
+from .arrays import Floats, Ints, number_rows
+from .element import SIMPLEX, Lagrange, lagrange
 
 
 @dataclass(frozen=True)
@@ -84,9 +84,10 @@ def create_mesh(
     if ranks is None:
         ranks = np.full((len(vertices), 1), comm.rank)
     offsets = np.concatenate([[0], np.cumsum((ranks >= 0).sum(axis=1))])
-    destinations = dolfinx.cpp.graph.AdjacencyList_int32(
+    # A partitioner must give the compiled object, which has no public name.
+    destinations = dolfinx.graph.adjacencylist(
         ranks[ranks >= 0].astype(np.int32), offsets.astype(np.int32)
-    )
+    )._cpp_object
     linear = lagrange(kind, 1)
     element = basix.ufl.blocked_element(linear.ufl, shape=(linear.dimension,))
     count = int(largest(comm, vertices.max(initial=0))) + 1

@@ -6,7 +6,7 @@ import basix
 import basix.ufl
 import numpy as np
 
-from ._arrays import Floats, Ints
+from .arrays import Floats, Ints
 
 SIMPLEX = {1: "interval", 2: "triangle", 3: "tetrahedron"}
 BOX = {1: "interval", 2: "quadrilateral", 3: "hexahedron"}

@@ -6,11 +6,11 @@ import dolfinx
 import numpy as np
 from mpi4py import MPI
 
-from ._arrays import Floats, Ints, inverse_and_determinant
-from ._element import Lagrange
-from ._geometry.cells import place_mesh
-from ._geometry.domain import Frame
-from ._parallel import Comm, largest
+from .._runtime.parallel import Comm, largest
+from .arrays import Floats, Ints, inverse_and_determinant
+from .cells import place_mesh
+from .element import Lagrange
+from .frame import Frame
 
 _OUTSIDE = 1e-6
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from petsc4py import PETSc
 
-from ._errors import Breakdown, InputError
+from .._runtime.errors import Breakdown, InputError
 
 Options = Mapping[str, str | float]
 

@@ -10,10 +10,10 @@ from collections.abc import Callable
 import dolfinx
 import numpy as np
 
-from .._arrays import Floats, Ints, number_rows
-from .._element import lagrange
-from .._parallel import Comm, share
+from .._runtime.parallel import Comm, share
+from .arrays import Floats, Ints, number_rows
 from .cells import Cells, bisection_order, place_mesh
+from .element import lagrange
 from .subdivide import simplex_lattice
 
 

@@ -8,9 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Floats, Ints, number_rows
-from .._errors import InputError
-from .domain import Oval
+from .._runtime.errors import InputError
+from .arrays import Floats, Ints, number_rows
 
 Simplices = tuple[Floats, Ints]
 Size = float | Callable[[Floats], float]
@@ -124,26 +123,10 @@ def mesh_polyhedron(corners: Floats, size: Size) -> Simplices:
         return _generate(model, 3)
 
 
-def mesh_oval(oval: Oval, size: float) -> Simplices:
-    if oval.dimension == 2:
-        return mesh_polygon(outline(oval, size), size, sides=1)
+def mesh_ellipsoid(axes: Floats, size: float) -> Simplices:
     with _model(size) as model:
         ball = model.occ.addSphere(0, 0, 0, 1)
-        if (oval.axes != 1).any():
-            model.occ.dilate([(3, ball)], 0, 0, 0, *oval.axes)
+        if (axes != 1).any():
+            model.occ.dilate([(3, ball)], 0, 0, 0, *axes)
         model.occ.synchronize()
         return _generate(model, 3)
-
-
-def outline(oval: Oval, size: float) -> Floats:
-    """Boundary points at equal steps of arc length, with one on each half-axis."""
-    angles = np.linspace(0, np.pi / 2, 4001)
-
-    def at(angle: Floats) -> Floats:
-        return oval.onto_boundary(np.column_stack([np.cos(angle), np.sin(angle)]) * oval.axes)
-
-    arc = np.append(0, np.linalg.norm(np.diff(at(angles), axis=0), axis=1).cumsum())
-    steps = np.linspace(0, arc[-1], max(2, round(arc[-1] / size)) + 1)
-    quarter = at(np.interp(steps, arc, angles))
-    half = np.concatenate([quarter[:-1], quarter[:0:-1] * [-1, 1]])
-    return np.concatenate([half, -half])

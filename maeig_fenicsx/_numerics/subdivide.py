@@ -5,9 +5,9 @@ from functools import cache
 
 import numpy as np
 
-from .._arrays import Floats, Ints, number_rows
-from .._element import lagrange
+from .arrays import Floats, Ints, number_rows
 from .cells import Cells
+from .element import lagrange
 
 # Weights are compared as multiples of this fraction, which holds all the simple ones exactly.
 _DENOMINATOR = 720720 * 4096

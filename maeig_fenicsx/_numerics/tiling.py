@@ -8,10 +8,10 @@ is ever on one rank.
 import dolfinx
 import numpy as np
 
-from .._arrays import Floats, Ints
-from .._element import lagrange
-from .._parallel import Comm, on_root
+from .._runtime.parallel import Comm, on_root
+from .arrays import Floats, Ints
 from .cells import place_mesh
+from .element import lagrange
 
 ROW_HEIGHT = np.sqrt(3) / 2
 # Depths, in units of h, at which the lattice begins, becomes rigid, and leaves the band.

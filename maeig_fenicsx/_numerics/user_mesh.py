@@ -3,7 +3,7 @@
 import dolfinx
 import numpy as np
 
-from .._arrays import Floats, Ints
+from .arrays import Floats, Ints
 from .cells import Cells
 
 

@@ -5,9 +5,9 @@ import numbers
 
 import numpy as np
 
-from ._arrays import Floats
-from ._errors import InputError, require_positive
-from ._problems import Bratu, Power, Problem
+from .._numerics.arrays import Floats
+from .._runtime.errors import InputError, require_positive
+from .problem import Bratu, Power, Problem
 
 PROBLEMS = ("eigen", "linear", "power", "bratu")
 _SAMPLES = -np.array([1e-3, 0.1, 0.5, 1.0])

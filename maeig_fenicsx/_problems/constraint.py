@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ._arrays import Floats
-from ._errors import Breakdown
-from ._parallel import Comm, total
-from ._problems import Power, Problem
+from .._numerics.arrays import Floats
+from .._runtime.errors import Breakdown
+from .._runtime.parallel import Comm, total
+from .problem import Power, Problem
 
 
 def scale_to_level(

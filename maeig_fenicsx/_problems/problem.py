@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ._arrays import Floats, gauss
-from ._errors import require_positive
+from .._numerics.arrays import Floats, gauss
+from .._runtime.errors import require_positive
 
 _NODES, _WEIGHTS = gauss(32)
 

@@ -1,1 +1,1 @@
-"""Result folders, checkpoints and pictures."""
+"""Results and branches, their folders, checkpoints and pictures."""

@@ -4,8 +4,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .._arrays import Floats
-from .._result import Branch, Result, right_digits
+from .._numerics.arrays import Floats
+from .result import Branch, Result, right_digits
 
 
 def _panels(*labels: tuple[str, str]) -> tuple[Figure, list[Axes]]:

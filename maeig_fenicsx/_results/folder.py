@@ -10,11 +10,10 @@ from pathlib import Path
 
 import numpy as np
 
-from .._errors import InputError
-from .._method import Packed
-from .._parallel import Comm, on_root
-from .._result import Branch, Point, Result
-from . import results
+from .._methods.method import Packed
+from .._runtime.errors import InputError
+from .._runtime.parallel import Comm, on_root
+from .result import Branch, Point, Result
 from .storage import (
     Document,
     Table,
@@ -24,6 +23,7 @@ from .storage import (
     write_text,
     writing,
 )
+from .stored import RESULT, save
 
 COLUMNS = ("level", "eigenvalue", "u_min", "error_estimate")
 PARAVIEW = ("{}.pvd", "{}[0-9]*.pvtu", "{}_p[0-9]*.vtu")
@@ -51,7 +51,7 @@ class Folder:
             raise
 
     def _open(self, resume: bool, overwrite: bool) -> tuple[Document | None, Document | None]:
-        marks = (self._manifest, self.path / results.RESULT, self.path / "branch.csv")
+        marks = (self._manifest, self.path / RESULT, self.path / "branch.csv")
         with writing(self.path):
             self.path.mkdir(parents=True, exist_ok=True)
             self._acquire()
@@ -106,7 +106,7 @@ class Folder:
         """Earlier results stay until there is something to replace them with."""
         if self._stale:
             with writing(self.path):
-                for name in (results.RESULT, "branch.csv"):
+                for name in (RESULT, "branch.csv"):
                     (self.path / name).unlink(missing_ok=True)
                 self._manifest.unlink(missing_ok=True)
         self._stale = False
@@ -159,7 +159,7 @@ class Folder:
 
         def clear() -> None:
             for stem in ("u", "solution[12]"):
-                for pattern in PARAVIEW if (self.path / results.RESULT).exists() else ():
+                for pattern in PARAVIEW if (self.path / RESULT).exists() else ():
                     for old in self.path.glob(pattern.format(stem)):
                         with suppress(OSError):
                             old.unlink()
@@ -176,5 +176,5 @@ class Folder:
                         self._manifest.parent.rmdir()
 
         on_root(self._comm, clear)
-        results.save(self._comm, self.path, outcome, {**inputs, **self._identity}, name)
+        save(self._comm, self.path, outcome, {**inputs, **self._identity}, name)
         on_root(self._comm, tidy)

@@ -7,16 +7,16 @@ from pathlib import Path
 import numpy as np
 from mpi4py import MPI
 
-from .._arrays import Floats
-from .._element import lagrange
-from .._errors import InputError
-from .._field import Field
-from .._geometry.subdivide import box_lattice, simplex_lattice
-from .._parallel import Comm, on_root, total
-from .._result import Branch, Result
-from .._script import run_script
-from .results import load
+from .._numerics.arrays import Floats
+from .._numerics.element import lagrange
+from .._numerics.field import Field
+from .._numerics.subdivide import box_lattice, simplex_lattice
+from .._runtime.errors import InputError
+from .._runtime.parallel import Comm, on_root, total
+from .._runtime.script import run_script
+from .result import Branch, Result
 from .storage import writing
+from .stored import load
 
 FORMATS = ("png", "pdf", "svg")
 

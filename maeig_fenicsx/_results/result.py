@@ -9,10 +9,11 @@ import dolfinx
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._arrays import Floats
-from ._errors import InputError
-from ._field import Field
-from ._parallel import fail_together
+from .._methods.table import METHODS
+from .._numerics.arrays import Floats
+from .._numerics.field import Field
+from .._runtime.errors import InputError
+from .._runtime.parallel import fail_together
 
 
 def plain(value: Any) -> Any:
@@ -98,7 +99,7 @@ class Result:
         value = right_digits(self.eigenvalue, self.error_estimate)
         if self.error_estimate is not None:
             first = f"λ = {value}  (estimated error {self.error_estimate:.1e})"
-        elif self.method != "newton" and self.converged:
+        elif not METHODS[self.method].estimates and self.converged:
             first = f"λₕ = {value}  (this mesh's value; its error is of order h, and not estimated)"
         else:
             first = f"λ ≈ {self.eigenvalue:.3g}  (no error estimate: no digit is assured)"
@@ -119,7 +120,7 @@ class Result:
 
 @dataclass(frozen=True, kw_only=True)
 class Point:
-    """A point of a branch. Only a fold that `newton` located has a `level_error_estimate`."""
+    """A point of a branch. Only a fold with an estimate has a `level_error_estimate`."""
 
     level: float
     eigenvalue: float
@@ -157,7 +158,7 @@ class Branch:
         return _as_dict(self)
 
     def __str__(self) -> str:
-        lines = [f"{'C':>12}  {'λ' if self.method == 'newton' else 'λₕ':<18} min u"]
+        lines = [f"{'C':>12}  {'λ' if METHODS[self.method].estimates else 'λₕ':<18} min u"]
         for point in self.points:
             value = right_digits(point.eigenvalue, point.error_estimate)
             lines.append(f"{point.level:12.6g}  {value:<18} {point.u_min:.4g}")

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Floats, Ints
-from .._errors import InputError
-from .._parallel import Comm, fail_together, on_root, share
+from .._numerics.arrays import Floats, Ints
+from .._runtime.errors import InputError
+from .._runtime.parallel import Comm, fail_together, on_root, share
 
 FORMAT_VERSION = 1
 Document = dict[str, Any]

@@ -9,13 +9,13 @@ import dolfinx
 import numpy as np
 from mpi4py import MPI
 
-from .._element import lagrange
-from .._errors import InputError
-from .._field import Field
-from .._geometry.domain import Frame
-from .._parallel import Comm, on_root, share
-from .._result import Branch, Point, Result, plain
-from .._versions import versions
+from .._numerics.element import lagrange
+from .._numerics.field import Field
+from .._numerics.frame import Frame
+from .._runtime.errors import InputError
+from .._runtime.parallel import Comm, on_root, share
+from .._runtime.versions import versions
+from .result import Branch, Point, Result, plain
 from .storage import Document, Table, read_document, write_document, write_table
 
 RESULT = "result.json"

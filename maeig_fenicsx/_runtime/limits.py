@@ -2,7 +2,7 @@
 
 import os
 
-from ._errors import InputError
+from .errors import InputError
 
 DEFAULTS = {
     "UNKNOWNS": 10_000_000,

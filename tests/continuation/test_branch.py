@@ -6,7 +6,7 @@ from support import FOLD, RADIAL
 
 import maeig_fenicsx as maeig
 from maeig_fenicsx import radial
-from maeig_fenicsx._newton.ladder import Newton
+from maeig_fenicsx._methods.newton.method import Newton
 
 
 def assert_is_fold(fold, d, rtol, jacobian=1):

@@ -12,7 +12,7 @@ from scipy.spatial import ConvexHull
 from support import random_polygon
 
 import maeig_fenicsx as maeig
-from maeig_fenicsx._input.resolve import resolve
+from maeig_fenicsx._domains.resolve import resolve
 
 ABAQUS = {
     "triangle": "CPE3",

@@ -8,9 +8,9 @@ from mpi4py import MPI
 from support import random_polygon
 
 import maeig_fenicsx as maeig
-from maeig_fenicsx._input.corner_list import parse
-from maeig_fenicsx._input.corners import convex_corners
-from maeig_fenicsx._input.resolve import resolve
+from maeig_fenicsx._domains.convex.corners import convex_corners
+from maeig_fenicsx._domains.readers.corner_list import parse
+from maeig_fenicsx._domains.resolve import resolve
 
 CORNERS = [[-0.5, 0], [2, 0], [2.5, 1.25], [0, 3]]
 CLEAN = "-0.5,0\n2,0\n2.5,1.25\n0,3\n"

@@ -7,20 +7,21 @@ import ufl
 from hypothesis import given
 from hypothesis import strategies as st
 
-from maeig_fenicsx._geometry.cells import Cells
-from maeig_fenicsx._geometry.domain import Oval, simplex_volumes
-from maeig_fenicsx._geometry.lattice import refine
-from maeig_fenicsx._geometry.mesher import mesh_oval, outline
-from maeig_fenicsx._geometry.tiling import tile
-from maeig_fenicsx._geometry.user_mesh import gather_simplices
-from maeig_fenicsx._method import Monitor
-from maeig_fenicsx._newton.estimate import estimate
-from maeig_fenicsx._newton.form import convex_shift
-from maeig_fenicsx._result import right_digits
-from maeig_fenicsx._splitting import cone
-from maeig_fenicsx._splitting.elliptic import Elliptic
-from maeig_fenicsx._splitting.hessian import Hessian
-from maeig_fenicsx._splitting.space import Space
+from maeig_fenicsx._domains.domain import Oval
+from maeig_fenicsx._methods.newton.estimate import estimate
+from maeig_fenicsx._methods.newton.lagrange.form import convex_shift
+from maeig_fenicsx._methods.splitting import cone
+from maeig_fenicsx._methods.splitting.elliptic import Elliptic
+from maeig_fenicsx._methods.splitting.hessian import Hessian
+from maeig_fenicsx._methods.splitting.mesh import mesh_oval, outline
+from maeig_fenicsx._methods.splitting.space import Space
+from maeig_fenicsx._numerics.cells import Cells
+from maeig_fenicsx._numerics.frame import simplex_volumes
+from maeig_fenicsx._numerics.lattice import refine
+from maeig_fenicsx._numerics.tiling import tile
+from maeig_fenicsx._numerics.user_mesh import gather_simplices
+from maeig_fenicsx._results.result import right_digits
+from maeig_fenicsx._runtime.monitor import Monitor
 
 seeds, dimensions = st.integers(0, 10**6), st.sampled_from([2, 3])
 

@@ -6,11 +6,12 @@ from functools import cached_property
 import basix
 import dolfinx
 import numpy as np
+from dolfinx.io.utils import cell_perm_vtk
 
-from .._arrays import Floats, Ints
-from .._element import SIMPLEX, lagrange
-from .._errors import InputError
-from .formats.pieces import CellBlock
+from ..._numerics.arrays import Floats, Ints
+from ..._numerics.element import SIMPLEX, lagrange
+from ..._runtime.errors import InputError
+from ..formats.pieces import CellBlock
 
 # The vertices between which VTK puts the further nodes of a quadratic prism or pyramid.
 MIDDLES = {
@@ -157,7 +158,7 @@ def _from_vtk(kind: str, nodes: Ints) -> Block:
         serendipity = degree == 2 and (kind, count) in (("quadrilateral", 8), ("hexahedron", 20))
         if len(points) == count or serendipity:
             # A serendipity cell's nodes are the first of the complete cell's, in both orders.
-            order = dolfinx.cpp.io.perm_vtk(dolfinx.mesh.CellType[kind], len(points))[:count]
+            order = cell_perm_vtk(dolfinx.mesh.CellType[kind], len(points))[:count]
             return Block(kind, nodes[:, order], np.asarray(points)[:count])
         if len(points) > count:
             break

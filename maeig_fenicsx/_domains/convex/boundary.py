@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .._arrays import Floats, number_rows
-from .._errors import InputError
-from .convexity import HULL_ADVICE, Hull
+from ..._numerics.arrays import Floats, number_rows
+from ..._runtime.errors import InputError
+from .hull import HULL_ADVICE, Hull
 
 # Curved facets only approximate a convex boundary, and so do the triangles on a curved surface.
 # They may dip by these shares of their size.

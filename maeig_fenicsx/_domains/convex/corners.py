@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._arrays import Floats
-from .._errors import InputError
-from .._geometry.domain import Polytope
-from .._limits import require_within
-from .convexity import HULL_ADVICE, Hull, describe, require_sane
+from ..._numerics.arrays import Floats
+from ..._runtime.errors import InputError
+from ..._runtime.limits import require_within
+from ..domain import Polytope
+from .hull import HULL_ADVICE, Hull, describe, require_sane
 from .precision import into_plane, rounding_unit
 
 Names = Sequence[str] | None

@@ -5,16 +5,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._arrays import Floats, Ints, number_rows
-from .._element import SIMPLEX, lagrange
-from .._errors import InputError
-from .._geometry.cells import Cells, matching_sides
-from .._geometry.domain import Curved, Domain, simplex_volumes
+from ..._numerics.arrays import Floats, Ints, number_rows
+from ..._numerics.cells import Cells, matching_sides
+from ..._numerics.element import SIMPLEX, lagrange
+from ..._numerics.frame import simplex_volumes
+from ..._runtime.errors import InputError
+from ..domain import Curved, Domain
+from ..formats.pieces import DIMENSION, Piece
 from .blocks import Block
 from .boundary import convex_hull_of, is_curved
-from .convexity import HULL_ADVICE, describe, require_sane
 from .corners import from_points
-from .formats.pieces import DIMENSION, Piece
+from .hull import HULL_ADVICE, describe, require_sane
 from .precision import into_plane, rounding_unit
 from .seams import are_covered
 

@@ -5,11 +5,11 @@ from functools import cached_property
 import dolfinx
 import numpy as np
 
-from .._arrays import Floats, Ints
-from .._errors import InputError
-from .._geometry.cells import Cells
-from .._geometry.domain import Polytope
-from .._limits import require_within
+from ..._numerics.arrays import Floats, Ints
+from ..._numerics.cells import Cells
+from ..._runtime.errors import InputError
+from ..._runtime.limits import require_within
+from ..domain import Polytope
 
 # However coarse the rounding, a dent of this share of the domain's width is a dent.
 DEEPEST_ROUNDING = 5e-3

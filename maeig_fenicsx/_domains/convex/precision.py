@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._arrays import Bools, Floats
+from ..._numerics.arrays import Bools, Floats
 
 # With fewer significant digits than this, numbers may as well be exact as rounded.
 FEW_DIGITS = 5

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._arrays import Bools, Floats
+from ..._numerics.arrays import Bools, Floats
 
 
 def are_covered(sides: Floats, reach: float) -> Bools:

@@ -12,9 +12,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._arrays import Floats
-from .._errors import InputError
-from .corners import convex_corners
+from ..._numerics.arrays import Floats
+from ..._runtime.errors import InputError
+from ..convex.corners import convex_corners
 
 # The commas that separate are those outside quotes.
 _OUTSIDE_QUOTES = r'(?=(?:[^"]*"[^"]*")*[^"]*$)'

@@ -5,16 +5,16 @@ from pathlib import Path
 
 import numpy as np
 
-from .._errors import InputError
-from .._geometry.domain import Domain
-from .._limits import limit, require_within
-from .._script import run_script
+from ..._runtime.errors import InputError
+from ..._runtime.limits import limit, require_within
+from ..._runtime.script import run_script
+from ..convex.corners import from_array, from_points
+from ..convex.covered import from_pieces
+from ..domain import Domain
+from ..formats import transfer
+from ..formats.pieces import Piece, Unreadable
+from ..formats.registry import identify
 from . import corner_list
-from .corners import from_array, from_points
-from .covered import from_pieces
-from .formats import transfer
-from .formats.pieces import Piece, Unreadable
-from .formats.registry import identify
 from .geometries import from_json, from_wkt
 
 CORNER_LISTS = (".csv", ".tsv", ".txt", ".dat", ".xyz")

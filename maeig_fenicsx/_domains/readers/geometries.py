@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Floats
-from .._errors import InputError
-from .._geometry.domain import Domain
-from .convexity import HULL_ADVICE, describe
-from .corners import from_array, from_points
-from .covered import from_pieces
-from .formats.pieces import Piece
+from ..._numerics.arrays import Floats
+from ..._runtime.errors import InputError
+from ..convex.corners import from_array, from_points
+from ..convex.covered import from_pieces
+from ..convex.hull import HULL_ADVICE, describe
+from ..domain import Domain
+from ..formats.pieces import Piece
 
 MEMBERS = {"featurecollection": "features", "geometrycollection": "geometries"}
 # For each type: what its parts are, and how many lists enclose a part's positions.

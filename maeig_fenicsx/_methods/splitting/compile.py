@@ -10,8 +10,8 @@ from pathlib import Path
 import dolfinx
 import ufl
 
-from ._method import Monitor, Progress
-from ._parallel import Comm, on_root
+from ..._runtime.monitor import Monitor, Progress
+from ..._runtime.parallel import Comm, on_root
 
 # No form here takes this long, so an older lock has lost its owner.
 STALE_SECONDS = 30

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._anderson import Anderson
-from .._arrays import Floats
-from .._constraint import scale_to_level
-from .._problems import Problem
-from .._settings import Scheme
+from ..._numerics.anderson import Anderson
+from ..._numerics.arrays import Floats
+from ..._problems.constraint import scale_to_level
+from ..._problems.problem import Problem
+from ..settings import Scheme
 from . import cone
 from .elliptic import Elliptic
 from .hessian import Hessian

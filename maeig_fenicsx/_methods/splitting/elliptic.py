@@ -6,8 +6,8 @@ import dolfinx
 import numpy as np
 from petsc4py import PETSc
 
-from .._arrays import Floats
-from .._ksp import Options, Solver, factorisation
+from ..._numerics.arrays import Floats
+from ..._numerics.ksp import Options, Solver, factorisation
 from . import cone
 from .space import Space
 from .stiffness import Stiffness

@@ -5,8 +5,8 @@ import numpy as np
 from dolfinx.fem.petsc import assemble_matrix
 from petsc4py import PETSc
 
-from .._arrays import Floats
-from .._ksp import Options, Solver
+from ..._numerics.arrays import Floats
+from ..._numerics.ksp import Options, Solver
 from . import forms
 from .space import Space
 

@@ -5,16 +5,17 @@ import math
 import dolfinx
 import numpy as np
 
-from .._errors import InputError
-from .._geometry.cells import Cells
-from .._geometry.domain import Curved, Domain, Oval, Polytope
-from .._geometry.lattice import refine
-from .._geometry.mesher import mesh_oval, mesh_polygon, mesh_polyhedron, outline
-from .._geometry.subdivide import subdivide
-from .._geometry.tiling import tile
-from .._geometry.user_mesh import boundary_facets, gather_simplices
-from .._limits import require_within
-from .._parallel import Comm, on_root, total
+from ..._domains.domain import Curved, Domain, Oval, Polytope
+from ..._numerics.arrays import Floats
+from ..._numerics.cells import Cells
+from ..._numerics.lattice import refine
+from ..._numerics.mesher import Simplices, mesh_ellipsoid, mesh_polygon, mesh_polyhedron
+from ..._numerics.subdivide import subdivide
+from ..._numerics.tiling import tile
+from ..._numerics.user_mesh import boundary_facets, gather_simplices
+from ..._runtime.errors import InputError
+from ..._runtime.limits import require_within
+from ..._runtime.parallel import Comm, on_root, total
 
 DEFAULT_CUTS = {2: 40, 3: 10}
 # Gmsh makes at most about this many cells, and the ranks refine them.
@@ -91,3 +92,23 @@ def _interior_vertices(mesh: dolfinx.mesh.Mesh) -> bool:
     fixed = dolfinx.fem.locate_dofs_topological(space, mesh.topology.dim - 1, boundary_facets(mesh))
     owned = space.dofmap.index_map.size_local
     return bool(total(mesh.comm, owned - (fixed < owned).sum()))
+
+
+def mesh_oval(oval: Oval, size: float) -> Simplices:
+    if oval.dimension == 2:
+        return mesh_polygon(outline(oval, size), size, sides=1)
+    return mesh_ellipsoid(oval.axes, size)
+
+
+def outline(oval: Oval, size: float) -> Floats:
+    """Boundary points at equal steps of arc length, with one on each half-axis."""
+    angles = np.linspace(0, np.pi / 2, 4001)
+
+    def at(angle: Floats) -> Floats:
+        return oval.onto_boundary(np.column_stack([np.cos(angle), np.sin(angle)]) * oval.axes)
+
+    arc = np.append(0, np.linalg.norm(np.diff(at(angles), axis=0), axis=1).cumsum())
+    steps = np.linspace(0, arc[-1], max(2, round(arc[-1] / size)) + 1)
+    quarter = at(np.interp(steps, arc, angles))
+    half = np.concatenate([quarter[:-1], quarter[:0:-1] * [-1, 1]])
+    return np.concatenate([half, -half])

@@ -7,14 +7,15 @@ from collections.abc import Callable, Iterator
 import dolfinx
 import numpy as np
 
-from .._arrays import Floats, Ints
-from .._errors import Breakdown
-from .._field import Field
-from .._geometry.domain import Domain
-from .._method import Method, Monitor, Packed, Progress, Snapshot, Solution, sample
-from .._parallel import Comm, largest
-from .._problems import Bratu, Problem
-from .._settings import Scheme, Settings
+from ..._domains.domain import Domain
+from ..._numerics.arrays import Floats, Ints
+from ..._numerics.field import Field
+from ..._problems.problem import Bratu, Problem
+from ..._runtime.errors import Breakdown
+from ..._runtime.monitor import Monitor, Progress, Snapshot
+from ..._runtime.parallel import Comm, largest
+from ..method import Method, Packed, Solution, sample
+from ..settings import Scheme, Settings
 from . import cone
 from .drivers import Parts, State, march, relax
 from .elliptic import Elliptic
@@ -58,7 +59,7 @@ class Splitting(Method):
     def choose(self, level: float) -> Parameters:
         return choose(self.parts.scheme, self._domain, self._problem, level, self._h)
 
-    def solve(self, level: float, seed: Floats | None = None, *, pinned: bool = False) -> Solution:
+    def solve(self, level: float, seed: Floats | None = None) -> Solution:
         self._history: list[float] = []
         self._state = self._flat(0.0)
         try:

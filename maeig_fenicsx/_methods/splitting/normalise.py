@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from .._arrays import Floats
-from .._constraint import scale_to_level
-from .._errors import Breakdown
-from .._problems import Power, Problem
-from .._settings import Scheme
+from ..._numerics.arrays import Floats
+from ..._problems.constraint import scale_to_level
+from ..._problems.problem import Power, Problem
+from ..._runtime.errors import Breakdown
+from ..settings import Scheme
 from .space import Space
 
 SQP_STEPS = 500

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from mpi4py import MPI
 
-from .._arrays import gauss
-from .._constraint import scale_to_level
-from .._geometry.domain import Domain
-from .._problems import Power, Problem
-from .._settings import Scheme
+from ..._domains.domain import Domain
+from ..._numerics.arrays import gauss
+from ..._problems.constraint import scale_to_level
+from ..._problems.problem import Power, Problem
+from ..settings import Scheme
 
 # The first Dirichlet eigenvalues of −Δ on the unit disk and ball.
 LAPLACE = {2: 5.783185962946784, 3: np.pi**2}

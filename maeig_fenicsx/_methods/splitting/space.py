@@ -5,15 +5,15 @@ import dolfinx.fem.petsc
 import numpy as np
 import ufl
 
-from .._arrays import Floats, Ints
-from .._compile import compile_form
-from .._element import lagrange
-from .._field import Field
-from .._geometry.domain import Frame
-from .._geometry.user_mesh import boundary_facets
-from .._method import Monitor
-from .._parallel import total
+from ..._numerics.arrays import Floats, Ints
+from ..._numerics.element import lagrange
+from ..._numerics.field import Field
+from ..._numerics.frame import Frame
+from ..._numerics.user_mesh import boundary_facets
+from ..._runtime.monitor import Monitor
+from ..._runtime.parallel import total
 from . import forms
+from .compile import compile_form
 
 
 class Space:

@@ -11,7 +11,7 @@ import numpy as np
 import ufl
 from scipy.sparse import csr_array
 
-from .._arrays import Floats
+from ..._numerics.arrays import Floats
 from . import forms
 from .space import Space
 

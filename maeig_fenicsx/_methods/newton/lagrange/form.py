@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._arrays import Floats, cofactor, eigenvalues
+from ...._numerics.arrays import Floats, cofactor, eigenvalues
 from .space import Space
 
 PENALTY = 0.5

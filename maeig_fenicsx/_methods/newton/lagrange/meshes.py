@@ -1,23 +1,29 @@
-"""Which meshes and degrees `newton` tries on a domain, and what it aims for by default."""
+"""Which meshes and degrees of Lagrange elements to try on a domain, and what to aim for."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
-from .._arrays import Floats
-from .._element import lagrange
-from .._geometry.cells import Cells
-from .._geometry.domain import Curved, Domain, Oval, Polytope
-from .._geometry.mesher import mesh_polyhedron
-from .._geometry.subdivide import boundary_vertices, grade, subdivide
-from .._limits import limit, require_within
-from .._parallel import Comm, on_root
-from .._problems import Problem
-from .._settings import Settings
+from ...._domains.domain import Curved, Domain, Oval, Polytope
+from ...._numerics.arrays import Floats
+from ...._numerics.cells import Cells
+from ...._numerics.element import lagrange
+from ...._numerics.mesher import mesh_polyhedron
+from ...._numerics.subdivide import boundary_vertices, grade, subdivide
+from ...._problems.problem import Problem
+from ...._runtime.limits import limit, require_within
+from ...._runtime.parallel import Comm, on_root
+from ...settings import Settings
+from ..elements import Iterate
+from ..estimate import estimate, polyhedron_estimate
+from ..policy import Policy
 from .corners import corner_blocks, graded_triangles, simplified
+from .iteration import LagrangeDegree
 from .shells import shells
+from .space import Grid
 
 FEW_CORNERS = 8
 MOST_BLOCK_CORNERS = 100
@@ -27,7 +33,7 @@ HIGHEST_DEGREE = {"quadrilateral": 10, "triangle": 8, "hexahedron": 8, "tetrahed
 
 
 @dataclass(frozen=True)
-class Plan:
+class LagrangeElements:
     """`level` is that of the round domain, and the highest that the run will ask for."""
 
     comm: Comm
@@ -61,9 +67,32 @@ class Plan:
         return 2.5 * self._outline[1]
 
     @property
-    def aim(self) -> float:
-        """The relative error at which to stop, since no mesh can undo the outline's."""
-        return max(self.rtol, 1.5 * self.outline_error)
+    def policy(self) -> Policy:
+        settings, is_polyhedron = self.settings, self.is_polyhedron
+        # No mesh can undo the outline's error.
+        aim = max(self.rtol, 1.5 * self.outline_error)
+        return Policy(
+            settings=settings,
+            rtol=self.rtol,
+            aim=aim,
+            meshes=1 if settings.h or is_polyhedron else 3 if settings.rtol else 2,
+            patience=1 if is_polyhedron else 3,
+            least_noise=2e-4 if is_polyhedron else 4e-5 if aim >= 1e-3 else 2e-13,
+        )
+
+    def mesh(self, refinement: int) -> tuple[list[int], Callable[[int], LagrangeDegree]]:
+        cells = self.cells(refinement)
+        grid = cache(lambda: Grid(self.comm, cells))
+        return self.degrees(cells), lambda k: LagrangeDegree(
+            grid(), k, self.problem, self.viscosity
+        )
+
+    def error(self, settled: list[Iterate]) -> float | None:
+        values, biases = [each.eigenvalue for each in settled], [each.bias for each in settled]
+        if self.is_polyhedron or not settled:
+            return polyhedron_estimate(values, biases)
+        error = estimate(values, max(each.noise for each in settled[-2:]), biases[-1], self.safety)
+        return None if error is None else error + self.outline_error * values[-1]
 
     @property
     def _polygon_corners(self) -> int:
@@ -73,21 +102,6 @@ class Plan:
     @property
     def is_polyhedron(self) -> bool:
         return isinstance(self.domain, Polytope) and self.domain.dimension == 3
-
-    @property
-    def generations(self) -> int:
-        """How many meshes to try."""
-        return 1 if self.settings.h or self.is_polyhedron else 3 if self.settings.rtol else 2
-
-    @property
-    def patience(self) -> int:
-        """How many degrees may fail on one mesh."""
-        return 1 if self.is_polyhedron else 3
-
-    @property
-    def least_noise(self) -> float:
-        """The smallest relative step that is worth iterating for."""
-        return 2e-4 if self.is_polyhedron else 4e-5 if self.aim >= 1e-3 else 2e-13
 
     @property
     def viscosity(self) -> float:
@@ -119,15 +133,15 @@ class Plan:
         lowest = 4 if self.viscosity and cells.kind == "quadrilateral" and len(cells) > 30 else 3
         return fitting[max(0, min(lowest - 2, len(fitting) - 3)) :]
 
-    def cells(self, generation: int) -> Cells:
-        cells = self._mesh(generation)
+    def cells(self, refinement: int) -> Cells:
+        cells = self._mesh(refinement)
         if self.settings.h:
             d = self.domain.dimension
             size = self.settings.h / self.domain.frame.jacobian ** (1 / d)
             cuts = float(np.ceil(min(cells.diameters().max() / math.sqrt(d) / size, 1e30)))
             self._require_size(len(cells) * cuts**d, cells.kind, self.settings.degree or 4)
             return subdivide(cells, int(cuts))
-        if generation == 0:
+        if refinement == 0:
             self._require_size(len(cells), cells.kind, 2)
         return cells
 
@@ -144,28 +158,28 @@ class Plan:
         near, nearer = self.problem.g(np.array([-1e-6, -1e-7]))
         return round(float(np.log10(near / nearer)), 3) if near > 0 and nearer > 0 else 2.0
 
-    def _mesh(self, generation: int) -> Cells:
+    def _mesh(self, refinement: int) -> Cells:
         domain, to_round = self.domain, self.domain.frame.to_round
         if isinstance(domain, Oval):
-            return self._oval(domain, generation)
+            return self._oval(domain, refinement)
         if isinstance(domain, Curved):
             given = domain.cells
             cells = Cells(given.kind, given.vertices, lambda *at: to_round(given.place(*at)))
-            return subdivide(cells, generation + math.ceil((20 / len(cells)) ** (1 / 3)))
+            return subdivide(cells, refinement + math.ceil((20 / len(cells)) ** (1 / 3)))
         assert isinstance(domain, Polytope)
         if domain.dimension == 3:
             corners = to_round(domain.corners)
             return Cells.simplices(*on_root(self.comm, lambda: mesh_polyhedron(corners, 0.9)))
         corners = self._outline[0]
         if len(corners) > MOST_BLOCK_CORNERS:
-            return subdivide(graded_triangles(self.comm, corners), generation + 1)
-        cells = subdivide(corner_blocks(corners, (0.4, 0.5, 0.4)[generation]), 1 + generation // 2)
+            return subdivide(graded_triangles(self.comm, corners), refinement + 1)
+        cells = subdivide(corner_blocks(corners, (0.4, 0.5, 0.4)[refinement]), 1 + refinement // 2)
         layers = (self._edge_power < 2) + (self._edge_power < 1)
         for _ in range(min(layers, 1) if self.rtol >= 1e-3 else layers):
             cells = grade(cells, boundary_vertices(cells), 0.3)
         return cells
 
-    def _oval(self, oval: Oval, generation: int) -> Cells:
+    def _oval(self, oval: Oval, refinement: int) -> Cells:
         radii = [0.6, 1.0]
         if self._edge_power == 0 and self.level > 100:
             # Bratu's source gathers at the centre.
@@ -173,14 +187,14 @@ class Plan:
         if self._edge_power % 1 and self.rtol < 1e-4:
             radii[-1:] = [0.92, 1.0]
         if oval.dimension == 3:
-            return shells(oval, radii, 1 + generation)
+            return shells(oval, radii, 1 + refinement)
         p = oval.exponent
         # A superellipse is not smooth on the axes, and turns sharply on the diagonals.
         at_axes = 0 if p % 2 == 0 else math.ceil(-math.log10(self.rtol) / (p - 0.2) ** 1.5)
         at_diagonals = math.ceil(math.log(p / 2.9, 3))
         # A cell is graded towards one vertex, so no cell may have both.
         cuts = 2 if at_axes > 0 and at_diagonals > 0 else 1
-        cells = subdivide(shells(oval, radii, 2), cuts + generation)
+        cells = subdivide(shells(oval, radii, 2), cuts + refinement)
         for layer in range(min(max(at_axes, at_diagonals), MOST_LAYERS)):
             x, y = np.abs(np.moveaxis(cells.nodes(), -1, 0))
             on_axis = (np.minimum(x, y) < 1e-12) & (layer < at_axes)

@@ -1,16 +1,22 @@
 """Newton's method in one space, bordered by the constraint."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import partial
+from typing import Self
 
 import numpy as np
 
-from .._anderson import Anderson
-from .._arrays import Floats, eigenvalues
-from .._constraint import scale_to_level
-from .._errors import Breakdown
-from .._parallel import largest, total
-from .._problems import Problem
+from ...._numerics.anderson import Anderson
+from ...._numerics.arrays import Floats, Ints, eigenvalues
+from ...._numerics.field import Field
+from ...._numerics.frame import Frame
+from ...._problems.constraint import scale_to_level
+from ...._problems.problem import Problem
+from ...._runtime.errors import Breakdown
+from ...._runtime.parallel import largest, total
+from ...method import Packed, sample
+from ..elements import Iterate, Steps
 from .form import Jet, Operator, convex_shift
 from .space import Grid, Space
 from .system import System
@@ -18,23 +24,22 @@ from .system import System
 SWEEPS = 15
 LONGEST_STEP = 0.3
 MOST_CONCAVE = 0.02
+# A degree whose steps stay above the first has not settled. Above the second it is nowhere near.
+SETTLED, DIVERGED = 1e-3, 0.05
+# Closing a concave pocket takes steps this many times smaller than the aim does.
+POLISH = 30
 
 
-@dataclass(frozen=True)
-class Iterate:
-    """`noise` is the relative size of the last step, and stands for the iteration's error."""
-
-    u: Floats
-    eigenvalue: float
-    noise: float = np.inf
-    bias: float = np.inf
-
-
-class Rung:
+class LagrangeDegree:
     """One degree on one grid."""
 
     def __init__(self, grid: Grid, degree: int, problem: Problem, viscosity: float) -> None:
         self.space = Space(grid, degree)
+        self.dofs, self.size, self.cells = (
+            self.space.index_map.size_global,
+            self.space.size,
+            len(grid.cells),
+        )
         self._system = System(self.space)
         self._problem = problem
         self._viscosity = viscosity
@@ -44,15 +49,70 @@ class Rung:
         weights = space.from_cells(areas**-0.25)
         self._weights = weights / np.sqrt(total(space.comm, weights @ weights))
 
-    def raise_from(self, lower: "Rung", iterate: Iterate) -> Iterate:
+    def raise_from(self, other: Self, iterate: Iterate) -> Iterate:
         """Interpolate from another degree on the same grid."""
-        local = lower.space.by_cell(iterate.u)[: self.space.grid.owned]
-        basis = lower.space.element.basis(self.space.element.points)
+        local = other.space.by_cell(iterate.u)[: self.space.grid.owned]
+        basis = other.space.element.basis(self.space.element.points)
         return Iterate(
             self.space.from_cells(local @ basis.T), iterate.eigenvalue, bias=iterate.bias
         )
 
-    def normalised(self, iterate: Iterate, level: float) -> Iterate:
+    def solve_from(self, guess: Iterate | None, level: float, steps: Steps) -> Iterate:
+        tolerance = partial(steps.policy.step_tolerance, below=None)
+        try:
+            start = self._normalised(guess, level) if guess else self._cold_start(level)
+            iterate = self._inspected(self._iterate(level, start, tolerance, steps), level)
+        except Breakdown as error:
+            return self._rough(level, str(error))
+        return self._judged(iterate, level, tolerance, steps)
+
+    def solve_above(self, below: Iterate, level: float, steps: Steps) -> Iterate:
+        tolerance = partial(steps.policy.step_tolerance, below=below.eigenvalue)
+        least = steps.policy.least_step
+        try:
+            iterate = self._inspected(self._iterate(level, below, tolerance, steps), level)
+            if iterate.bias > max(below.bias, least):
+                # The bias should fall with the degree, so a concave pocket has yet to close.
+                polished = self._iterate(level, iterate, lambda _: least / POLISH, steps)
+                iterate = self._inspected(min(polished, iterate, key=lambda it: it.noise), level)
+        except Breakdown as error:
+            return self._rough(level, str(error))
+        return self._judged(iterate, level, tolerance, steps)
+
+    def _judged(
+        self, iterate: Iterate, level: float, tolerance: Callable[[float], float], steps: Steps
+    ) -> Iterate:
+        if iterate.noise <= (tolerance(iterate.eigenvalue) if steps.is_spent() else SETTLED):
+            return iterate
+        failure = f"Newton's method did not converge at degree {self.space.element.degree}"
+        is_near = iterate.noise < DIVERGED
+        return replace(iterate, failure=failure) if is_near else self._rough(level, failure)
+
+    def _rough(self, level: float, failure: str) -> Iterate:
+        """What a failed degree reports: a start is nearer the truth than a diverged iterate."""
+        try:
+            return replace(self._poisson(level), failure=failure)
+        except Breakdown:
+            return Iterate(np.zeros(self.size), np.nan, failure=failure)
+
+    def field(self, u: Floats, frame: Frame) -> Field:
+        space, (index, values) = self.space, self.pack(u)
+        vertices, nodes = space.grid.cells.vertices[index], space.nodes[: len(index)]
+        return Field(space.comm, space.element, frame, vertices, nodes, values)
+
+    def sampled(self, u: Field, frame: Frame) -> Floats:
+        space = self.space
+        return space.from_cells(sample(u, frame.from_round(space.nodes[: space.grid.owned])))
+
+    def pack(self, u: Floats) -> Packed:
+        grid = self.space.grid
+        return grid.index[: grid.owned], self.space.by_cell(u)[: grid.owned]
+
+    def unpack(self, rows: Callable[[Ints], Floats]) -> Floats:
+        grid = self.space.grid
+        return self.space.from_cells(rows(grid.index[: grid.owned]))
+
+    def _normalised(self, iterate: Iterate, level: float) -> Iterate:
         """Scale u to the level, and λ so that ∫ u (det D²u − λ g(u)) scales with det D²u."""
         space, g = self.space, self._problem.g
         u = np.minimum(space.at_points(iterate.u), 0)
@@ -61,7 +121,7 @@ class Rung:
         ratio = np.float64(alpha) ** space.dimension * before / after
         return Iterate(alpha * iterate.u, iterate.eigenvalue * ratio)
 
-    def poisson(self, level: float) -> Iterate:
+    def _poisson(self, level: float) -> Iterate:
         """The solution of Δu = const on the constraint, with a rough λ."""
         space, d, g = self.space, self.space.dimension, self._problem.g
         self._system.assemble(Operator.laplacian(space).blocks(0.0))
@@ -72,10 +132,10 @@ class Rung:
         mass, source = total(space.comm, [(value * w * space.dx).sum() for w in (1, g(value))])
         return Iterate(u, np.float64(alpha / d) ** d * mass / source)
 
-    def cold_start(self, level: float) -> Iterate:
+    def _cold_start(self, level: float) -> Iterate:
         """Sweeps of Δu ← tr H − d t, which share the Poisson solve's factorisation."""
         space, d, g = self.space, self.space.dimension, self._problem.g
-        first = self.poisson(level)
+        first = self._poisson(level)
         u, eigenvalue = first.u, first.eigenvalue
         for _ in range(SWEEPS):
             value, hessian = Jet.inside(space, space.by_cell(u))
@@ -87,13 +147,12 @@ class Rung:
             raise Breakdown("no convex start was found")
         return Iterate(u, eigenvalue)
 
-    def solve(
+    def _iterate(
         self,
         level: float,
         start: Iterate,
         tolerance: Callable[[float], float],
-        steps: int,
-        record: Callable[[float], None],
+        steps: Steps,
     ) -> Iterate:
         """Iterate until the noise is within the tolerance. Gives the quietest iterate."""
         space, comm, d = self.space, self.space.comm, self.space.dimension
@@ -103,7 +162,7 @@ class Rung:
         mixer = Anderson(comm, space.size + 1, depth=8)
         viscosity, now, best = self._viscosity, start, replace(start, noise=np.inf)
         refactor, since_best = True, 0
-        for _ in range(steps):
+        for _ in range(steps.left()):
             du, dlambda = self._step(level, now, size, viscosity if refactor else None)
             change = dlambda / now.eigenvalue
             noise = float(np.sqrt(total(comm, ((weights * du) ** 2).sum()) + change**2))
@@ -111,7 +170,7 @@ class Rung:
                 raise Breakdown("the Newton step is not finite")
             length = min(1.0, LONGEST_STEP / max(noise, 1e-300))
             now = Iterate(now.u + length * du, now.eigenvalue + length * dlambda, noise)
-            record(now.eigenvalue)
+            steps.record(now.eigenvalue)
             since_best = 0 if noise < 0.8 * best.noise else since_best + 1
             best = min(best, now, key=lambda iterate: iterate.noise)
             if noise <= tolerance(now.eigenvalue) or since_best >= (3 if noise < 1e-12 else 12):
@@ -156,8 +215,8 @@ class Rung:
         dlambda = (integral - level - moved) / stiffness
         return du + dlambda * self._response, dlambda
 
-    def inspect(self, iterate: Iterate, level: float) -> tuple[float, str | None]:
-        """The bias of λ, and what keeps this from being the convex solution on the constraint.
+    def _inspected(self, iterate: Iterate, level: float) -> Iterate:
+        """With the bias of λ, and what keeps this from being the convex solution on the constraint.
 
         The residual differs from det H − f by terms of second order in t. Weighted by u, they
         give the relative shift in λ that they cause, which is most of the error on a polygon.
@@ -174,7 +233,7 @@ class Rung:
             space.comm, [*sums, (self._problem.G(value) * space.dx).sum()]
         )
         if not (iterate.eigenvalue > 0 and concave <= MOST_CONCAVE * overall):
-            return np.inf, "the solution is not convex"
+            return replace(iterate, bias=np.inf, failure="the solution is not convex")
         if not abs(integral / level - 1) <= 1e-9 + 100 * iterate.noise:
-            return np.inf, "the solution misses the constraint"
-        return float(shift / source), None
+            return replace(iterate, bias=np.inf, failure="the solution misses the constraint")
+        return replace(iterate, bias=float(shift / source), failure=None)

@@ -9,10 +9,10 @@ from functools import cache
 import dolfinx
 import numpy as np
 
-from .._arrays import Floats, Ints, inverse_and_determinant, number_rows
-from .._element import BOX, SIMPLEX, Lagrange, lagrange, quadrature
-from .._geometry.cells import Cells, distribute
-from .._parallel import Comm, total
+from ...._numerics.arrays import Floats, Ints, inverse_and_determinant, number_rows
+from ...._numerics.cells import Cells, distribute
+from ...._numerics.element import BOX, SIMPLEX, Lagrange, lagrange, quadrature
+from ...._runtime.parallel import Comm, total
 
 
 class Grid:

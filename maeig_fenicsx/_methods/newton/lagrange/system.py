@@ -3,8 +3,8 @@
 import numpy as np
 from petsc4py import PETSc
 
-from .._arrays import Floats
-from .._ksp import Solver, factorisation
+from ...._numerics.arrays import Floats
+from ...._numerics.ksp import Solver, factorisation
 from .space import Space
 
 

@@ -11,10 +11,10 @@ from functools import cache
 
 import numpy as np
 
-from .._arrays import Floats
-from .._geometry.cells import Cells
-from .._geometry.mesher import mesh_polygon
-from .._parallel import Comm, on_root
+from ...._numerics.arrays import Floats
+from ...._numerics.cells import Cells
+from ...._numerics.mesher import mesh_polygon
+from ...._runtime.parallel import Comm, on_root
 
 Vertex = tuple[Hashable, Floats]
 INNER_RADIUS = 0.4

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from .._arrays import Floats, Ints, number_rows
-from .._element import BOX
-from .._geometry.cells import Cells
-from .._geometry.domain import Oval
-from .._geometry.subdivide import box_lattice
+from ...._domains.domain import Oval
+from ...._numerics.arrays import Floats, Ints, number_rows
+from ...._numerics.cells import Cells
+from ...._numerics.element import BOX
+from ...._numerics.subdivide import box_lattice
 
 
 def shells(oval: Oval, radii: list[float], n: int) -> Cells:

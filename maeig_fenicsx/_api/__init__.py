@@ -1,0 +1,1 @@
+"""`solve` and `branch`, and the checks at their door."""

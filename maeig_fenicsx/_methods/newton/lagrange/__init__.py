@@ -1,0 +1,1 @@
+"""Isoparametric Lagrange elements, with penalties on the jumps of the gradient."""

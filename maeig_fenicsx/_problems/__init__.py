@@ -1,0 +1,1 @@
+"""The right-hand side g(u), and its constraint."""

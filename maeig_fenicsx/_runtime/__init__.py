@@ -1,0 +1,1 @@
+"""Ranks, errors, limits, progress, the environment and versions."""
