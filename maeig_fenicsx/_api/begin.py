@@ -18,7 +18,8 @@ from petsc4py import PETSc
 
 from .._domains.resolve import DomainLike, resolve
 from .._methods.settings import Settings
-from .._problems import choice
+from .._methods.table import METHODS
+from .._problems import choice as problems
 from .._problems.problem import Power, Problem
 from .._results.folder import Folder
 from .._results.run import Run
@@ -31,6 +32,7 @@ from .._runtime.errors import (
 )
 from .._runtime.monitor import Monitor, Progress, Snapshot
 from .._runtime.parallel import Comm, fail_together, largest
+from .choice import candidates
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -76,7 +78,7 @@ def begin(
     comm = domain.comm if isinstance(domain, dolfinx.mesh.Mesh) else options.comm
     comm, settings = MPI.COMM_WORLD if comm is None else comm, options.settings
     signals: list[int] = []
-    name = choice.check(*problem)
+    name = problems.check(*problem)
     # In parallel, petsc4py keeps an earlier run's matrices until all ranks ask it to free them.
     PETSc.garbage_cleanup(comm)
     monitor = Monitor()
@@ -87,24 +89,29 @@ def begin(
         if shape.note:
             warnings.warn(f"{label}: {shape.note}.", InputNote, stacklevel=4)
         with fail_together(comm):
-            chosen = choice.build(*problem, shape.dimension)
-        inputs = {"domain": label, "power": getattr(chosen, "q", None), **asdict(settings)}
-        run = Run(comm, shape, chosen, name, settings, monitor, inputs)
+            chosen = problems.build(*problem, shape.dimension)
+        methods, folder = candidates(settings, shape, chosen), None
         if options.out is not None:
+            # These may change from one run in a folder to the next.
+            free = ("max_steps", "bounds", "gap", *["method"] * (settings.method is None))
             identity = {
                 **identity,
                 "domain_fingerprint": shape.fingerprint,
                 "problem": name,
-                "g_fingerprint": choice.fingerprint(chosen),
-                **{key: value for key, value in asdict(settings).items() if key != "max_steps"},
+                "g_fingerprint": problems.fingerprint(chosen),
+                **{key: value for key, value in asdict(settings).items() if key not in free},
             }
             if identity["command"] == "solve":
                 identity["level"] = None if isinstance(chosen, Power) else chosen.level
-            run.folder = Folder(
+            folder = Folder(
                 comm, Path(options.out), comm.bcast(identity), options.resume, options.overwrite
             )
-            stack.callback(run.folder.close)
+            stack.callback(folder.close)
+            methods = _resumed_method(folder, methods)
             stack.enter_context(_catching_signals(signals))
+        inputs = {"domain": label, "power": getattr(chosen, "q", None), **asdict(settings)}
+        run = Run(comm, shape, chosen, name, settings, monitor, inputs, folder, methods[1:])
+        run.use(methods[0])
         _watch(run, options, signals)
         try:
             yield run
@@ -113,6 +120,18 @@ def begin(
             raise InputError(
                 f"The problem cannot be set up on this domain: {error}. Check g and the level."
             ) from None
+
+
+def _resumed_method(folder: Folder, methods: list[str]) -> list[str]:
+    """A checkpoint keeps its method, whichever would be chosen today."""
+    document = folder.checkpoint or folder.finished
+    stored = document["inputs"]["method"] if document else methods[0]
+    if stored not in methods and not METHODS[stored].estimates:
+        raise InputError(
+            f"{folder.path} holds another run: its method differs ({stored}, not {methods[0]}). "
+            "Resume with the same arguments, or choose another folder."
+        )
+    return [stored] if folder.checkpoint else methods
 
 
 def _watch(run: Run, options: Options, signals: list[int]) -> None:

@@ -24,7 +24,7 @@ def branch(
     eigenvalue: float | None = None,
     problem: str | Problem = "bratu",
     hull: bool = False,
-    method: str = "newton",
+    method: str | None = None,
     rtol: float | None = None,
     h: float | None = None,
     degree: int | None = None,

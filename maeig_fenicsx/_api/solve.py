@@ -2,17 +2,24 @@
 
 import os
 from collections.abc import Callable
+from dataclasses import replace
+from math import inf
 
 from .._domains.resolve import DomainLike
+from .._methods.method import Method
 from .._methods.settings import Scheme
 from .._methods.table import METHODS
+from .._numerics.arrays import Floats
 from .._problems.problem import Problem
 from .._results.result import Result
+from .._results.run import Run
+from .._results.storage import Document
 from .._results.stored import load
 from .._runtime.errors import InputError
 from .._runtime.monitor import Progress, Snapshot
 from .._runtime.parallel import Comm
 from .begin import Options, begin
+from .choice import bounded, is_better, wants_another
 
 
 def solve(
@@ -22,13 +29,15 @@ def solve(
     power: float | None = None,
     level: float | None = None,
     hull: bool = False,
-    method: str = "newton",
+    method: str | None = None,
     rtol: float | None = None,
     h: float | None = None,
     degree: int | None = None,
     max_steps: int | None = None,
     step_tol: float | None = None,
     scheme: Scheme | None = None,
+    bounds: bool = False,
+    gap: float | None = None,
     start: Result | None = None,
     out: str | os.PathLike[str] | None = None,
     resume: bool = False,
@@ -53,16 +62,18 @@ def solve(
             run.comm.size,
         ):
             raise InputError("start must have the domain's dimension, and be on the same ranks.")
-        if folder and folder.finished and folder.finished["converged"]:
+        if folder and folder.finished and _is_enough(folder.finished, run):
             stored = load(folder.path, comm=run.comm)
             assert isinstance(stored, Result)
             return stored
 
-        solver, seed, earlier = run.method(), None, []
-        if folder and folder.checkpoint:
-            seed, earlier = run.stored_seeds(solver)[0], folder.checkpoint["state"]["history"]
-        elif start:
-            seed = solver.seed_from(start._field, start.eigenvalue)
+        def seed_for(solver: Method) -> Floats | None:
+            if folder and folder.checkpoint:
+                return run.stored_seeds(solver)[0]
+            return solver.seed_from(start._field, start.eigenvalue) if start else None
+
+        solver = run.method()
+        earlier = folder.checkpoint["state"]["history"] if folder and folder.checkpoint else []
 
         def save(snapshot: Snapshot | None) -> None:
             if folder and snapshot:
@@ -71,12 +82,27 @@ def solve(
                 )
 
         run.save = save
-        solution = solver.solve(run.problem.level, seed)
-        resumable = (
-            bool(solution.failure and solution.history) and METHODS[run.settings.method].resumes
-        )
+        solution = solver.solve(run.problem.level, seed_for(solver))
+        for name in run.reserves:
+            if wants_another(solution, run):
+                run.raise_problem_error()
+                other = replace(run, settings=replace(run.settings, method=name)).method()
+                if is_better(found := other.solve(run.problem.level, seed_for(other)), solution):
+                    run.use(name)
+                    solver, solution = other, found
+        resumable = bool(solution.failure and solution.history) and METHODS[run.method_name].resumes
         if resumable:
             save(Snapshot(solution.seed, solution.history))
+        if run.settings.bounds:
+            solution = bounded(solution, run)
         result = run.result(solver, solution, earlier)
         run.finish(result, resumable=resumable)
     return result
+
+
+def _is_enough(stored: Document, run: Run) -> bool:
+    """Whether a finished result has all that is asked for now."""
+    lower, upper, settings = stored.get("lower_bound"), stored.get("upper_bound"), run.settings
+    if settings.bounds and not (lower and upper and upper - lower <= (settings.gap or inf) * lower):
+        return False
+    return bool(stored["converged"])

@@ -11,7 +11,8 @@ from .._runtime.versions import VERSION
 
 DOMAINS = (
     "disk[:R], ball[:R], ellipse:A,B, ellipsoid:A,B,C, superellipse:P[,R], square, rectangle:A,B, "
-    'cube, box:A,B,C, ngon:N, "polygon:0,0 1,0 0,1", '
+    "cube, box:A,B,C, ngon:N, tetrahedron, octahedron, dodecahedron, icosahedron, prism:N[,R,H], "
+    'pyramid:N[,R,H], cylinder[:R,H], cone[:R,H], "polygon:0,0 1,0 0,1", '
     '"polyhedron:0,0,0 1,0,0 0,1,0 0,0,1", a list of corners (.csv), or a mesh file'
 )
 
@@ -48,6 +49,8 @@ def parser() -> Parser:
     )
     solve.add_argument("--power", type=number, metavar="Q", help="the q of g = |u|^q")
     solve.add_argument("--level", type=number, metavar="C", help="the C of bratu")
+    solve.add_argument("--bounds", action="store_true", help="also prove bounds on both sides of λ")
+    solve.add_argument("--gap", type=number, metavar="G", help="bounds this close, relative to λ")
     _add_common(solve)
 
     branch = command("branch", "trace Bratu's solutions through the fold")
@@ -72,8 +75,8 @@ def _add_common(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("domain", metavar="DOMAIN", help=DOMAINS)
     add("--hull", action="store_true", help="take the convex hull of the domain's points")
-    add("--method", default="newton", choices=METHODS, help="default: newton")
-    add("--rtol", type=number, metavar="R", help="the relative error wanted in λ (newton)")
+    add("--method", choices=METHODS, help="default: newton where it works, or else monotone")
+    add("--rtol", type=number, metavar="R", help="the relative error wanted in λ")
     add("--h", type=number, help="the mesh size, as 0.025 or 1/40")
     add("--degree", type=int, metavar="K", help="fix the degree, from 2 to 12 (newton)")
     add("--max-steps", type=int, metavar="N", help="give up on an iteration after N steps")

@@ -73,7 +73,7 @@ class Tracer:
             )
         return Branch(
             problem=self._run.name,
-            method=self._run.settings.method,
+            method=self._run.method_name,
             dimension=self._run.domain.dimension,
             points=tuple(points),
             fold=self._fold,

@@ -8,10 +8,14 @@ from functools import cached_property
 import dolfinx
 import numpy as np
 
-from .._numerics.arrays import Floats, Ints
+from .._numerics.arrays import Floats, Ints, number_rows
 from .._numerics.cells import Cells
 from .._numerics.element import lagrange, quadrature
 from .._numerics.frame import Frame, simplex_volumes
+from .._numerics.subdivide import simplex_lattice
+
+# A curved boundary is sampled at about this many points.
+BOUNDARY_POINTS = 20_000
 
 
 class Domain(ABC):
@@ -19,6 +23,8 @@ class Domain(ABC):
 
     frame: Frame
     volume: float
+    #: What the table of methods calls it.
+    kind: str
     #: What the user should know about how the input was read.
     note: str | None = None
 
@@ -45,11 +51,17 @@ class Domain(ABC):
         return 0
 
     @abstractmethod
+    def support(self, directions: Floats) -> tuple[Floats, Floats]:
+        """How far the round domain reaches along directions, at most, and its points there."""
+
+    @abstractmethod
     def _defining_numbers(self) -> Floats: ...
 
 
 class Oval(Domain):
     """Σ |xᵢ / axisᵢ|^exponent < 1: ellipses, ellipsoids and superellipses."""
+
+    kind = "oval"
 
     def __init__(self, axes: list[float], exponent: float = 2.0) -> None:
         d = len(axes)
@@ -67,8 +79,46 @@ class Oval(Domain):
     def onto_boundary(self, x: Floats) -> Floats:
         return x / self.gauge(x / self.axes)
 
+    def support(self, directions: Floats) -> tuple[Floats, Floats]:
+        # Hölder's inequality is an equality there.
+        scaled = np.abs(directions) / np.abs(directions).max(axis=1, keepdims=True)
+        points = np.sign(directions) * scaled ** (1 / (self.exponent - 1))
+        points /= self.gauge(points)
+        return (points * directions).sum(axis=1), points
+
     def _defining_numbers(self) -> Floats:
         return np.log(np.append(self.axes, self.exponent))
+
+
+class Ruled(Domain):
+    """A cylinder, or a cone, that stands on a disk about the origin."""
+
+    kind = "cylinder or cone"
+
+    def __init__(self, radius: float, height: float, *, is_cone: bool) -> None:
+        self._sizes, self._top = np.array([radius, radius, height]), float(not is_cone)
+        variances = [3 / 20, 3 / 20, 3 / 80] if is_cone else [1 / 4, 1 / 4, 1 / 12]
+        centre = np.array([0, 0, height / (4 if is_cone else 2)])
+        self.frame = Frame(centre, np.diag(self._sizes * np.sqrt(np.multiply(5, variances))))
+        self.volume = math.pi * radius**2 * height / (3 if is_cone else 1)
+
+    def support(self, directions: Floats) -> tuple[Floats, Floats]:
+        angles = np.arctan2(directions[:, 1], directions[:, 0])
+        rim = np.column_stack([np.cos(angles), np.sin(angles), np.zeros_like(angles)])
+        base, top = (
+            self.frame.to_round(x * self._sizes) for x in (rim, self._top * rim + [0, 0, 1])
+        )
+        points = np.where((((top - base) * directions).sum(axis=1) > 0)[:, None], top, base)
+        return (points * directions).sum(axis=1), points
+
+    def _defining_numbers(self) -> Floats:
+        return np.append(np.log(self._sizes), self._top)
+
+
+def _farthest(points: Floats, directions: Floats) -> tuple[Floats, Floats]:
+    parts = np.array_split(directions, 1 + len(points) * len(directions) // 10**6)
+    found = points[np.concatenate([(part @ points.T).argmax(axis=1) for part in parts])]
+    return (found * directions).sum(axis=1), found
 
 
 class Polytope(Domain):
@@ -85,6 +135,7 @@ class Polytope(Domain):
         extremes: Floats | None = None,
     ) -> None:
         self.corners, self.given = corners, given
+        self.kind = "polygon" if corners.shape[1] == 2 else "polyhedron"
         self.extremes = corners if extremes is None else extremes
         sides = corners[self.facets]
         apex = np.broadcast_to(corners.mean(axis=0), sides[:, :1].shape)
@@ -102,6 +153,10 @@ class Polytope(Domain):
         whitened = np.linalg.svd(self.corners - self.corners.mean(axis=0), full_matrices=False)[0]
         return np.asarray(ConvexHull(whitened).simplices, dtype=np.int64)
 
+    def support(self, directions: Floats) -> tuple[Floats, Floats]:
+        reach = _farthest(self.frame.to_round(self.extremes), directions)[0]
+        return reach, _farthest(self.frame.to_round(self.corners), directions)[1]
+
     def _cell_count(self) -> int:
         if not isinstance(self.given, dolfinx.mesh.Mesh):
             return 0
@@ -116,6 +171,8 @@ class Polytope(Domain):
 class Curved(Domain):
     """The union of simplices whose maps have a degree above 1."""
 
+    kind = "curved mesh"
+
     def __init__(self, cells: Cells, degree: int) -> None:
         self.cells, self.degree = cells, degree
         self.frame = Frame.of_simplices(cells.nodes())
@@ -124,6 +181,27 @@ class Curved(Domain):
         nodes = cells.nodes(degree)
         self.jacobians = np.linalg.det(np.einsum("aqn,cni->cqia", slopes, nodes - nodes[:, :1]))
         self.volume = float((np.abs(self.jacobians) @ weights).sum())
+
+    def support(self, directions: Floats) -> tuple[Floats, Floats]:
+        on_boundary, control = self._nets
+        return _farthest(control, directions)[0], _farthest(on_boundary, directions)[1]
+
+    @cached_property
+    def _nets(self) -> tuple[Floats, Floats]:
+        """Points of the round boundary, and Bézier control points, whose hull holds all of it."""
+        d, k, linear = self.dimension, self.degree, lagrange(self.cells.kind, 1)
+        cell, facet = np.nonzero(self.cells.across < 0)
+        cuts = math.ceil((BOUNDARY_POINTS / len(cell)) ** (1 / (d - 1)) / k)
+        grid, patches = simplex_lattice(d - 1, cuts)
+        powers = simplex_lattice(d - 1, k)[0]
+        weights = (powers / k @ grid[patches] / cuts).reshape(-1, d)
+        points = self.cells.place(cell, weights @ linear.points[linear.facet_nodes[facet]])
+        points = self.frame.to_round(points).reshape(-1, len(powers), d)
+        counts = [math.factorial(k) / math.prod(map(math.factorial, row)) for row in powers]
+        bernstein = counts * ((powers[:, None] / k) ** powers).prod(axis=-1)
+        nets = (net.reshape(-1, d) for net in (points, np.linalg.inv(bernstein) @ points))
+        on_boundary, control = (net[number_rows(net.round(13))[0]] for net in nets)
+        return on_boundary, control
 
     def _defining_numbers(self) -> Floats:
         return self.cells.nodes(self.degree)

@@ -2,13 +2,15 @@
 
 import itertools
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
+from .._numerics.arrays import Floats
 from .._runtime.errors import InputError
 from .._runtime.limits import require_within
 from .convex.hull import SIZES
-from .domain import Domain, Oval, Polytope
+from .domain import Domain, Oval, Polytope, Ruled
 from .readers.corner_list import number
 
 
@@ -26,12 +28,38 @@ def _superellipse(exponent: float, radius: float = 1.0) -> Domain:
     return Oval([radius, radius], exponent)
 
 
-def _ngon(count: float) -> Domain:
+def _ring(name: str, count: float, instead: str) -> Floats:
     if count < 3 or count % 1:
-        raise InputError(f"ngon:N needs a whole number N of at least 3, not {count:g}.")
-    require_within("CORNERS", count, f"The polygon has {count:,.0f} corners", "Use disk")
+        raise InputError(f"{name}:N needs a whole number N of at least 3, not {count:g}.")
+    require_within("CORNERS", count, f"The polygon has {count:,.0f} corners", f"Use {instead}")
     angles = 2 * np.pi * np.arange(count) / count
-    return Polytope(np.column_stack([np.cos(angles), np.sin(angles)]))
+    return np.column_stack([np.cos(angles), np.sin(angles)])
+
+
+def _prism(count: float, radius: float = 1.0, height: float = 1.0) -> Domain:
+    base = radius * _ring("prism", count, "cylinder")
+    return Polytope(np.vstack([np.insert(base, 2, z, axis=1) for z in (0, height)]))
+
+
+def _pyramid(count: float, radius: float = 1.0, height: float = 1.0) -> Domain:
+    base = np.insert(radius * _ring("pyramid", count, "cone"), 2, 0, axis=1)
+    return Polytope(np.vstack([base, [0, 0, height]]))
+
+
+def _platonic(name: str, edge: float = 1.0) -> Domain:
+    """Centred at the origin."""
+    cube, golden = np.array(list(itertools.product((-1.0, 1.0), repeat=3))), (1 + 5**0.5) / 2
+
+    def cyclic(a: float, b: float) -> Floats:
+        return np.unique([np.roll(x * [0, a, b] + 0.0, i) for x in cube for i in range(3)], axis=0)
+
+    corners = {
+        "tetrahedron": cube[cube.prod(axis=1) > 0] / 8**0.5,
+        "octahedron": cyclic(0, 0.5**0.5),
+        "dodecahedron": np.vstack([cube, cyclic(1 / golden, golden)]) * golden / 2,
+        "icosahedron": cyclic(0.5, golden / 2),
+    }
+    return Polytope(edge * corners[name])
 
 
 # For each name: how it is written, how many numbers it may take, and what builds it.
@@ -45,7 +73,19 @@ SHAPES: dict[str, tuple[str, tuple[int, ...], Callable[..., Domain]]] = {
     "rectangle": ("rectangle:A,B", (0, 2), lambda a=1.0, b=1.0: _box(a, b)),
     "cube": ("cube or cube:A", (0, 1), lambda a=1.0: _box(a, a, a)),
     "box": ("box:A,B,C", (0, 3), lambda a=1.0, b=1.0, c=1.0: _box(a, b, c)),
-    "ngon": ("ngon:N", (1,), _ngon),
+    "ngon": ("ngon:N", (1,), lambda count: Polytope(_ring("ngon", count, "disk"))),
+    "prism": ("prism:N or prism:N,R,H", (1, 3), _prism),
+    "pyramid": ("pyramid:N or pyramid:N,R,H", (1, 3), _pyramid),
+    "cylinder": (
+        "cylinder or cylinder:R,H",
+        (0, 2),
+        lambda r=1.0, h=1.0: Ruled(r, h, is_cone=False),
+    ),
+    "cone": ("cone or cone:R,H", (0, 2), lambda r=1.0, h=1.0: Ruled(r, h, is_cone=True)),
+    **{
+        name: (f"{name} or {name}:A", (0, 1), partial(_platonic, name))
+        for name in ("tetrahedron", "octahedron", "dodecahedron", "icosahedron")
+    },
 }
 
 

@@ -32,6 +32,7 @@ class Solution:
     error_estimate: float | None = None
     failure: str | None = None
     coarser: tuple[float, ...] = ()
+    bounds: tuple[float, float] | None = None
 
 
 class Method(ABC):
@@ -48,6 +49,10 @@ class Method(ABC):
     def solve_alike(self, level: float, seed: Floats | None = None) -> Solution:
         """Solve with the last solve's discretisation, so that the error is smooth in the level."""
         return self.solve(level, seed)
+
+    def bounds(self, level: float) -> tuple[float, float] | None:
+        """Proved bounds on λ alone, from a method that has them."""
+        return None
 
     @abstractmethod
     def seed_from(self, u: Field, eigenvalue: float) -> Floats:

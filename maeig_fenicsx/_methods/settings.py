@@ -47,20 +47,24 @@ class Scheme:
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    method: str
+    """`method` is None until one has been chosen."""
+
+    method: str | None = None
     rtol: float | None = None
     h: float | None = None
     degree: int | None = None
     max_steps: int | None = None
     step_tol: float | None = None
     scheme: Scheme | None = None
+    bounds: bool = False
+    gap: float | None = None
 
     def __post_init__(self) -> None:
-        if self.method not in METHODS:
+        if self.method not in (*METHODS, None):
             raise InputError(f"method must be one of {', '.join(METHODS)}, not {self.method!r}.")
         require_count("degree", self.degree, 2, 12)
         require_count("max_steps", self.max_steps, 1)
-        for name in ("rtol", "h", "step_tol", "degree", "max_steps"):
+        for name in ("rtol", "h", "step_tol", "gap", "degree", "max_steps"):
             if (value := getattr(self, name)) is not None:
                 require_positive(name, value)
                 object.__setattr__(self, name, (int if name in COUNTS else float)(value))
@@ -69,9 +73,14 @@ class Settings:
                 raise InputError(f"{name} is a relative size, so it must be below 1; try 1e-6.")
         if not isinstance(self.scheme, Scheme | None):
             raise InputError(f"scheme must be a Scheme, not {self.scheme!r}.")
-        for name, meaning in MEANINGS.items():
-            if getattr(self, name) is not None and name not in METHODS[self.method].options:
-                takers = " or ".join(key for key, each in METHODS.items() if name in each.options)
-                raise InputError(
-                    f"The method {self.method} {meaning}. Drop that, or choose the method {takers}."
-                )
+        object.__setattr__(self, "bounds", bool(self.bounds or self.gap))
+        method = self.method or next(iter(METHODS))
+        for name in self.refused_by(method):
+            takers = " or ".join(key for key, each in METHODS.items() if name in each.options)
+            raise InputError(
+                f"The method {method} {MEANINGS[name]}. Drop that, or choose the method {takers}."
+            )
+
+    def refused_by(self, method: str) -> list[str]:
+        given = [name for name in MEANINGS if getattr(self, name) is not None]
+        return [name for name in given if name not in METHODS[method].options]

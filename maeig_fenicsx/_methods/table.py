@@ -13,10 +13,15 @@ class Entry:
 
     folder: str
     options: tuple[str, ...]
+    #: The kinds of domain that it takes, and those that it is chosen for, in the table's order.
+    domains: tuple[str, ...]
+    default_for: tuple[str, ...] = ()
     #: Whether λ is the domain's, with an estimate, or only the mesh's.
     estimates: bool = True
     #: Whether a single solve has checkpoints.
     resumes: bool = False
+    #: Whether it proves bounds, and its u is a convex envelope.
+    proves: bool = False
 
     @property
     def build(self) -> Callable[..., Method]:
@@ -25,8 +30,12 @@ class Entry:
         return getattr(module, self.folder.capitalize())
 
 
+SMOOTH_INSIDE = ("oval", "polygon", "curved mesh")
+MESHED = (*SMOOTH_INSIDE, "polyhedron", "curved surface")
+ALL = (*MESHED, "cylinder or cone")
 METHODS = {
-    "newton": Entry("newton", ("rtol", "degree")),
-    "steady": Entry("splitting", ("scheme",), estimates=False, resumes=True),
-    "splitting": Entry("splitting", ("scheme",), estimates=False, resumes=True),
+    "newton": Entry("newton", ("rtol", "degree"), MESHED, SMOOTH_INSIDE),
+    "monotone": Entry("monotone", ("rtol",), ALL, ALL, proves=True),
+    "steady": Entry("splitting", ("scheme",), MESHED, estimates=False, resumes=True),
+    "splitting": Entry("splitting", ("scheme",), MESHED, estimates=False, resumes=True),
 }

@@ -35,7 +35,7 @@ class Folder:
     def __init__(
         self, comm: Comm, path: Path, identity: Document, resume: bool, overwrite: bool
     ) -> None:
-        self._comm, self.path, self._identity = comm, path, identity
+        self._comm, self.path, self.identity = comm, path, identity
         self._manifest = path / "checkpoint" / "checkpoint.json"
         self._stale, self._lock = overwrite, -1
         self.checkpoint: Document | None = None
@@ -93,7 +93,7 @@ class Folder:
             self._lock = -1
 
     def _require_same(self, inputs: Document) -> None:
-        for key, value in self._identity.items():
+        for key, value in self.identity.items():
             if inputs.get(key) != value:
                 name = key.removesuffix("_fingerprint")
                 detail = f" ({inputs.get(key)}, not {value})" if name == key else ""
@@ -137,7 +137,7 @@ class Folder:
 
         def commit(parts: list[Document]) -> None:
             self._clear_stale()
-            content = {"inputs": self._identity, "state": state, "folder": name, "parts": parts}
+            content = {"inputs": self.identity, "state": state, "folder": name, "parts": parts}
             write_document(self._manifest, {**content, "seeds": len(seeds)})
             self._prune(parent, "state", keep=name)
 
@@ -176,5 +176,5 @@ class Folder:
                         self._manifest.parent.rmdir()
 
         on_root(self._comm, clear)
-        save(self._comm, self.path, outcome, {**inputs, **self._identity}, name)
+        save(self._comm, self.path, outcome, {**inputs, **self.identity}, name)
         on_root(self._comm, tidy)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field, fields
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 from functools import cached_property
 from typing import Any
 
@@ -44,6 +45,18 @@ def right_digits(value: float, error: float | None) -> str:
     return f"{value:#.{digits}g}".replace(".e", "e").rstrip(".")
 
 
+def outwards(lower: float, upper: float) -> tuple[str, str]:
+    """Bounds rounded away from each other, at the second digit of their gap."""
+    digits = max(2, Decimal(upper).adjusted() - Decimal(upper - lower).adjusted() + 2)
+    low, high = (
+        f"{float(Context(digits, rounding).create_decimal(bound)):#.{digits}g}".replace(
+            ".e", "e"
+        ).rstrip(".")
+        for bound, rounding in ((lower, ROUND_FLOOR), (upper, ROUND_CEILING))
+    )
+    return low, high
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Result:
     """One solution. Every rank holds the same numbers, and its own part of `u`."""
@@ -53,6 +66,8 @@ class Result:
     dimension: int
     eigenvalue: float
     error_estimate: float | None
+    lower_bound: float | None = None
+    upper_bound: float | None = None
     u_min: float
     u_min_at: tuple[float, ...]
     level: float | None
@@ -97,20 +112,25 @@ class Result:
 
     def __str__(self) -> str:
         value = right_digits(self.eigenvalue, self.error_estimate)
-        if self.error_estimate is not None:
+        if not math.isfinite(self.eigenvalue):
+            first = "λ is unknown: no iterate came near a solution"
+        elif self.error_estimate is not None:
             first = f"λ = {value}  (estimated error {self.error_estimate:.1e})"
         elif not METHODS[self.method].estimates and self.converged:
             first = f"λₕ = {value}  (this mesh's value; its error is of order h, and not estimated)"
         else:
             first = f"λ ≈ {self.eigenvalue:.3g}  (no error estimate: no digit is assured)"
-        # u converges more slowly than λ.
-        relative = (self.error_estimate or math.nan) / abs(self.eigenvalue or 1)
-        depth = right_digits(self.u_min, abs(self.u_min) * relative**0.8 if relative > 0 else None)
+        if self.lower_bound is not None and self.upper_bound is not None:
+            first += "\n{} ≤ λ ≤ {}  (proved)".format(*outwards(self.lower_bound, self.upper_bound))
+        # u converges more slowly than λ, and is not extrapolated.
+        relative = ((self.error_estimate or math.nan) / abs(self.eigenvalue or 1)) ** 0.8
+        relative = self.parameters.get("u_error", relative)
+        depth = right_digits(self.u_min, abs(self.u_min) * relative if relative > 0 else None)
         scale = self.volume ** (1 / self.dimension)
         place = ", ".join(f"{round(x / scale, 3) * scale + 0.0:.4g}" for x in self.u_min_at)
         lines = [
             first,
-            f"min u = {depth} near ({place})",
+            *[f"min u = {depth} near ({place})"] * math.isfinite(self.eigenvalue),
             f"{self.problem} by {self.method}: {self.dofs:,} unknowns, {self.iterations:,} "
             f"iterations, {sum(self.seconds.values()):.2f} s on {self.ranks} "
             f"rank{'s' * (self.ranks > 1)}",

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -32,11 +32,23 @@ class Run:
     settings: Settings
     monitor: Monitor
     inputs: dict[str, Any]
-    folder: Folder | None = None
+    folder: Folder | None
+    #: The methods that may take over from a failed one.
+    reserves: list[str]
     save: Callable[[Snapshot | None], None] = lambda _: None
 
+    @property
+    def method_name(self) -> str:
+        assert self.settings.method
+        return self.settings.method
+
+    def use(self, method: str) -> None:
+        self.settings, self.inputs["method"] = replace(self.settings, method=method), method
+        if self.folder:
+            self.folder.identity["method"] = method
+
     def method(self) -> Method:
-        build = METHODS[self.settings.method].build
+        build = METHODS[self.method_name].build
         return build(self.comm, self.domain, self.problem, self.settings, self.monitor)
 
     def stored_seeds(self, method: Method) -> list[Floats]:
@@ -54,10 +66,12 @@ class Run:
         history = (*(earlier or ()), *solution.history)
         return Result(
             problem=self.name,
-            method=self.settings.method,
+            method=self.method_name,
             dimension=self.domain.dimension,
             eigenvalue=solution.eigenvalue,
             error_estimate=solution.error_estimate,
+            lower_bound=solution.bounds and solution.bounds[0],
+            upper_bound=solution.bounds and solution.bounds[1],
             u_min=u_min,
             u_min_at=place,
             level=None if isinstance(self.problem, Power) else float(solution.level),

@@ -9,6 +9,7 @@ import dolfinx
 import numpy as np
 from mpi4py import MPI
 
+from .._methods.table import METHODS
 from .._numerics.element import lagrange
 from .._numerics.field import Field
 from .._numerics.frame import Frame
@@ -100,7 +101,8 @@ def point(content: Document) -> Point:
 
 def _record[T](kind: type[T], content: Document, **rest: Any) -> T:
     names = [item.name for item in fields(kind) if item.name not in rest]  # type: ignore[arg-type]
-    return kind(**{name: content[name] for name in names}, **rest)
+    # The first release stored no bounds.
+    return kind(**{name: content[name] for name in names if name in content}, **rest)
 
 
 def _restore(comm: Comm, folder: Path, content: Document) -> Result:
@@ -120,6 +122,7 @@ def _restore(comm: Comm, folder: Path, content: Document) -> Result:
         vertices.astype(np.int64),
         change @ nodes.reshape(len(rows), *element.points.shape),
         values @ change.T,
+        is_envelope=METHODS[content["method"]].proves,
     )
     return _record(
         Result,

@@ -7,6 +7,7 @@ from .errors import InputError
 DEFAULTS = {
     "UNKNOWNS": 10_000_000,
     "NEWTON_UNKNOWNS": 400_000,
+    "MONOTONE_NODES": 400_000,
     "CORNERS": 10_000,
     "FILE_MB": 500,
     "POINTS": 10_000,

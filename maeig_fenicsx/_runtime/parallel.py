@@ -1,6 +1,7 @@
 """Reductions, and errors that reach every rank."""
 
 import pickle
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
@@ -60,5 +61,15 @@ def on_root[T](comm: Comm, task: Callable[[], T]) -> T:
     if comm.size == 1:
         return task()
     with fail_together(comm):
-        value = task() if comm.rank == 0 else None
+        try:
+            value = task() if comm.rank == 0 else None
+        finally:
+            _rest(comm.Ibarrier())
     return comm.bcast(value)
+
+
+def _rest(request: MPI.Request) -> None:
+    """MPI's own wait spins, and would take rank 0's core where ranks outnumber cores."""
+    began = time.perf_counter()
+    while not request.Test():
+        time.sleep(min((time.perf_counter() - began) / 50, 0.01))

@@ -223,6 +223,7 @@ def _enclosed(vertices: Ints, nodes: Floats, degree: int, unit: float) -> Domain
     cones = np.insert(vertices + 1, 0, 0, axis=1)
     places = centre + weights @ corners + way**2 * bulge
     solid = Curved(Cells.from_nodes("tetrahedron", cones, places, degree), degree)
+    solid.kind = "curved surface"
     if solid.volume > 1.5 * hull.volume:
         raise _overlap(solid.volume / hull.volume)
     return _unfolded(solid)

@@ -166,7 +166,7 @@ class Splitting(Method):
                 else None
             )
             self._monitor.report(
-                Progress(self._settings.method, len(self._history), state.eigenvalue, fraction)
+                Progress(str(self._settings.method), len(self._history), state.eigenvalue, fraction)
             )
             if not self._marches or step % 16 == 0:
                 self._monitor.pause(lambda: Snapshot(self._seed(self._state), self._history))

@@ -28,6 +28,7 @@ MOST_CONCAVE = 0.02
 SETTLED, DIVERGED = 1e-3, 0.05
 # Closing a concave pocket takes steps this many times smaller than the aim does.
 POLISH = 30
+NOT_CONVEX = "the solution is not convex"
 
 
 class LagrangeDegree:
@@ -63,8 +64,8 @@ class LagrangeDegree:
             start = self._normalised(guess, level) if guess else self._cold_start(level)
             iterate = self._inspected(self._iterate(level, start, tolerance, steps), level)
         except Breakdown as error:
-            return self._rough(level, str(error))
-        return self._judged(iterate, level, tolerance, steps)
+            return self._lost(str(error))
+        return self._judged(iterate, tolerance, steps)
 
     def solve_above(self, below: Iterate, level: float, steps: Steps) -> Iterate:
         tolerance = partial(steps.policy.step_tolerance, below=below.eigenvalue)
@@ -76,24 +77,22 @@ class LagrangeDegree:
                 polished = self._iterate(level, iterate, lambda _: least / POLISH, steps)
                 iterate = self._inspected(min(polished, iterate, key=lambda it: it.noise), level)
         except Breakdown as error:
-            return self._rough(level, str(error))
-        return self._judged(iterate, level, tolerance, steps)
+            return self._lost(str(error))
+        return self._judged(iterate, tolerance, steps)
 
     def _judged(
-        self, iterate: Iterate, level: float, tolerance: Callable[[float], float], steps: Steps
+        self, iterate: Iterate, tolerance: Callable[[float], float], steps: Steps
     ) -> Iterate:
+        if iterate.failure == NOT_CONVEX and not steps.is_spent():
+            return self._lost(NOT_CONVEX)
         if iterate.noise <= (tolerance(iterate.eigenvalue) if steps.is_spent() else SETTLED):
             return iterate
         failure = f"Newton's method did not converge at degree {self.space.element.degree}"
         is_near = iterate.noise < DIVERGED
-        return replace(iterate, failure=failure) if is_near else self._rough(level, failure)
+        return replace(iterate, failure=failure) if is_near else self._lost(failure)
 
-    def _rough(self, level: float, failure: str) -> Iterate:
-        """What a failed degree reports: a start is nearer the truth than a diverged iterate."""
-        try:
-            return replace(self._poisson(level), failure=failure)
-        except Breakdown:
-            return Iterate(np.zeros(self.size), np.nan, failure=failure)
+    def _lost(self, failure: str) -> Iterate:
+        return Iterate(np.full(self.size, np.nan), np.nan, failure=failure)
 
     def field(self, u: Floats, frame: Frame) -> Field:
         space, (index, values) = self.space, self.pack(u)
@@ -233,7 +232,7 @@ class LagrangeDegree:
             space.comm, [*sums, (self._problem.G(value) * space.dx).sum()]
         )
         if not (iterate.eigenvalue > 0 and concave <= MOST_CONCAVE * overall):
-            return replace(iterate, bias=np.inf, failure="the solution is not convex")
+            return replace(iterate, bias=np.inf, failure=NOT_CONVEX)
         if not abs(integral / level - 1) <= 1e-9 + 100 * iterate.noise:
             return replace(iterate, bias=np.inf, failure="the solution misses the constraint")
         return replace(iterate, bias=float(shift / source), failure=None)
