@@ -56,7 +56,26 @@ def contest(shape):
     runs = [timed(lambda: maeig.solve(shape, rtol=rtol)) for _ in range(8)]
     assert abs(runs[-1][1].eigenvalue / exact - 1) <= rtol
     ours = np.median([seconds for seconds, _ in runs[1:]])
-    return {"ours": ours, "best": best, "near": near}
+    monotone = [timed(lambda: maeig.solve(shape, method="monotone", rtol=1e-3)) for _ in range(8)]
+    monotone = np.median([seconds for seconds, _ in monotone[1:]])
+    return {"ours": ours, "monotone": monotone, "best": best, "near": near}
+
+
+def lattice(shape, nodes):
+    """A whole solve by `monotone` with bounds, and one hull of its final lifted points."""
+    from scipy.spatial import ConvexHull
+
+    points = np.random.default_rng(1).normal(size=(12, 3))
+    points /= np.linalg.norm(points, axis=1, keepdims=True)
+    domain, options = points if shape == "random" else shape, {"method": "monotone", "bounds": True}
+    small = maeig.solve(domain, h=0.3, **options)
+    libraries, h = peak_megabytes(), (small.volume / int(nodes)) ** (1 / small.dimension)
+    seconds, result = timed(lambda: maeig.solve(domain, h=h, **options))
+    megabytes, field = peak_megabytes() - libraries, result._field
+    first = np.unique(field.vertices, return_index=True)[1]
+    lifted = np.dstack([field.nodes, field.values]).reshape(-1, small.dimension + 1)[first]
+    hull = np.median([timed(lambda: ConvexHull(lifted))[0] for _ in range(3)])
+    return {"seconds": seconds, "megabytes": megabytes, "hull": hull, "nodes": result.dofs}
 
 
 def step():
@@ -105,8 +124,8 @@ def footprint(cuts):
 
 
 if __name__ == "__main__":
-    measured = {case.__name__: case for case in (contest, step, scheme, footprint)}[sys.argv[1]](
-        *sys.argv[2:]
-    )
+    measured = {case.__name__: case for case in (contest, lattice, step, scheme, footprint)}[
+        sys.argv[1]
+    ](*sys.argv[2:])
     if comm.rank == 0:
         print(json.dumps(measured))

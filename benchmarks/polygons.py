@@ -1,7 +1,7 @@
 """Solve seeded random convex polygons, and check each estimate against a finer solve.
 
 usage: polygons.py [--count 100] [--first 0] [--corners 15] [--rtol 1e-4]
-                   [--problem eigen] [--check]
+                   [--problem eigen] [--check] [--bounds]
 """
 
 import argparse
@@ -38,6 +38,7 @@ def main():
     }.items():
         parser.add_argument(f"--{name}", type=type(default), default=default)
     parser.add_argument("--check", action="store_true", help="solve again at a tighter tolerance")
+    parser.add_argument("--bounds", action="store_true", help="fail if λ is outside its bounds")
     options = parser.parse_args()
     warnings.simplefilter("ignore", maeig.ConvergenceWarning)
 
@@ -47,11 +48,11 @@ def main():
         problem = {"problem": options.problem}
         if options.problem == "bratu":
             problem["level"] = 3 * ConvexHull(corners).volume
-        result = maeig.solve(corners, **problem, rtol=options.rtol)
-        met += result.converged
+        result = maeig.solve(corners, **problem, rtol=options.rtol, bounds=options.bounds)
+        met += result.converged and result.method == "newton"
         seconds.append(sum(result.seconds.values()))
         line = f"{seed:3} {len(corners):2} corners {seconds[-1]:5.1f} s  {result.eigenvalue:.9e}"
-        line += f"  degree {result.parameters['degree']}  {result.message or ''}"
+        line += f"  degree {result.parameters.get('degree')}  {result.message or ''}"
         if options.check and result.converged:
             degree = int(result.parameters["degree"]) + 2
             finer = maeig.solve(corners, **problem, degree=degree, h=1e9, rtol=options.rtol / 100)

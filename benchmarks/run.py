@@ -1,6 +1,7 @@
 """Print the table of speed ratios, each measured side by side. Run it on an idle machine.
 
-usage: run.py [--large]    --large instead solves a million unknowns, and measures memory a rank
+usage: run.py [PART...] [--large]    PART names a function below, to run only that.
+--large instead solves a million unknowns, and measures memory a rank
 """
 
 import json
@@ -46,6 +47,35 @@ def against_the_peer():
             peer = "{seconds:.1f} s on {setting[0]}², width {setting[1]}, error {error:.1e}"
             detail = f"{ours:.3f} s; {peer.format(**found[key])}"
             row(label, found[key]["seconds"] / ours, target, "×", detail)
+    ours, peer = found["monotone"], found["best"]["seconds"]
+    row(
+        "`monotone`, square, 1e-3, against `agd`",
+        peer / ours,
+        100,
+        "×",
+        f"{ours:.3f} s; {peer:.1f} s",
+    )
+
+
+def the_monotone_scheme():
+    large = {"cube": case("lattice", "cube", 30_000), "random": case("lattice", "random", 30_000)}
+    for shape, name in (("cube", "the cube"), ("random", "12 random points")):
+        found = large[shape]
+        what = f"`monotone` with bounds, {name}, 30,000 nodes, against one hull"
+        detail = "{seconds:.1f} s; {hull:.2f} s".format(**found)
+        row(what, found["seconds"] / found["hull"], 15, "×", detail, True)
+    for shape, count in (("square", 10_000), ("cube", 3_000)):
+        few, many = (
+            case("lattice", shape, count),
+            large.get(shape) or case("lattice", shape, 10 * count),
+        )
+        for key, name, target, unit in (
+            ("seconds", "time", 15, "s"),
+            ("megabytes", "memory", 11, "MB"),
+        ):
+            what = f"its {name} on the {shape}, {many['nodes']:,} nodes against {few['nodes']:,}"
+            detail = f"{many[key]:.1f} {unit}; {few[key]:.1f} {unit}"
+            row(what, many[key] / few[key], target, "×", detail, True)
 
 
 def the_papers_scheme():
@@ -124,6 +154,6 @@ if __name__ == "__main__":
         large()
     else:
         print("| what | measured | target | | times |\n|---|---|---|---|---|")
-        against_the_peer()
-        the_papers_scheme()
-        whole_runs()
+        for part in (against_the_peer, the_monotone_scheme, the_papers_scheme, whole_runs):
+            if part.__name__ in sys.argv or len(sys.argv) == 1:
+                part()

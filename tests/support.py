@@ -28,6 +28,18 @@ FOLD = {2: (3.761843267035, 10.2203363, -2.5946935), 3: (29.850847883556, 26.121
 DISK, BALL = RADIAL["eigen", None][::2]
 # By an independent finite element program; the last digit may be off by a few.
 SQUARE, TRIANGLE, HEXAGON = 52.24278039, 221.5815121, 9.2847442
+# λ times the squared volume, by a separate program of flag elements; the last three to 1e-4.
+CUBE = 188.487570
+POLYHEDRA = {
+    "tetrahedron": 109.476891,
+    "pyramid:4": 137.753157,
+    "prism:3": 149.731364,
+    "cube": CUBE,
+    "octahedron": 191.39297,
+    "prism:6": 226.42,
+    "dodecahedron": 291.08,
+    "icosahedron": 293.95,
+}
 
 
 def arguments(case):

@@ -20,7 +20,7 @@ class Entry:
     estimates: bool = True
     #: Whether a single solve has checkpoints.
     resumes: bool = False
-    #: Whether it proves bounds, and its u is a convex envelope.
+    #: Whether it proves bounds.
     proves: bool = False
 
     @property

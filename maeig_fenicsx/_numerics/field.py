@@ -11,6 +11,7 @@ from .arrays import Floats, Ints, inverse_and_determinant
 from .cells import place_mesh
 from .element import Lagrange
 from .frame import Frame
+from .locate import locate
 
 _OUTSIDE = 1e-6
 
@@ -25,8 +26,6 @@ class Field:
     vertices: Ints
     nodes: Floats
     values: Floats
-    #: Whether it is convex and piecewise linear, and so the largest of its cells' planes.
-    is_envelope: bool = False
 
     def to_function(self) -> dolfinx.fem.Function:
         element, nodes = self.element, self.frame.from_round(self.nodes)
@@ -64,9 +63,11 @@ class Field:
         mine = np.empty(0)
         for rank in range(self.comm.size):
             asked = self.comm.bcast(self.frame.to_round(points), root=rank)
-            values, misses = (self._largest_plane if self.is_envelope else self._evaluate_here)(
-                asked
-            )
+            values, misses = (
+                self._evaluate_linear
+                if self.element.size == self.element.dimension + 1
+                else self._evaluate_here
+            )(asked)
             best = -largest(self.comm, -misses)
             values[(misses > best) | (best > _OUTSIDE)] = np.inf
             self.comm.Allreduce(MPI.IN_PLACE, values, MPI.MIN)
@@ -74,32 +75,11 @@ class Field:
                 mine = np.where(values == np.inf, np.nan, values)
         return mine
 
-    def _largest_plane(self, points: Floats) -> tuple[Floats, Floats]:
-        """The value of the highest of this rank's planes, and how far all ranks' highest rises.
-
-        Long, thin cells defeat a search by place, but a highest plane is a nearest neighbour.
-        """
-        from scipy.spatial import KDTree
-
-        edges, rises = (
-            self.nodes[:, 1:] - self.nodes[:, :1],
-            self.values[:, 1:] - self.values[:, :1],
-        )
-        depth = float(largest(self.comm, -self.values.min(initial=0)))
-        with np.errstate(all="ignore"):
-            slopes = np.einsum("cij,cj->ci", inverse_and_determinant(edges)[0], rises) / depth
-        offsets = self.values[:, 0] / depth - (slopes * self.nodes[:, 0]).sum(axis=1)
-        slopes, offsets = slopes[np.isfinite(offsets)], offsets[np.isfinite(offsets)]
-        finite, values = np.isfinite(points).all(axis=1), np.full(len(points), -np.inf)
-        if len(slopes):
-            lifts, asked = (slopes**2).sum(axis=1) + 2 * offsets, points[finite].clip(-1e3, 1e3)
-            tree = KDTree(np.column_stack([slopes, np.sqrt(lifts.max() - lifts)]))
-            plane = tree.query(np.pad(asked, ((0, 0), (0, 1))))[1]
-            values[finite] = (slopes[plane] * asked).sum(axis=1) + offsets[plane]
-        values = largest(self.comm, values)
-        return depth * np.minimum(values, 0), np.where(
-            values > -np.inf, np.maximum(values, 0), np.inf
-        )
+    def _evaluate_linear(self, points: Floats) -> tuple[Floats, Floats]:
+        cell, weights, misses = locate(self.nodes, points, _OUTSIDE)
+        values = np.zeros(len(points))
+        values[cell >= 0] = (weights[cell >= 0] * self.values[cell[cell >= 0]]).sum(axis=1)
+        return values, misses
 
     def _evaluate_here(self, points: Floats) -> tuple[Floats, Floats]:
         """The value at the nearest place in this rank's cells, and the distance to it."""
@@ -127,7 +107,7 @@ class Field:
         d, modes = self.element.dimension, self._modes(cells)
         points = np.tile(self.element.points.mean(axis=0), (len(cells), 1))
         moving = np.arange(len(cells))
-        for _ in range(1 if self.element.is_simplex and self.element.degree == 1 else 20):
+        for _ in range(20):
             jets = self.element.jets(modes[moving], points[moving], 1)[..., :d]
             slope, gap = jets[:, 1:].swapaxes(1, 2), jets[:, 0] - targets[moving]
             moved = self._step(points[moving], slope, gap)

@@ -9,7 +9,6 @@ import dolfinx
 import numpy as np
 from mpi4py import MPI
 
-from .._methods.table import METHODS
 from .._numerics.element import lagrange
 from .._numerics.field import Field
 from .._numerics.frame import Frame
@@ -122,7 +121,6 @@ def _restore(comm: Comm, folder: Path, content: Document) -> Result:
         vertices.astype(np.int64),
         change @ nodes.reshape(len(rows), *element.points.shape),
         values @ change.T,
-        is_envelope=METHODS[content["method"]].proves,
     )
     return _record(
         Result,

@@ -149,10 +149,11 @@ def test_too_few_steps_give_no_estimate(steps):
     assert result.eigenvalue == pytest.approx(SQUARE, rel=0.05)
 
 
-def test_a_cube_is_not_answered_with_confidence():
+def test_a_solve_that_comes_nowhere_near_has_no_value():
     with pytest.warns(maeig.ConvergenceWarning):
-        result = maeig.solve("cube")
-    assert not result.converged
+        result = maeig.solve("pyramid:40", "bratu", level=1, method="newton")
+    assert (result.converged, result.to_dict()["eigenvalue"]) == (False, None)
+    assert "unknown" in str(result)
 
 
 @pytest.mark.parametrize("edge", [1e-6, 1e-10])

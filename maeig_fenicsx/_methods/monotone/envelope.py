@@ -37,7 +37,7 @@ class Envelope:
         is_later = across > np.arange(len(across))[:, None]
         one, apex = np.nonzero(is_lower[:, None] & is_lower[across] & is_later)
         ridges = simplices[one[:, None], (apex[:, None] + np.arange(1, n + 1)) % (n + 1)]
-        behind, ahead = slopes[one], slopes[across[one, apex]]
+        behind, ahead = slopes.take(one, axis=0), slopes.take(across[one, apex], axis=0)
         # The slope of a convex function grows along the normal.
         turned = np.einsum("ri,ri->r", ahead - behind, ridge_normals(points, ridges)) < 0
         ridges[turned] = ridges[turned, ::-1]

@@ -22,7 +22,7 @@ SOURCE_SHARE = 1 - 1e-3
 KRYLOV: Options = {
     "ksp_type": "minres",
     "pc_type": "jacobi",
-    "ksp_rtol": 1e-7,
+    "ksp_rtol": 1e-5,
     "ksp_max_it": 20_000,
 }
 

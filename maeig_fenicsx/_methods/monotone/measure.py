@@ -8,7 +8,8 @@ from ..._numerics.arrays import Floats, Ints
 
 def ridge_normals(points: Floats, ridges: Ints) -> Floats:
     """Normal to each ridge, and as long as a multiple of its size."""
-    edges = points[ridges[:, 1:]] - points[ridges[:, :1]]
+    corners = points.take(ridges, axis=0)
+    edges = corners[:, 1:] - corners[:, :1]
     return (
         np.cross(edges[:, 0], edges[:, 1]) if points.shape[1] == 3 else edges[:, 0, ::-1] * [1, -1]
     )
@@ -26,11 +27,13 @@ def edge_weights(points: Floats, ridges: Ints, behind: Floats, ahead: Floats) ->
         moments = ((ahead - behind) * ridge_normals(points, ridges)).sum(axis=1)[None]
     else:
         twice = np.cross(behind, ahead - behind)
-        along = np.array([np.einsum("ri,ri->r", points[vertex], twice) for vertex in start])
+        along = np.array(
+            [np.einsum("ri,ri->r", points.take(vertex, axis=0), twice) for vertex in start]
+        )
         moments = (np.roll(along, -1, axis=0) - along) / 2
     places = np.minimum(start, end).ravel(), np.maximum(start, end).ravel()
     upper = sparse.coo_array((moments.ravel(), places), shape=(len(points),) * 2).tocsr().tocoo()
-    upper.data /= ((points[upper.row] - points[upper.col]) ** 2).sum(axis=1)
+    upper.data /= ((points.take(upper.row, 0) - points.take(upper.col, 0)) ** 2).sum(axis=1)
     return (upper + upper.T).tocsr()
 
 

@@ -120,7 +120,7 @@ class Monotone(Method):
             np.argsort(simplices.min(axis=1), kind="stable")[share(self.comm, len(simplices))]
         ]
         element, frame = lagrange(SIMPLEX[n], 1), self._domain.frame
-        return Field(self.comm, element, frame, mine, points[mine], u[mine], is_envelope=True)
+        return Field(self.comm, element, frame, mine, points[mine], u[mine])
 
     def seed_from(self, u: Field, eigenvalue: float) -> Floats:
         return -sample(u, self._domain.frame.from_round(self._nodes))

@@ -81,7 +81,7 @@ def count_for_rtol(found: Sequence[Values], rtol: float, n: int) -> float | None
 def count_for_gap(last: Values, reached: float | None, gap: float, n: int) -> float | None:
     """The nodes that should give the gap, or None if these have or should."""
     # An iteration that is stopped early costs the lower bound a few per cent of the gap.
-    expected = 1.05 * (last.high * (1 + last.widening) / last.low - 1)
+    expected = 1.06 * (last.high * (1 + last.widening) / last.low - 1)
     expected = expected if reached is None else reached
     return None if expected <= gap else last.nodes * max(1.2, 1.05 * (expected / gap) ** (n / 2))
 

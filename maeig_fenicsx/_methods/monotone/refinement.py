@@ -23,14 +23,14 @@ from .lattice import Lattice
 from .outline import Outline, inscribe
 from .policy import Values
 
-STEPS_PER_LATTICE = 150
+STEPS_PER_LATTICE, STEPS_FOR_BOUNDS = 150, 15
 # Up to so many corners are kept on every lattice. More may stand out by this times h².
 FEW_CORNERS, SLACK = 64, {2: 0.05, 3: 0.3}
 # A power's λ is stationary, so a residual of this times h leaves a small share of its O(h²) error.
 # Others are differenced round a fold, and need a small one.
 POWER_RESIDUAL, RESIDUAL = 0.02, 1e-6
-# The shares of the gap that the lower bound may lose to masses that are too small, and too large.
-SHORTFALL, SURPLUS = 0.03, 0.03
+# The share of the gap that the lower bound may lose, and the part of it spent on spare mass.
+SHORTFALL, SURPLUS = 0.05, 0.025
 # An iterate with a larger residual is nowhere near a solution.
 NEAR = 0.2
 
@@ -158,13 +158,13 @@ class Refinement:
         for _ in range(STEPS_PER_LATTICE):
             if now.residual <= tolerance:
                 return
-            yield self._step(now, min(tolerance, now.lattice.h**2) / 10)
+            yield self._step(now, min(tolerance / 4, now.lattice.h**2 / 5))
         raise Breakdown(f"the residual stalled at {now.residual:.1e} on {len(now.weights):,} nodes")
 
     def _tighten(self, now: Iteration, values: Values, outcome: Outcome) -> Generator[Progress]:
         """Iterate until no node holds the lower bound back, and certify."""
         gap = min(1.0, abs(values.gap) / values.high)
-        for _ in range(STEPS_PER_LATTICE):
+        for _ in range(STEPS_FOR_BOUNDS):
             if now.shortfall <= SHORTFALL * gap:
                 break
             yield self._step(now, SURPLUS * gap)

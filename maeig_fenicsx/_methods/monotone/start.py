@@ -9,9 +9,9 @@ from .lattice import Lattice, in_chunks
 # p h² on the coarser lattice, by dimension. Less blurs the solution, and more leaves flat spots.
 SHARPNESS = {2: 0.1, 3: 0.22}
 # Rounds of scaling each plane, so that the soft minimum meets the coarser values.
-FITS = 3
-# A plane whose term is below e to the minus this, of the sum, is left out.
-NEGLIGIBLE = 18
+FITS = 2
+# A plane whose term is below e to the minus this, of the sum, is left out; sooner in a fit.
+NEGLIGIBLE, ROUGHLY = 16, 6
 
 
 def cold(lattice: Lattice) -> Floats:
@@ -43,26 +43,33 @@ def from_coarser(old: Lattice, solution: Envelope, new: Lattice, softening: floa
 
     p = max(2.0, softening * SHARPNESS[n] / old.h**2)
     for _ in range(FITS):
-        misfit = v / _soft_minimum(planes.astype(np.float32), nodes.astype(np.float32), p)
+        misfit = v / _soft_minimum(planes, nodes, p, ROUGHLY)
         planes *= np.nan_to_num(np.append(misfit, misfit[steepest]), nan=1).clip(0.5, 2)[:, None]
-    return _soft_minimum(planes, new.nodes, p)
+    return _soft_minimum(planes, new.nodes, p, NEGLIGIBLE)
 
 
-def _soft_minimum(planes: Floats, points: Floats, p: float) -> Floats:
+def _soft_minimum(planes: Floats, points: Floats, p: float, negligible: float) -> Floats:
     """Halve the points until the planes that matter to them are few."""
     low, high = points.min(axis=0), points.max(axis=0)
-    centre = np.append((low + high) / 2, np.ones(1, points.dtype))
-    gaps = planes - float(np.exp(NEGLIGIBLE / p)) * np.asarray(planes[(planes @ centre).argmin()])
-    matters = gaps @ centre <= np.abs(gaps[:, :-1]) @ (high - low) / 2
-    planes = planes[matters | (planes @ centre <= 0)]
-    if len(points) > 32 and len(points) * len(planes) > 100_000:
+    centre = np.append((low + high) / 2, 1)
+    heights = planes @ centre
+    gaps = planes - np.exp(negligible / p) * planes[heights.argmin()]
+    planes = planes[(gaps @ centre <= np.abs(gaps) @ np.append(high - low, 0) / 2) | (heights <= 0)]
+    if len(points) > 64 and len(points) * len(planes) > 100_000:
         values, order = np.empty(len(points)), np.argsort(points[:, (high - low).argmax()])
         for half in np.array_split(order, 2):
-            values[half] = _soft_minimum(planes, points[half], p)
+            values[half] = _soft_minimum(planes, points[half], p, negligible)
         return values
-    terms = points @ planes[:, :-1].T + planes[:, -1]
-    least = terms.min(axis=1)
-    np.log(np.divide(terms, least[:, None], out=terms), out=terms)
+    heights = np.insert(points, points.shape[1], 1, axis=1) @ planes.T
+    least = heights.min(axis=1)
+    # Differences keep their digits in single precision, which is several times as fast.
+    terms = np.subtract(heights, least[:, None], out=np.empty(heights.shape, np.float32))
+    terms *= (1 / least[:, None]).astype(np.float32)
+    # This is log1p, which NumPy does not vectorise.
+    ratios = 1 + terms
+    terms -= ratios - 1
+    terms += np.log(ratios, out=ratios)
+    terms *= np.float32(-p)
     # Numbers that underflow are slow.
-    np.exp(np.maximum(np.multiply(terms, -p, out=terms), -80, out=terms), out=terms)
-    return least * terms.sum(axis=1) ** (-1 / p)
+    np.exp(np.maximum(terms, -80, out=terms), out=terms)
+    return least * terms.sum(axis=1).astype(float) ** (-1 / p)

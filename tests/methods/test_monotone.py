@@ -1,0 +1,300 @@
+"""The monotone scheme, and its bounds, against independent values."""
+
+import itertools
+import json
+from dataclasses import replace
+
+import dolfinx
+import numpy as np
+import pytest
+import ufl
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from mpi4py import MPI
+from scipy.spatial import ConvexHull
+from support import (
+    BALL,
+    CUBE,
+    DISK,
+    FOLD,
+    HEXAGON,
+    POLYHEDRA,
+    RADIAL,
+    SQUARE,
+    TRIANGLE,
+    arguments,
+    assert_covers,
+    command,
+    read,
+)
+
+import maeig_fenicsx as maeig
+from maeig_fenicsx import radial
+from maeig_fenicsx._methods.monotone import start
+from maeig_fenicsx._methods.monotone.certificate import Rejected, certify
+from maeig_fenicsx._methods.monotone.envelope import Envelope
+from maeig_fenicsx._methods.monotone.lattice import Lattice
+from maeig_fenicsx._methods.monotone.outline import inscribe
+from maeig_fenicsx._methods.monotone.policy import Values, extrapolate
+from maeig_fenicsx._methods.newton.method import Newton
+from maeig_fenicsx._results.result import outwards
+
+seeds, dimensions = st.integers(0, 10**6), st.sampled_from([2, 3])
+unconverged = pytest.mark.filterwarnings("ignore::maeig_fenicsx.ConvergenceWarning")
+
+
+def solve(domain, **options):
+    return maeig.solve(domain, method="monotone", **options)
+
+
+def cloud(seed, n, count=14):
+    return read(np.random.default_rng(seed).normal(size=(count, n)), hull=True)
+
+
+def assert_encloses(result, exact, gap=np.inf):
+    assert result.lower_bound <= exact <= result.upper_bound
+    assert result.upper_bound - result.lower_bound <= gap * max(result.lower_bound, 1e-300)
+
+
+@pytest.mark.parametrize("name", POLYHEDRA)
+def test_polyhedra(name):
+    result = solve(name, bounds=True)
+    exact = POLYHEDRA[name] / result.volume**2
+    assert_covers(result, exact, 1e-2)
+    assert_encloses(result, exact, 5e-2)
+
+
+@pytest.mark.parametrize(
+    ("domain", "options", "exact", "rtol"),
+    [
+        ("square", {}, SQUARE, 1e-4),
+        ("square", {"problem": "linear"}, 67.3759, 1e-3),
+        ("square", {"problem": "bratu", "level": 3}, 26.2668, 1e-3),
+        ("polygon:1e6,1e6 1001000,1e6 1002000,1000000.5", {}, TRIANGLE * 3 / 16 / 250**2, 1e-3),
+        ("superellipse:2.5", {}, 6.395203, 1e-3),
+        ("disk", {"problem": "bratu", "level": 60}, RADIAL["bratu", 60][0], 1e-3),
+        ("cube", {"problem": "linear"}, 359.8, 1e-2),
+        ("cube", {"problem": "power", "power": 2}, 250.30635, 1e-2),
+        ("cube", {"problem": "bratu", "level": 3}, 182.7, 1e-2),
+        ("ellipsoid:10,2,0.3", {}, BALL / 36, 1e-2),
+    ],
+    ids=str,
+)
+def test_the_estimate_covers_the_error(domain, options, exact, rtol):
+    assert_covers(solve(domain, **options, rtol=rtol), exact, rtol)
+
+
+@pytest.mark.parametrize("case", [("eigen", None), ("linear", None), ("power", 1.5)], ids=str)
+def test_bounds_go_with_newtons_value_on_the_disk(case):
+    result = maeig.solve("disk", **arguments(case), bounds=True)
+    assert result.method == "newton"
+    assert_encloses(result, RADIAL[case][0], 1e-3)
+
+
+def test_the_balls_bounds_for_a_fractional_power():
+    result = maeig.solve("ball", "power", power=1.5, gap=0.15)
+    assert_encloses(result, RADIAL["power", 1.5][2], 0.15)
+
+
+def test_both_bounds_close_in_as_h_squared():
+    coarse, fine = (solve("ngon:6", h=h, bounds=True) for h in (0.08, 0.04))
+    for name in ("lower_bound", "upper_bound"):
+        ratio = (getattr(coarse, name) - HEXAGON) / (getattr(fine, name) - HEXAGON)
+        assert ratio == pytest.approx(4, rel=0.15)
+
+
+@unconverged
+@pytest.mark.parametrize(
+    "options", [{"h": 9}, {"h": 0.4}, {"max_steps": 1}, {"step_tol": 0.9, "h": 0.2}]
+)
+@pytest.mark.parametrize(
+    ("domain", "problem", "exact"),
+    [
+        ("cube", {}, CUBE),
+        ("ball", {"problem": "power", "power": 1.5}, RADIAL["power", 1.5][2]),
+        ("disk", {}, DISK),
+        ("square", {"problem": "linear"}, 67.3759),
+    ],
+    ids=str,
+)
+def test_bounds_hold_on_the_coarsest_lattice_and_when_cut_short(domain, problem, exact, options):
+    assert_encloses(solve(domain, **problem, **options, bounds=True), exact)
+
+
+@settings(max_examples=12)
+@given(seeds, dimensions)
+def test_the_bounds_of_any_simplex_hold_its_value(seed, n):
+    random = np.random.default_rng(seed)
+    corners = random.normal(size=(n + 1, n)) * 10 ** random.uniform(-1, 1, n) + 100
+    volume = ConvexHull(corners).volume
+    result = solve(corners, h=(volume / 300) ** (1 / n), bounds=True)
+    assert_encloses(result, (TRIANGLE * 3 / 16, POLYHEDRA["tetrahedron"])[n - 2] / volume**2)
+
+
+def test_bounds_allow_for_a_corner_that_was_dropped():
+    domain = read([[0, 0], [0.5, -0.000005], [1.00021, 0], [1.00021, 1], [0, 1]])
+    assert len(domain.corners) == 4
+    assert inscribe(domain, 1e-8).growth == pytest.approx(1 + 1e-5, abs=1e-8)
+
+
+def test_the_cylinder_and_the_cone_lie_between_their_polygons():
+    for round_one, cornered in (("cylinder:2,3", "prism:24,{},3"), ("cone:2,3", "pyramid:24,{},3")):
+        radii = 2, 2 / np.cos(np.pi / 24)
+        inner, outer = (solve(cornered.format(r), h=0.25) for r in radii)
+        result = solve(round_one, h=0.25)
+        assert inner.volume < result.volume < outer.volume
+        assert outer.eigenvalue < result.eigenvalue < inner.eigenvalue
+
+
+@pytest.mark.parametrize(
+    ("name", "volume"),
+    [
+        ("tetrahedron:2", 8 / 72**0.5),
+        ("octahedron", 2**0.5 / 3),
+        ("dodecahedron", (15 + 7 * 5**0.5) / 4),
+        ("icosahedron", 5 * (3 + 5**0.5) / 12),
+        ("prism:4,2,3", 24),
+        ("pyramid:4,2,3", 8),
+    ],
+)
+def test_the_named_solids_have_their_volumes(name, volume):
+    assert read(name).volume == pytest.approx(volume)
+
+
+@settings(max_examples=20)
+@given(seeds, dimensions, st.integers(1, 400))
+def test_cut_boxes_have_the_polytopes_volume_and_centroid(seed, n, count):
+    outline = inscribe(cloud(seed, n), 1e-8)
+    lattice = Lattice(outline, count, 2)
+    assert lattice.volumes.sum() == pytest.approx(ConvexHull(outline.corners).volume, rel=1e-11)
+    assert lattice.volumes @ lattice.nodes == pytest.approx(0, abs=1e-4)
+
+
+@pytest.mark.parametrize("power", [2, 2.5, 4])
+def test_one_cells_weight_is_the_integral_over_the_cube(power):
+    lattice = Lattice(inscribe(read("cube"), 1e-8), 1, 4)
+    exact = lattice.volumes * 2**power / (power + 1)
+    assert exact <= lattice.weights(power) <= exact * (1.001 if power % 1 == 0 else 1.02)
+
+
+def trial(seed, n):
+    outline = inscribe(cloud(seed, n), 1e-8)
+    lattice = Lattice(outline, 40, n + 1)
+    envelope = Envelope(np.vstack([lattice.nodes, outline.corners]), start.cold(lattice))
+    return envelope, (lattice.weights(n + 1), n, outline.facets, outline.volume)
+
+
+@settings(max_examples=10)
+@given(seeds, dimensions)
+def test_a_mass_is_the_volume_of_the_slopes_round_its_node(seed, n):
+    envelope = trial(seed, n)[0]
+    around = [
+        envelope.slopes[(envelope.simplices == i).any(axis=1)] for i in range(len(envelope.v))
+    ]
+    assert envelope.masses == pytest.approx([ConvexHull(s).volume for s in around], rel=1e-6)
+
+
+@pytest.mark.parametrize("n", [2, 3])
+def test_the_check_rejects_a_damaged_hull(n):
+    envelope, rest = trial(0, n)
+    points, simplices, v = envelope.points, envelope.simplices, envelope.v
+    assert certify(points, simplices, v, *rest)[0] > 0
+    swapped, moved = simplices.copy(), points.copy()
+    swapped[0, 0], moved[0] = simplices[-1, 0], -points[0]
+    for damaged in (
+        (points, simplices[1:], v),
+        (points, np.vstack([simplices, simplices[:1]]), v),
+        (points, swapped, v),
+        (moved, simplices, v),
+        (points, simplices, np.where(v == v.max(), v / 2, v)),
+        (1.001 * points, simplices, v),
+    ):
+        with pytest.raises(Rejected):
+            certify(*damaged, *rest)
+
+
+@given(st.floats(2, 6), st.floats(-3, 3))
+def test_extrapolation_covers_a_third_order_remainder(ratio, third):
+    found = [
+        Values(0, h, 1 - ratio * h**2, 1 + h**2 + third * h**3) for h in 0.1 / 1.42 ** np.arange(3)
+    ]
+    value, error = extrapolate(found)
+    assert abs(value - 1) <= error < found[-1].gap
+
+
+@given(st.floats(1e-20, 1e20), st.floats(1e-9, 10))
+def test_printed_bounds_are_rounded_outwards(lower, gap):
+    upper = lower * (1 + gap)
+    low, high = map(float, outwards(lower, upper))
+    assert low <= lower < upper <= high < low + 1.25 * (upper - lower)
+
+
+def test_a_value_outside_the_bounds_is_a_failure(monkeypatch):
+    honest = Newton.solve
+    monkeypatch.setattr(Newton, "solve", lambda *given: replace(honest(*given), eigenvalue=55.0))
+    with pytest.warns(maeig.ConvergenceWarning, match="outside the proved bounds"):
+        maeig.solve("square", gap=1e-2)
+
+
+def test_monotone_takes_over_from_a_newton_that_fails(monkeypatch):
+    honest, lost = Newton.solve, {"failure": "made to fail", "error_estimate": None}
+    monkeypatch.setattr(Newton, "solve", lambda *given: replace(honest(*given), **lost))
+    result = maeig.solve("square")
+    assert result.method == "monotone"
+    assert_covers(result, SQUARE, 1e-3)
+
+
+def test_a_gap_out_of_reach_is_status_3_with_the_bounds_reached():
+    limit = {"MAEIG_MAX_MONOTONE_NODES": "1000"}
+    status, output, _ = command("solve", "square", "--gap", "1e-6", "--json", env=limit)
+    result = json.loads(output)
+    assert status == 3
+    assert 0.98 * SQUARE < result["lower_bound"] < SQUARE < result["upper_bound"]
+
+
+@pytest.mark.parallel([1, 2, 3])
+def test_ranks_agree_and_u_has_unit_norm(comm, folder):
+    options = {"h": 0.1, "bounds": True}
+    alone, result = (
+        solve("cube", **options, comm=MPI.COMM_SELF),
+        solve("cube", **options, out=folder),
+    )
+    loaded = maeig.load(folder, comm=MPI.COMM_SELF)
+    for name in ("eigenvalue", "lower_bound", "upper_bound", "u_min"):
+        assert getattr(alone, name) == getattr(result, name) == getattr(loaded, name)
+    assert comm.allreduce(
+        dolfinx.fem.assemble_scalar(dolfinx.fem.form(result.u**4 * ufl.dx))
+    ) == pytest.approx(1)
+    points = np.array([*itertools.product([0, 0.3, 1], repeat=3), [0.5, 0.5, 1.01]])
+    values, is_inside = result.evaluate(points), (points == 0.3).all(axis=1)
+    assert values == pytest.approx(loaded.evaluate(points), nan_ok=True, abs=1e-9)
+    assert values[:-1] == pytest.approx(is_inside[:-1] * values[is_inside], abs=1e-9)
+    assert np.isnan(values[-1])
+    assert values[is_inside] < -1
+
+
+def test_u_is_the_radial_profile_and_serves_as_a_start():
+    result, points = solve("disk"), np.linspace([0, 0], [0.6, 0.7], 9)
+    exact = radial.solve().u(np.linalg.norm(points, axis=1))
+    assert result.evaluate(points) == pytest.approx(exact, abs=5e-3)
+    assert solve("disk", start=result).iterations < result.iterations
+    assert_covers(maeig.solve("disk", start=result), DISK, 1e-6)
+
+
+@pytest.mark.parallel([1, 2])
+def test_a_branch_resumes_and_passes_the_fold(folder):
+    options = {"step": 4, "method": "monotone", "rtol": 3e-3, "out": folder}
+    maeig.branch("disk", to=4, **options)
+    fold = maeig.branch("disk", to=16, **options, resume=True).fold
+    assert abs(fold.eigenvalue - FOLD[2][0]) <= fold.error_estimate <= 3e-3 * fold.eigenvalue
+    assert abs(fold.level - FOLD[2][1]) <= fold.level_error_estimate < 1
+
+
+def test_a_users_g():
+    class Constant(maeig.Problem):
+        def g(self, u):
+            return np.ones_like(u)
+
+    assert_covers(solve("disk", problem=Constant()), 16 / np.pi**2, 1e-3)
+    with pytest.raises(maeig.InputError, match="only for eigen, linear and power"):
+        solve("disk", problem=Constant(), bounds=True)
