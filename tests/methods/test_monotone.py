@@ -298,3 +298,11 @@ def test_a_users_g():
     assert_covers(solve("disk", problem=Constant()), 16 / np.pi**2, 1e-3)
     with pytest.raises(maeig.InputError, match="only for eigen, linear and power"):
         solve("disk", problem=Constant(), bounds=True)
+
+
+@pytest.mark.parametrize("size", [1e-6, 1e6])
+def test_the_bounds_do_not_depend_on_the_unit_of_length(size):
+    corners = cloud(3, 3).corners
+    unit, scaled = (solve(corners * s, h=0.3 * s, bounds=True) for s in (1, size))
+    assert scaled.lower_bound * size**6 == pytest.approx(unit.lower_bound, rel=1e-4)
+    assert scaled.iterations == unit.iterations

@@ -90,9 +90,11 @@ class Iteration:
 
 
 def _solve(matrix: sparse.csr_array, sides: list[Floats], *, is_direct: bool) -> list[Floats]:
+    # PETSc's MINRES stops, as if converged, when the solution's norm passes a fixed size.
+    size = np.abs(matrix.diagonal()).mean()
     indices = (each.astype(PETSc.IntType) for each in (matrix.indptr, matrix.indices))
     operator = PETSc.Mat().createAIJ(
-        matrix.shape, csr=(*indices, matrix.data), comm=PETSc.COMM_SELF
+        matrix.shape, csr=(*indices, matrix.data / size), comm=PETSc.COMM_SELF
     )
     direct = {"ksp_type": "preonly", **factorisation("lu", operator, np.inf, 0)}
     solver, (x, b) = (
@@ -101,7 +103,8 @@ def _solve(matrix: sparse.csr_array, sides: list[Floats], *, is_direct: bool) ->
     )
     solutions = []
     for side in sides:
-        b.array[:] = side
+        length = np.abs(side).sum() or 1.0
+        b.array[:] = side / length
         solver.solve(b, x)
-        solutions.append(x.array_r.copy())
+        solutions.append(x.array_r * (length / size))
     return solutions
