@@ -90,7 +90,7 @@ def begin(
             warnings.warn(f"{label}: {shape.note}.", InputNote, stacklevel=4)
         with fail_together(comm):
             chosen = problems.build(*problem, shape.dimension)
-        methods, folder = candidates(settings, shape, chosen), None
+        methods, folder = candidates(comm, settings, shape, chosen), None
         if options.out is not None:
             # These may change from one run in a folder to the next.
             free = ("max_steps", "bounds", "gap", *["method"] * (settings.method is None))

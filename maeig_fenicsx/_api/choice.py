@@ -5,29 +5,38 @@ from dataclasses import replace
 from .._domains.domain import Domain
 from .._methods.method import Solution
 from .._methods.settings import Settings
-from .._methods.table import METHODS
+from .._methods.table import METHODS, Entry
 from .._problems.problem import Power, Problem
 from .._results.run import Run
 from .._runtime.errors import InputError
+from .._runtime.parallel import Comm
 
 PROVER = next(name for name, entry in METHODS.items() if entry.proves)
 # The method that takes over cannot do better than this, by dimension, in reasonable time.
 FALLBACK_REACH = {2: 1e-5, 3: 5e-4}
+# With no tolerance asked for, its estimates are seldom below this.
+FALLBACK_USUAL = 2e-3
 
 
-def candidates(settings: Settings, domain: Domain, problem: Problem) -> list[str]:
+def candidates(comm: Comm, settings: Settings, domain: Domain, problem: Problem) -> list[str]:
     """The methods to try, in order."""
     if settings.bounds and type(problem) is not Power:
         raise InputError(
             "Bounds are proved only for eigen, linear and power. Drop --bounds and --gap, and go "
             "by the error estimate."
         )
+
+    def is_default(entry: Entry) -> bool:
+        if domain.kind in entry.may_suit:
+            return bool(entry.build.suits(comm, domain, problem, settings))
+        return domain.kind in entry.default_for
+
     able = [name for name, entry in METHODS.items() if domain.kind in entry.domains]
     if settings.method:
         names = [settings.method] * (settings.method in able)
     else:
         names = [name for name in able if METHODS[name].estimates and not settings.refused_by(name)]
-        names = [name for name in names if domain.kind in METHODS[name].default_for] or names
+        names = [name for name in names if is_default(METHODS[name])] or names
     if not names:
         method = settings.method or "that takes these options"
         raise InputError(
@@ -37,11 +46,13 @@ def candidates(settings: Settings, domain: Domain, problem: Problem) -> list[str
 
 
 def wants_another(solution: Solution, run: Run) -> bool:
-    """Whether a failure is one that the next method could mend."""
-    if not solution.failure or len(solution.history) == run.settings.max_steps:
+    """Whether the next method could mend a failure, or would do better by default."""
+    settings, error = run.settings, solution.error_estimate
+    if len(solution.history) == settings.max_steps:
         return False
-    error, reach = solution.error_estimate, FALLBACK_REACH[run.domain.dimension]
-    return error is None or error > reach * solution.eigenvalue
+    if solution.failure:
+        return error is None or error > FALLBACK_REACH[run.domain.dimension] * solution.eigenvalue
+    return not (settings.rtol or settings.h) and (error or 0) > FALLBACK_USUAL * solution.eigenvalue
 
 
 def is_better(solution: Solution, than: Solution) -> bool:

@@ -1,6 +1,7 @@
 """A piecewise polynomial as plain arrays: what every method returns, and what folders store."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import dolfinx
 import numpy as np
@@ -45,7 +46,10 @@ class Field:
         """The least value of the polynomials, and its place."""
         value, place = np.inf, np.zeros(self.element.dimension)
         if len(self.values):
-            cells = np.argsort(self.values.min(axis=1))[:24]
+            lows = self.values.min(axis=1)
+            # Many cells may share the lowest node.
+            ties = (lows <= lows.min() * (1 - 1e-9)).sum()
+            cells = np.argsort(lows)[: np.clip(ties, 24, 300)]
             points = self.element.points[self.values[cells].argmin(axis=1)]
             modes = self._modes(cells)
             for _ in range(1 if self.element.degree == 1 else 8):
@@ -60,14 +64,11 @@ class Field:
 
     def evaluate(self, points: Floats) -> Floats:
         """The values at this rank's points, and NaN at those outside the mesh. Collective."""
-        mine = np.empty(0)
+        mine, simplices = np.empty(0), self._simplices()
+        evaluate = self._evaluate_here if simplices is None else partial(self._located, simplices)
         for rank in range(self.comm.size):
             asked = self.comm.bcast(self.frame.to_round(points), root=rank)
-            values, misses = (
-                self._evaluate_linear
-                if self.element.size == self.element.dimension + 1
-                else self._evaluate_here
-            )(asked)
+            values, misses = evaluate(asked)
             best = -largest(self.comm, -misses)
             values[(misses > best) | (best > _OUTSIDE)] = np.inf
             self.comm.Allreduce(MPI.IN_PLACE, values, MPI.MIN)
@@ -75,10 +76,28 @@ class Field:
                 mine = np.where(values == np.inf, np.nan, values)
         return mine
 
-    def _evaluate_linear(self, points: Floats) -> tuple[Floats, Floats]:
-        cell, weights, misses = locate(self.nodes, points, _OUTSIDE)
-        values = np.zeros(len(points))
-        values[cell >= 0] = (weights[cell >= 0] * self.values[cell[cell >= 0]]).sum(axis=1)
+    def _simplices(self) -> Floats | None:
+        """The cells' corners, if they are linear simplices or hexahedra collapsed onto those."""
+        if self.element.size == self.element.dimension + 1:
+            return self.nodes
+        is_collapsed = self.element.cell == "hexahedron" and np.allclose(
+            self.nodes[:, [2, 4, 6, 5]], self.nodes[:, [0, 0, 0, 1]], rtol=0, atol=1e-12
+        )
+        return self.nodes[:, [0, 1, 3, 7]] if is_collapsed else None
+
+    def _located(self, simplices: Floats, points: Floats) -> tuple[Floats, Floats]:
+        cell, weights, misses = locate(simplices, points, _OUTSIDE)
+        values, found = np.zeros(len(points)), np.flatnonzero(cell >= 0)
+        if self.element.is_simplex:
+            values[found] = (weights[found] * self.values[cell[found]]).sum(axis=1)
+            return values, misses
+        # The sums of the last weights are rst, rs, r and 1.
+        sums = weights[:, ::-1].cumsum(axis=1)
+        reference = (sums[:, :-1] / np.maximum(sums[:, 1:], 1e-300))[:, ::-1]
+        modes = self.element.modes(self.values[..., None].swapaxes(0, 2))[0].T
+        for part in np.array_split(found, 1 + len(found) * self.element.size // 2_000_000):
+            jets = self.element.jets(modes[cell[part], :, None], reference[part], 0)
+            values[part] = jets[:, 0, 0]
         return values, misses
 
     def _evaluate_here(self, points: Floats) -> tuple[Floats, Floats]:

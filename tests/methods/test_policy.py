@@ -1,7 +1,6 @@
 """`newton`'s decisions, from eigenvalues alone."""
 
-from maeig_fenicsx._methods.method import Solution
-from maeig_fenicsx._methods.newton.policy import Policy
+from maeig_fenicsx._methods.newton.policy import Attempt, Policy
 from maeig_fenicsx._methods.settings import Settings
 
 
@@ -11,7 +10,7 @@ def policy(**given):
 
 
 def solved(degree, error=None, failure=None):
-    return Solution(1.0, 1.0, None, None, 0, [], {"degree": degree}, error, failure)
+    return Attempt(degree, 1.0, error, failure)
 
 
 def test_the_degree_rises_until_the_aim_is_met_or_patience_ends():

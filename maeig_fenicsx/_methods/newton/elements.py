@@ -12,6 +12,9 @@ from ..._numerics.frame import Frame
 from ..method import Packed
 from .policy import Policy
 
+# The limit on the unknowns is one on the matrix, which has about so many entries for each.
+ENTRIES_PER_UNKNOWN = 150
+
 
 @dataclass(frozen=True)
 class Iterate:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
@@ -15,8 +15,9 @@ from ..._runtime.parallel import Comm
 from ..method import Method, Packed, Solution
 from ..settings import Settings
 from .elements import Discretisation, Elements, Iterate, Steps
+from .flags.elements import FlagElements
 from .lagrange.meshes import LagrangeElements
-from .policy import Policy, best_of
+from .policy import Attempt, Policy, best_of
 
 STEPS_PER_DEGREE = 40
 # An estimate needs this many degrees.
@@ -32,11 +33,17 @@ class Newton(Method):
         self.comm, self._monitor = comm, monitor
         self._frame, self._jacobian = domain.frame, domain.frame.jacobian
         level = problem.level / self._jacobian
-        self._elements: Elements = LagrangeElements(comm, domain, problem, level, settings)
+        flags = FlagElements.serving(comm, domain, problem, settings)
+        self._elements: Elements = flags or LagrangeElements(comm, domain, problem, level, settings)
         self._policy = self._elements.policy
         self._meshed, self._last_degree = -1, 0
         self._history: list[float] = []
         self._mesh()
+
+    @staticmethod
+    def suits(comm: Comm, domain: Domain, problem: Problem, settings: Settings) -> bool:
+        """Only flag elements solve a polyhedron well."""
+        return FlagElements.serving(comm, domain, problem, settings) is not None
 
     def _mesh(self) -> bool:
         """Mesh for the present refinement, unless that is too large for an estimate."""
@@ -86,7 +93,8 @@ class Newton(Method):
             None if seed is None or np.isnan(seed[-1]) else (lowest, Iterate(seed[:-1], seed[-1]))
         )
         settled: list[Iterate] = []
-        found: list[Solution] = []
+        found: list[Attempt] = []
+        solutions: dict[int, Callable[[], Solution]] = {}
         new_seed, chosen = np.full(lowest.size + 1, np.nan), None
         for degree in self._degrees:
             space = self._of_degree(degree)
@@ -102,12 +110,13 @@ class Newton(Method):
                 last = (space, iterate)
                 if np.isnan(new_seed[-1]):
                     new_seed = np.append(lowest.raise_from(*last).u, iterate.eigenvalue)
-            found.append(self._solution(level, degree, iterate, settled))
+            error = self._elements.error(settled)
+            found.append(Attempt(degree, iterate.eigenvalue, error, iterate.failure))
+            solutions[degree] = partial(self._solution, level, degree, iterate, settled)
             if self._is_spent() or (chosen := policy.chosen(found)):
                 break
-        chosen = chosen or best_of(found)
-        self._last_degree = int(chosen.parameters["degree"])
-        return replace(chosen, seed=new_seed)
+        self._last_degree = (chosen or best_of(found)).degree
+        return replace(solutions[self._last_degree](), seed=new_seed)
 
     def _steps(self, degree: int, policy: Policy) -> Steps:
         end = min(len(self._history) + STEPS_PER_DEGREE, policy.settings.max_steps or np.inf)

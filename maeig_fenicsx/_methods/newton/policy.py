@@ -21,6 +21,16 @@ SHARE_OF_CHANGE, FIRST_STEP_TOL = 1e-3, 1e-5
 CRUDE_DEGREE = 4
 
 
+@dataclass(frozen=True)
+class Attempt:
+    """How one degree ended."""
+
+    degree: int
+    eigenvalue: float
+    error_estimate: float | None = None
+    failure: str | None = None
+
+
 @dataclass(frozen=True, kw_only=True)
 class Policy:
     """`aim` is the relative error at which to stop: `rtol`, or what the outline leaves of it."""
@@ -52,14 +62,14 @@ class Policy:
         loose = FIRST_STEP_TOL if below is None else SHARE_OF_CHANGE * abs(eigenvalue / below - 1)
         return max(self.least_step, loose)
 
-    def suffices(self, solution: Solution) -> bool:
+    def suffices(self, solution: Attempt | Solution) -> bool:
         error = solution.error_estimate
         return error is not None and error <= self.aim * solution.eigenvalue
 
-    def chosen(self, found: list[Solution]) -> Solution | None:
+    def chosen(self, found: list[Attempt]) -> Attempt | None:
         """The answer among one mesh's degrees so far, or None to raise the degree."""
         if self.settings.degree:
-            return found[-1] if found[-1].parameters["degree"] == self.settings.degree else None
+            return found[-1] if found[-1].degree == self.settings.degree else None
         failures = sum(solution.failure is not None for solution in found)
         return best_of(found) if self.suffices(found[-1]) or failures == self.patience else None
 
@@ -87,10 +97,10 @@ class Policy:
         return f"the estimated relative error is {relative:.1e}, above {self.rtol:g}"
 
 
-def best_of(found: list[Solution]) -> Solution:
+def best_of[T: (Attempt, Solution)](found: list[T]) -> T:
     """The most trustworthy solution, and of equal ones the last."""
 
-    def distrust(solution: Solution) -> tuple[bool, bool, float]:
+    def distrust(solution: T) -> tuple[bool, bool, float]:
         error = np.inf if solution.error_estimate is None else solution.error_estimate
         return not np.isfinite(solution.eigenvalue), solution.failure is not None, error
 

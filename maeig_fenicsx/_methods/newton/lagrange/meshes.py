@@ -17,7 +17,7 @@ from ...._problems.problem import Problem
 from ...._runtime.limits import limit, require_within
 from ...._runtime.parallel import Comm, on_root
 from ...settings import Settings
-from ..elements import Iterate
+from ..elements import ENTRIES_PER_UNKNOWN, Iterate
 from ..estimate import estimate, polyhedron_estimate
 from ..policy import Policy
 from .corners import corner_blocks, graded_triangles, simplified
@@ -28,7 +28,6 @@ from .space import Grid
 FEW_CORNERS = 8
 MOST_BLOCK_CORNERS = 100
 MOST_LAYERS = 9
-ENTRIES_PER_UNKNOWN = 150
 HIGHEST_DEGREE = {"quadrilateral": 10, "triangle": 8, "hexahedron": 8, "tetrahedron": 6}
 
 

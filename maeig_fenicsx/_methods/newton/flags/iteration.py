@@ -1,0 +1,158 @@
+"""A descent on the penalised quotient, in one space.
+
+The penalty's active points change from step to step, which slows Newton's method to a linear rate.
+So each factorisation starts a run of BFGS steps, which cost a tenth as much.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import Self
+
+import numpy as np
+
+from ...._numerics.arrays import Floats, Ints
+from ...._numerics.field import Field
+from ...._numerics.frame import Frame
+from ...._runtime.errors import Breakdown
+from ...._runtime.parallel import Comm, share
+from ...method import Packed
+from ..elements import Iterate, Steps
+from .complex import Flags
+from .energy import Energy, State
+from .space import Space
+
+STEPS_PER_FACTOR, CUTS = 8, 4
+# The fall over so many steps stands for what is left.
+LAST_STEPS = 3
+# A degree need only be solved to this share of its fall from the one below.
+SHARE_OF_FALL, FIRST_STEP_TOL = 1e-2, 1e-3
+# A start is first brought near under a penalty so many times as firm. So is one that ran off.
+FIRMER = 10.0
+FIRST_VISCOSITY, LEAST_VISCOSITY, HOPELESS_VISCOSITY = 1.0, 1e-3, 1e3
+# No step may raise the penalties much above this share of λ.
+MOST_PENALTY = 0.03
+NOT_SETTLED = "the descent did not settle"
+
+
+class FlagDegree:
+    """An iterate's u is w with unit norm, whole on every rank. A power has only that level."""
+
+    def __init__(self, comm: Comm, flags: Flags, degree: int, q: float, norm: float) -> None:
+        self._space = Space(comm, flags, degree, q)
+        self._energy, self._q, self._norm = Energy(self._space, q), q, norm
+        self.dofs, self.size, self.cells = self._space.size, self._space.size, len(flags.orbit)
+
+    def raise_from(self, other: Self, iterate: Iterate) -> Iterate:
+        return Iterate(self._space.taken_from(other._space, iterate.u), iterate.eigenvalue)
+
+    def solve_from(self, guess: Iterate | None, level: float, steps: Steps) -> Iterate:
+        """From the cone on the boundary, which is concave. A guess would save little."""
+        near = self._descend(self._space.cone(), lambda _: 0.1, steps, FIRMER, FIRST_VISCOSITY)
+        tolerance = steps.policy.settings.step_tol or FIRST_STEP_TOL
+        return near if near.failure else self._settle(near.u, lambda _: tolerance, steps)
+
+    def solve_above(self, below: Iterate, level: float, steps: Steps) -> Iterate:
+        policy = steps.policy
+
+        def tolerance(eigenvalue: float) -> float:
+            fall = max(abs(below.eigenvalue / eigenvalue - 1), policy.least_step)
+            return policy.settings.step_tol or max(SHARE_OF_FALL * fall, policy.least_noise)
+
+        return self._settle(below.u, tolerance, steps)
+
+    def _settle(self, w: Floats, tolerance: Callable[[float], float], steps: Steps) -> Iterate:
+        iterate = self._descend(w, tolerance, steps, 1.0, 0.0)
+        if iterate.failure and steps.left():
+            return self._descend(w, tolerance, steps, FIRMER, LEAST_VISCOSITY)
+        return iterate
+
+    def _descend(
+        self,
+        w: Floats,
+        tolerance: Callable[[float], float],
+        steps: Steps,
+        firmness: float,
+        viscosity: float,
+    ) -> Iterate:
+        """A step, as the allowance counts them, is one factorisation."""
+        state, scale = self._energy.at(w, firmness), self._norm ** (3 - self._q)
+        falls: list[float] = []
+        noise, is_settled, run_off = np.inf, False, 2 * state.bias + MOST_PENALTY / 3
+        while steps.left() and viscosity < HOPELESS_VISCOSITY and not is_settled:
+            if state.bias > run_off:
+                break
+            self._energy.linearise(state, firmness, viscosity)
+            lengths = []
+            try:
+                for state, length, fall in self._bfgs(state, firmness):  # noqa: B020
+                    lengths.append(length)
+                    falls.append(fall)
+                    noise = sum(falls[-LAST_STEPS:]) if fall > 1e-14 else fall
+                    is_free = viscosity <= LEAST_VISCOSITY * firmness
+                    if is_settled := is_free and noise <= tolerance(state.value * scale):
+                        break
+            except Breakdown:
+                lengths = []
+            steps.record(state.value * scale)
+            if not lengths or lengths[0] < 0.3:
+                viscosity = max(LEAST_VISCOSITY, 10 * viscosity)
+            elif lengths[0] == 1:
+                viscosity = viscosity / 20 if viscosity > 1e-4 else 0.0
+        if state.bias <= run_off and (is_settled or (steps.is_spent() and firmness == 1)):
+            failure = None if is_settled else NOT_SETTLED
+            return Iterate(state.w, state.value * scale, noise, abs(state.bias), failure)
+        return Iterate(np.full(self.size, np.nan), np.nan, failure=NOT_SETTLED)
+
+    def _bfgs(self, state: State, firmness: float) -> Iterator[tuple[State, float, float]]:
+        """The states that follow, each with its step's length and relative fall."""
+        solve, border = self._energy.system.solve, state.source
+        response, pairs = solve(border), list[tuple[Floats, Floats]]()
+
+        def inverse(load: Floats, known: int) -> Floats:
+            if not known:
+                free = solve(load)
+                return free - response * (border @ free) / (border @ response)
+            step, change = pairs[known - 1]
+            part = step @ load / (step @ change)
+            rest = inverse(load - part * change, known - 1)
+            return rest + (part - change @ rest / (step @ change)) * step
+
+        for _ in range(STEPS_PER_FACTOR):
+            found = self._search(state, inverse(-state.residual, len(pairs)), firmness)
+            if found is None:
+                return
+            yield found
+            pair = found[0].w - state.w, found[0].residual - state.residual
+            pairs += [pair] * bool(pair[0] @ pair[1] > 0)
+            state = found[0]
+
+    def _search(
+        self, state: State, direction: Floats, firmness: float
+    ) -> tuple[State, float, float] | None:
+        slope, length = state.residual @ direction / state.value, 1.0
+        if abs(slope) < 1e-14:
+            return state, length, 0.0
+        allowed = max(1.5 * state.bias, MOST_PENALTY)
+        for _ in range(CUTS if slope < 0 else 0):
+            trial = self._energy.at(state.w + length * direction, firmness)
+            fall = 1 - trial.value / state.value
+            if slope > -1e-6:
+                # The gradient is the value's only up to quadrature, which would hide so small a fall.
+                fall = -length * (slope + trial.residual @ direction / state.value) / 2
+            is_sound = trial.quotient > 0 and trial.bias <= allowed
+            if is_sound and fall > -0.05 * length * slope:
+                return trial, length, max(fall, -length * slope / 2)
+            length *= 0.4
+        return None
+
+    def field(self, u: Floats, frame: Frame) -> Field:
+        return self._space.field(self._norm * u, frame)
+
+    def sampled(self, u: Field, frame: Frame) -> Floats:
+        return self._space.cone()
+
+    def pack(self, u: Floats) -> Packed:
+        mine = share(self._space.comm, self.size)
+        return mine, u[mine, None]
+
+    def unpack(self, rows: Callable[[Ints], Floats]) -> Floats:
+        return rows(np.arange(self.size))[:, 0]

@@ -1,0 +1,53 @@
+"""The symmetric matrix of a space, shared among the ranks, and its PETSc solver."""
+
+from collections.abc import Iterable
+
+import numpy as np
+from petsc4py import PETSc
+from scipy import sparse
+
+from ...._numerics.arrays import Floats, Ints
+from ...._numerics.blocks import add, allocate, incidence
+from ...._numerics.ksp import Solver, factorisation
+from ...._runtime.parallel import share
+from .space import Space
+
+
+class System:
+    """It has a block for each flag, and a constant one for each wall.
+
+    `walls` are this rank's: their unknowns, and the rows whose squares the energy sums.
+    """
+
+    def __init__(self, space: Space, walls: list[tuple[Ints, Floats]]) -> None:
+        self._comm, self._rows = space.comm, share(space.comm, space.size)
+        self._dofs = space.dofs.reshape(len(space.dofs), -1)
+        everywhere = np.concatenate(self._comm.allgather(np.concatenate([d for d, _ in walls])))
+        blocks = sparse.vstack([incidence(each, space.size) for each in (self._dofs, everywhere)])
+        self._matrix = allocate(self._comm, blocks[:, self._rows], blocks)
+        for dofs, rows in walls:
+            add(self._matrix, dofs, dofs, (2 * each.T @ each for each in rows))
+        self._matrix.assemble()
+        self._walls = self._matrix.copy()
+        self._solution, self._rhs = self._matrix.createVecs()
+        direct = factorisation("cholesky", self._matrix, mumps_from=0, shared_from=3000)
+        self._solver = Solver("newton", self._matrix, {"ksp_type": "preonly", **direct})
+
+        # Where an entry of a flag's matrix stands among the sums [i, i, j, j, k, k].
+        n = space.dofs.shape[1]
+        self._used = np.flatnonzero(self._dofs[0] >= 0)
+        offsets = n ** np.array([4, 2, 0]) @ np.unravel_index(self._used, (n, n, n))
+        self._entries = n * offsets[:, None] + offsets
+
+    def assemble(self, halves: Iterable[tuple[Ints, Floats]]) -> None:
+        """Sum the walls' blocks, and the flags' with their transposes."""
+        self._walls.copy(self._matrix, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
+        for flags, sums in halves:
+            dofs, blocks = self._dofs[flags][:, self._used], (s.take(self._entries) for s in sums)
+            add(self._matrix, dofs, dofs, (block + block.T for block in blocks))
+        self._matrix.assemble()
+
+    def solve(self, rhs: Floats) -> Floats:
+        self._rhs.array[:] = rhs[self._rows]
+        self._solver.solve(self._rhs, self._solution)
+        return np.concatenate(self._comm.allgather(self._solution.array_r))
