@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._runtime.errors import InputError
-from .arrays import Floats, Ints, number_rows
+from .arrays import Bools, Floats, Ints, number_rows
 
 Simplices = tuple[Floats, Ints]
 Size = float | Callable[[Floats], float]
@@ -84,14 +84,13 @@ def _generate(model: Any, d: int) -> Simplices:
     return points.reshape(-1, 3)[rows, :d], vertices.reshape(-1, d + 1).astype(np.int64)
 
 
-def mesh_polygon(corners: Floats, size: Size, sides: int = 0) -> Simplices:
-    """Mesh a polygon, whose corners come first among the points. `sides` fixes each edge's cuts."""
+def mesh_polygon(corners: Floats, size: Size, whole: Bools | bool = False) -> Simplices:
+    """Mesh a polygon, whose corners come first among the points. `whole` edges are not cut."""
     with _model(size) as model:
         points = [model.geo.addPoint(x, y, 0, _UNLIMITED) for x, y in corners]
         lines = [model.geo.addLine(a, b) for a, b in zip(points, np.roll(points, -1), strict=True)]
-        if sides:
-            for line in lines:
-                model.geo.mesh.setTransfiniteCurve(line, sides + 1)
+        for line in np.compress(np.broadcast_to(whole, len(lines)), lines):
+            model.geo.mesh.setTransfiniteCurve(line, 2)
         model.geo.addPlaneSurface([model.geo.addCurveLoop(lines)])
         model.geo.synchronize()
         return _generate(model, 2)

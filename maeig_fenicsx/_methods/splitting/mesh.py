@@ -96,7 +96,7 @@ def _interior_vertices(mesh: dolfinx.mesh.Mesh) -> bool:
 
 def mesh_oval(oval: Oval, size: float) -> Simplices:
     if oval.dimension == 2:
-        return mesh_polygon(outline(oval, size), size, sides=1)
+        return mesh_polygon(outline(oval, size), size, whole=True)
     return mesh_ellipsoid(oval.axes, size)
 
 

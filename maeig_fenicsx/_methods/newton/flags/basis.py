@@ -32,7 +32,6 @@ JETS = (
 VALUE, SLOPES, HESSIAN = 0, slice(1, 4), slice(4, 10)
 # The functions of a line that are 1 at its collapsed end, 1 at the wall, and sloped at the wall.
 END, WALL, LEAN = range(3)
-EXTRA_POINTS = 4
 
 
 def line(y: Floats, degree: int, first: float, step: float) -> Floats:
@@ -55,14 +54,14 @@ def line(y: Floats, degree: int, first: float, step: float) -> Floats:
 class Basis:
     """One degree's tables. Each axis has Gauss points, and then its wall with the weight 1."""
 
-    def __init__(self, degree: int, q: float) -> None:
+    def __init__(self, degree: int, q: float, points: int) -> None:
         self.degree, face = degree, (q - 1) / 3
         # The first power towards a corner is higher, but even ones serve round bodies far better.
         self._powers = (2.0, 2.0), ((q + 1) / 2, 1.0), (face, face)
-        x, w = gauss(degree + EXTRA_POINTS)
+        x, w = gauss(points)
         # In z = t^face the integrands are polynomials times a power, which grows as q falls.
         power = max(0, 2 / face - 3)
-        z, dz = roots_sh_jacobi(degree + EXTRA_POINTS + (power > 1), power + 1, power + 1)
+        z, dz = roots_sh_jacobi(points + (power > 1), power + 1, power + 1)
         rules = (x, w), (x, w), (z ** (1 / face), dz / face * z ** (1 / face - 1 - power))
         self.points = [np.append(points, 1) for points, _ in rules]
         self.weights = math.prod(np.ix_(*(np.append(weights, 1) for _, weights in rules)))

@@ -8,6 +8,7 @@ sign and kinks across the walls are therefore penalised, by their squares.
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -19,10 +20,18 @@ from .penalty import WrongCurvature
 from .space import Space
 from .system import System
 
-# With a sixth of the first, or none of the last, irregular polyhedra run off. More costs steps.
-CURVATURE_PENALTY, KINK_PENALTY, SMALL_WALL_PENALTY = 3.0, 1.0, 0.1
+# With a sixth of the first, or a tenth of the last, some polyhedra run off. More costs steps.
+CURVATURE_PENALTY, KINK_PENALTY, SMALL_WALL_PENALTY = 3.0, 1.0, 1.0
 # Flags are worked on in groups of about so many matrix entries, which stay in the cache.
 CHUNK = 1_000_000
+
+
+@dataclass(frozen=True)
+class Firmness:
+    """What multiplies each penalty."""
+
+    curvature: float
+    kinks: float
 
 
 @dataclass(frozen=True)
@@ -50,8 +59,6 @@ class State:
 
 
 class Energy:
-    """`firmness` multiplies the penalty on curvature."""
-
     def __init__(self, space: Space, q: float) -> None:
         self._space, self._q, flags = space, q, space.flags
         measure = Measure(space.basis, flags.centres[flags.distinct], np.bincount(flags.orbit))
@@ -60,7 +67,10 @@ class Energy:
         self._measure, self._volumes = measure, measure.sizes * measure.copies
         self._dx = self._inside * measure.areas * measure.c[2] ** (q + 1)
         self._walls = [self._kinks(wall) for wall in range(3)]
-        self.system = System(space, self._walls)
+
+    @cached_property
+    def system(self) -> System:
+        return System(self._space, self._walls)
 
     def _kinks(self, wall: int) -> tuple[Ints, Floats]:
         """For this rank's pairs of flags on a wall: the unknowns, and the rows of weighted kinks."""
@@ -96,12 +106,12 @@ class Energy:
         scales = CURVATURE_PENALTY * (measure.copies / measure.sizes)[flags]
         return np.multiply.outer(scales, self._inside * measure.weights)
 
-    def at(self, w: Floats, firmness: float) -> State:
+    def at(self, w: Floats, firmness: Firmness) -> State:
         space, basis, q = self._space, self._space.basis, self._q
         local, sums = space.local(w), np.zeros((3, space.size))
         for flags in self._chunks():
             jets = basis.jets(local[flags])
-            wrong = WrongCurvature(jets[HESSIAN], firmness * self._stiffness_of(flags))
+            wrong = WrongCurvature(jets[HESSIAN], firmness.curvature * self._stiffness_of(flags))
             pull = np.zeros_like(jets[HESSIAN])
             pull[:, wrong.where] = wrong.gradient()
             power = np.abs(jets[VALUE]) ** q * np.sign(jets[VALUE])
@@ -113,14 +123,14 @@ class Energy:
             sums += [space.add_up(each, space.dofs[flags]) for each in loads]
         for dofs, rows in self._walls:
             kinks = rows @ np.append(w, 0)[dofs][..., None]
-            sums[2] += space.add_up(2 * kinks.swapaxes(1, 2) @ rows, dofs)
+            sums[2] += space.add_up(2 * firmness.kinks * kinks.swapaxes(1, 2) @ rows, dofs)
         mass, source, pull = total(space.comm, sums)
         # Each of the three is homogeneous.
         scale = (w @ source) ** (-1 / (q + 1))
         w, mass, source, pull = scale * w, scale**3 * mass, scale**q * source, scale * pull
         return State(w, w @ mass, w @ (mass + pull / 2), 4 * mass + pull, source)
 
-    def linearise(self, state: State, firmness: float, viscosity: float) -> None:
+    def linearise(self, state: State, firmness: Firmness, viscosity: float) -> None:
         """Assemble the Lagrangian's Hessian. `viscosity` is a penalty on all curvature."""
         basis, q, local = self._space.basis, self._q, self._space.local(state.w)
         # At an eigenfunction the unbordered matrix is singular, so keep it just off that.
@@ -131,7 +141,7 @@ class Energy:
             derivatives = 2 * self._measure.derivatives(jets, flags)
             derivatives[VALUE] = -reaction / 2 * self._dx_of(flags) * np.abs(jets[VALUE]) ** (q - 1)
             densities = {(VALUE, jet): each for jet, each in enumerate(derivatives)}
-            wrong = WrongCurvature(jets[HESSIAN], firmness * stiffness)
+            wrong = WrongCurvature(jets[HESSIAN], firmness.curvature * stiffness)
             second = wrong.hessian()
             for a, b in zip(*np.triu_indices(len(UPPER)), strict=True):
                 density = viscosity * COUNTS[a] * (a == b) * stiffness
@@ -139,4 +149,4 @@ class Energy:
                 densities[HESSIAN.start + a, HESSIAN.start + b] = density
             return basis.blocks(densities)
 
-        self.system.assemble((flags, half(flags)) for flags in self._chunks())
+        self.system.assemble(((flags, half(flags)) for flags in self._chunks()), firmness.kinks)

@@ -21,8 +21,8 @@ FIELD_DEGREES, FIELD_NODES = (4, 8), 400_000
 class Space:
     """`dofs` is [distinct flag, i, j, k], with −1 for a product that is left out."""
 
-    def __init__(self, comm: Comm, flags: Flags, degree: int, q: float) -> None:
-        self.comm, self.flags, self.basis = comm, flags, Basis(degree, q)
+    def __init__(self, comm: Comm, flags: Flags, degree: int, q: float, points: int) -> None:
+        self.comm, self.flags, self.basis = comm, flags, Basis(degree, q, points)
         self.dofs = _number(flags.distinct_across, degree)
         self.size = int(self.dofs.max()) + 1
         #: The distinct flags whose integrals this rank takes.

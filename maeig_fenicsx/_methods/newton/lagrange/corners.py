@@ -139,4 +139,7 @@ def graded_triangles(comm: Comm, corners: Floats) -> Cells:
     def size(x: Floats) -> float:
         return float(min(0.4, (at_corner + 0.8 * np.hypot(*(corners - x[:2]).T)).min()))
 
-    return Cells.simplices(*on_root(comm, lambda: mesh_polygon(corners, size)))
+    # Gmsh asks for a thousand sizes on an edge, so it is told which edges will need no cut.
+    along = np.linspace(corners, np.roll(corners, -1, 0), 5, axis=1)
+    whole = np.array([min(map(size, points)) for points in along]) > 1.01 * edges
+    return Cells.simplices(*on_root(comm, lambda: mesh_polygon(corners, size, whole)))

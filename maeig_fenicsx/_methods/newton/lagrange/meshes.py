@@ -13,7 +13,7 @@ from ...._numerics.cells import Cells
 from ...._numerics.element import lagrange
 from ...._numerics.mesher import mesh_polyhedron
 from ...._numerics.subdivide import boundary_vertices, grade, subdivide
-from ...._problems.problem import Problem
+from ...._problems.problem import Power, Problem
 from ...._runtime.limits import limit, require_within
 from ...._runtime.parallel import Comm, on_root
 from ...settings import Settings
@@ -22,12 +22,15 @@ from ..estimate import estimate, polyhedron_estimate
 from ..policy import Policy
 from .corners import corner_blocks, graded_triangles, simplified
 from .iteration import LagrangeDegree
+from .octant import Octant
 from .shells import shells
 from .space import Grid
 
 FEW_CORNERS = 8
 MOST_BLOCK_CORNERS = 100
 MOST_LAYERS = 9
+# The share of the bias that may remain in a ball's corrected λ.
+BIAS_LEFT = 0.1
 HIGHEST_DEGREE = {"quadrilateral": 10, "triangle": 8, "hexahedron": 8, "tetrahedron": 6}
 
 
@@ -46,7 +49,9 @@ class LagrangeElements:
         domain = self.domain
         if self.settings.rtol is not None:
             return self.settings.rtol
-        if domain.dimension == 2 and isinstance(domain, Oval):
+        if isinstance(domain, Oval) and (
+            domain.dimension == 2 or (self._is_octant and self._edge_power >= 1)
+        ):
             return 1e-6
         if 0 < self._polygon_corners <= FEW_CORNERS:
             return 1e-4 if self._edge_power < 0.25 else 1e-6
@@ -90,13 +95,19 @@ class LagrangeElements:
         values, biases = [each.eigenvalue for each in settled], [each.bias for each in settled]
         if self.is_polyhedron or not settled:
             return polyhedron_estimate(values, biases)
-        error = estimate(values, max(each.noise for each in settled[-2:]), biases[-1], self.safety)
+        bias = biases[-1] * (BIAS_LEFT if self._is_octant else 1)
+        error = estimate(values, max(each.noise for each in settled[-2:]), bias, self.safety)
         return None if error is None else error + self.outline_error * values[-1]
 
     @property
     def _polygon_corners(self) -> int:
         domain = self.domain
         return len(domain.corners) if isinstance(domain, Polytope) and domain.dimension == 2 else 0
+
+    @property
+    def _is_octant(self) -> bool:
+        is_ball = isinstance(self.domain, Oval) and self.domain.dimension == 3
+        return is_ball and type(self.problem) is Power and not self.settings.h
 
     @property
     def is_polyhedron(self) -> bool:
@@ -111,7 +122,7 @@ class LagrangeElements:
     def safety(self) -> float:
         """Larger where corners have no collapsed cells, and the error falls slowly."""
         is_smooth = isinstance(self.domain, Oval) or 0 < len(self._outline[0]) <= MOST_BLOCK_CORNERS
-        return 3.0 if is_smooth else 6.0
+        return 3.0 if is_smooth and not (self._is_octant and self._edge_power % 1) else 6.0
 
     def degrees(self, cells: Cells) -> list[int]:
         """The degrees whose matrices fit the budget, which is smaller if no tolerance was asked."""
@@ -185,6 +196,10 @@ class LagrangeElements:
             radii = [0.1, 0.3, *radii] if self.level > 1e4 else [0.3, *radii]
         if self._edge_power % 1 and self.rtol < 1e-4:
             radii[-1:] = [0.92, 1.0]
+        if self._is_octant:
+            # What is left of the error is radial, and for a fractional power lies at the boundary.
+            layers = refinement + bool(self._edge_power % 1 and self.rtol < 1e-4)
+            return Octant.of(shells(oval, [0.6, 0.75, *1 - 0.25 ** np.arange(2, 2 + layers), 1], 2))
         if oval.dimension == 3:
             return shells(oval, radii, 1 + refinement)
         p = oval.exponent

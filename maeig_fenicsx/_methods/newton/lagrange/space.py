@@ -13,6 +13,7 @@ from ...._numerics.arrays import Floats, Ints, inverse_and_determinant, number_r
 from ...._numerics.cells import Cells, distribute
 from ...._numerics.element import BOX, SIMPLEX, Lagrange, lagrange, quadrature
 from ...._runtime.parallel import Comm, total
+from .octant import SIGNS, Octant
 
 
 class Grid:
@@ -24,6 +25,8 @@ class Grid:
 
     def __init__(self, comm: Comm, cells: Cells) -> None:
         self.comm, self.cells = comm, cells
+        #: How many images of the cells make up the domain.
+        self.copies = len(SIGNS) if isinstance(cells, Octant) else 1
         self.mesh = distribute(comm, cells)
         self.owned = self.mesh.topology.index_map(self.mesh.topology.dim).size_local
         self.index: Ints = np.array(self.mesh.topology.original_cell_index)
@@ -127,7 +130,7 @@ class Space:
         self.table, weights = _cell_table(self.element)
         self.basis = self.table[:, 0].copy()
         self.metric = _Metric(self.element, np.moveaxis(self.cell_jets(offsets), 1, -1))
-        self.dx = self.metric.volume * weights
+        self.dx = self.metric.volume * weights * self.grid.copies
         self.volume = float(total(self.comm, self.dx.sum()))
 
     def _measure_sides(self, offsets: Floats) -> None:
@@ -141,7 +144,7 @@ class Space:
         scaled = np.einsum("nsqai,nsa->nsqi", inverse, np.stack(normals)[grid.side_frame])
         stretch = np.linalg.norm(scaled, axis=-1)
         self.normal = scaled / stretch[..., None]
-        self.ds = self.side_metric.volume[0] * stretch[0] * weights[0]
+        self.ds = self.side_metric.volume[0] * stretch[0] * weights[0] * grid.copies
         self.reference_normal = np.einsum("nsqai,nsqi->nsqa", inverse, self.normal)
         self.thickness = (1 / np.linalg.norm(self.reference_normal, axis=-1)).mean(axis=0)
 

@@ -1,9 +1,9 @@
 """The sparse matrix of a space, and its PETSc solver."""
 
 import numpy as np
-from petsc4py import PETSc
 
 from ...._numerics.arrays import Floats
+from ...._numerics.blocks import BlockSum
 from ...._numerics.ksp import Solver, factorisation
 from .space import Space
 
@@ -14,20 +14,13 @@ class System:
     def __init__(self, space: Space) -> None:
         grid, size = space.grid, space.element.size
         numbers = space.index_map.local_range[0] + np.arange(space.size)
-        # PETSc drops negative indices, which leaves the boundary's rows to the identity.
-        free = space.by_cell(np.where(space.on_boundary, -1.0, numbers)).astype(PETSc.IntType)
+        # A negative number is dropped, which leaves the boundary's rows to the identity.
+        free = space.by_cell(np.where(space.on_boundary, -1.0, numbers)).astype(np.int64)
         rows = np.concatenate([free[: grid.owned], free[grid.side_cell[0]]])
         columns = np.concatenate([free[: grid.owned], free[grid.side_cell[1]]])
-        fixed = numbers[space.on_boundary].astype(PETSc.IntType)
-        self._identity = np.ones(len(fixed))
-
-        self._matrix = PETSc.Mat().create(space.comm)
-        self._matrix.setSizes([(space.size, space.index_map.size_global)] * 2)
-        self._matrix.setType("aij")
-        self._matrix.setPreallocationCOO(
-            np.concatenate([rows.repeat(size), fixed]),
-            np.concatenate([np.tile(columns, size).ravel(), fixed]),
-        )
+        fixed = numbers[space.on_boundary]
+        self._sum = BlockSum(space.comm, space.size, rows, columns, fixed)
+        self._matrix = self._sum.matrix
         self._solution, self._rhs = self._matrix.createVecs()
         options = {
             "ksp_type": "preonly",
@@ -36,7 +29,7 @@ class System:
         self._solver = Solver("newton", self._matrix, options)
 
     def assemble(self, blocks: Floats) -> None:
-        self._matrix.setValuesCOO(np.concatenate([blocks.ravel(), self._identity]))
+        self._sum.set(blocks)
 
     def solve(self, rhs: Floats) -> Floats:
         self._rhs.array[:] = rhs
