@@ -22,7 +22,9 @@ from .._methods.table import METHODS
 from .._problems import choice as problems
 from .._problems.problem import Power, Problem
 from .._results.folder import Folder
+from .._results.function import require_communicators
 from .._results.run import Run
+from .._runtime.communicators import lasting
 from .._runtime.errors import (
     Breakdown,
     InputError,
@@ -32,6 +34,7 @@ from .._runtime.errors import (
 )
 from .._runtime.monitor import Monitor, Progress, Snapshot
 from .._runtime.parallel import Comm, fail_together, largest
+from .._runtime.signals import signals_kept
 from .choice import candidates
 
 
@@ -75,12 +78,13 @@ def begin(
     identity: dict[str, Any],
 ) -> Iterator[Run]:
     """Check everything that can be checked before the work starts."""
-    comm = domain.comm if isinstance(domain, dolfinx.mesh.Mesh) else options.comm
+    comm = lasting(domain.comm) if isinstance(domain, dolfinx.mesh.Mesh) else options.comm
     comm, settings = MPI.COMM_WORLD if comm is None else comm, options.settings
     signals: list[int] = []
     name = problems.check(*problem)
     # In parallel, petsc4py keeps an earlier run's matrices until all ranks ask it to free them.
     PETSc.garbage_cleanup(comm)
+    require_communicators(comm)
     monitor = Monitor()
     # Overflow is found by value on all ranks. NumPy could raise it on one.
     with np.errstate(all="ignore"), ExitStack() as stack:
@@ -120,6 +124,9 @@ def begin(
             raise InputError(
                 f"The problem cannot be set up on this domain: {error}. Check g and the level."
             ) from None
+        finally:
+            # Through these the method refers to itself, and would hold its matrices for long.
+            run.save = monitor.report = monitor.pause = lambda _: None
 
 
 def _resumed_method(folder: Folder, methods: list[str]) -> list[str]:
@@ -166,12 +173,13 @@ def _watch(run: Run, options: Options, signals: list[int]) -> None:
 @contextmanager
 def _catching_signals(received: list[int]) -> Iterator[None]:
     is_main = threading.current_thread() is threading.main_thread()
-    before = {
-        number: signal.signal(number, lambda caught, _: received.append(caught))
-        for number in ((signal.SIGINT, signal.SIGTERM) if is_main else ())
-    }
-    try:
-        yield
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, signal.SIG_DFL if handler is None else handler)
+    with signals_kept():
+        before = {
+            number: signal.signal(number, lambda caught, _: received.append(caught))
+            for number in ((signal.SIGINT, signal.SIGTERM) if is_main else ())
+        }
+        try:
+            yield
+        finally:
+            for number, handler in before.items():
+                signal.signal(number, signal.SIG_DFL if handler is None else handler)

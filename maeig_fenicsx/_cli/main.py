@@ -19,6 +19,7 @@ from .._api.branch import branch
 from .._api.solve import solve
 from .._methods.settings import Scheme
 from .._results.plot import plot
+from .._runtime.compiler import missing_tools
 from .._runtime.errors import ConvergenceWarning, InputError, InputNote, Interrupted
 from .._runtime.limits import DEFAULTS, limit
 from .._runtime.versions import versions
@@ -34,15 +35,21 @@ def main(argv: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
-    # PETSc's own handler would answer with a page of errors and MPI_Abort.
-    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    # An interrupt ends every rank at once, and with no traceback.
     signal.signal(signal.SIGINT, signal.SIG_DFL)
     with contextlib.ExitStack() as stack:
         if comm.rank:
             stack.enter_context(contextlib.redirect_stdout(io.StringIO()))
             stack.enter_context(contextlib.redirect_stderr(io.StringIO()))
         try:
-            status = _run(vars(parser().parse_args(argv)))
+            try:
+                status = _run(vars(parser().parse_args(argv)))
+            finally:
+                sys.stdout.flush()
+        except BrokenPipeError:
+            # The reader has gone, as `head` does. Python would flush once more at its exit.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+            status = 128 + signal.SIGPIPE
         except InputError as error:
             print(f"maeig: {error}", file=sys.stderr)
             status = BAD_INPUT
@@ -52,7 +59,6 @@ def main(argv: Sequence[str] | None = None) -> int:
                 traceback.print_exc(file=errors)
                 comm.Abort(1)
             raise
-        sys.stdout.flush()
     comm.Barrier()
     return status
 
@@ -113,6 +119,7 @@ def _info(as_json: bool) -> int:
         **versions(),
         "ranks": MPI.COMM_WORLD.size,
         "solvers": " ".join(solvers),
+        "compiler": " and ".join(f"{tool} not found" for tool in missing_tools()) or "found",
         **{f"MAEIG_MAX_{name}": int(min(limit(name), 1e18)) for name in DEFAULTS},
     }
     print(

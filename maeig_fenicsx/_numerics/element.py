@@ -16,7 +16,7 @@ class Lagrange:
     """The element of one degree on one cell. Get it from `lagrange`, which keeps it."""
 
     def __init__(self, cell: str, degree: int, nodes: str) -> None:
-        self.cell, self.degree = cell, degree
+        self.cell, self.degree, self._nodes = cell, degree, nodes
         variant = basix.LagrangeVariant[nodes]
         self.cell_type = basix.CellType[cell]
         self.ufl = basix.ufl.element("Lagrange", cell, degree, lagrange_variant=variant)
@@ -24,6 +24,9 @@ class Lagrange:
         self.size, self.dimension = self.points.shape
         self.is_simplex = cell in SIMPLEX.values()
         self._to_orthonormal = np.array(self.ufl.basix_element.coefficient_matrix)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return lagrange, (self.cell, self.degree, self._nodes)
 
     def _orthonormal(self, points: Floats, order: int) -> Floats:
         return np.asarray(

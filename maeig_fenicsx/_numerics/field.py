@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import dolfinx
 import numpy as np
@@ -27,6 +28,18 @@ class Field:
     vertices: Ints
     nodes: Floats
     values: Floats
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        if self.comm.size > 1:
+            raise TypeError(
+                "A result of several ranks cannot be pickled, since each holds only a part of u. "
+                "Pickle its to_dict(), or save it with out= and load it with comm=MPI.COMM_SELF."
+            )
+        return _on_one_rank, (self.element, self.frame, self.vertices, self.nodes, self.values)
+
+    def __deepcopy__(self, _: object) -> "Field":
+        """A field never changes."""
+        return self
 
     def to_function(self) -> dolfinx.fem.Function:
         element, nodes = self.element, self.frame.from_round(self.nodes)
@@ -147,3 +160,7 @@ class Field:
         with np.errstate(all="ignore"):
             step = np.einsum("nij,nj->ni", inverse_and_determinant(slope)[0], gap)
             return self.element.clamp(points - np.nan_to_num(step))
+
+
+def _on_one_rank(*parts: Any) -> Field:
+    return Field(MPI.COMM_SELF, *parts)

@@ -1,7 +1,5 @@
 """Triangles and tetrahedra from Gmsh. These functions run on one rank."""
 
-import signal
-import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -9,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._runtime.errors import InputError
+from .._runtime.signals import signals_kept
 from .arrays import Bools, Floats, Ints, number_rows
 
 Simplices = tuple[Floats, Ints]
@@ -41,8 +40,9 @@ def _model(size: Size) -> Iterator[Any]:
     }
     users = gmsh.model.getCurrent() if gmsh.isInitialized() else None
     if users is None:
-        gmsh.initialize(readConfigFiles=False, interruptible=False)
-        _restore_signal_handlers()
+        # Gmsh has a PETSc of its own, which resets the handlers.
+        with signals_kept():
+            gmsh.initialize(readConfigFiles=False, interruptible=False)
     before = {name: gmsh.option.getNumber(name) for name in options}
     for name, value in options.items():
         gmsh.option.setNumber(name, value)
@@ -56,18 +56,10 @@ def _model(size: Size) -> Iterator[Any]:
         for name, value in before.items():
             gmsh.option.setNumber(name, value)
         if users is None:
-            gmsh.finalize()
-            _restore_signal_handlers()
+            with signals_kept():
+                gmsh.finalize()
         else:
             gmsh.model.setCurrent(users)
-
-
-def _restore_signal_handlers() -> None:
-    """Gmsh has a PETSc of its own, which resets them behind Python's back."""
-    if threading.current_thread() is threading.main_thread():
-        for number in signal.valid_signals():
-            if (handler := signal.getsignal(number)) not in (None, signal.SIG_DFL):
-                signal.signal(number, handler)
 
 
 def _generate(model: Any, d: int) -> Simplices:

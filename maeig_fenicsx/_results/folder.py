@@ -5,13 +5,14 @@ import os
 import shutil
 import tempfile
 import time
+import warnings
 from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 
 from .._methods.method import Packed
-from .._runtime.errors import InputError
+from .._runtime.errors import InputError, InputNote
 from .._runtime.parallel import Comm, on_root
 from .result import Branch, Point, Result
 from .storage import (
@@ -37,11 +38,14 @@ class Folder:
     ) -> None:
         self._comm, self.path, self.identity = comm, path, identity
         self._manifest = path / "checkpoint" / "checkpoint.json"
-        self._stale, self._lock = overwrite, -1
+        self._stale, self._lock, self._is_unlocked = overwrite, -1, False
         self.checkpoint: Document | None = None
         self.finished: Document | None = None
         try:
             self.checkpoint, self.finished = on_root(comm, lambda: self._open(resume, overwrite))
+            if comm.bcast(self._is_unlocked):
+                note = "its file system has no locks, so see that no other run writes there"
+                warnings.warn(f"{path}: {note}.", InputNote, stacklevel=5)
             self.table = None
             if self.checkpoint:
                 stored = self.checkpoint
@@ -82,7 +86,8 @@ class Folder:
             except BlockingIOError:
                 time.sleep(0.1)
             except OSError:
-                return None  # Some cluster file systems have no locks.
+                self._is_unlocked = True
+                return None
         raise InputError(
             f"Another run is writing in {self.path}. Wait for it, or choose another folder."
         )

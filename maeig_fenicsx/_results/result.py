@@ -1,20 +1,19 @@
 """What `solve` and `branch` return."""
 
+import html
 import math
 from dataclasses import dataclass, field, fields
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
-from functools import cached_property
 from typing import Any
 
 import dolfinx
-import numpy as np
 from numpy.typing import ArrayLike
 
 from .._methods.table import METHODS
 from .._numerics.arrays import Floats
 from .._numerics.field import Field
-from .._runtime.errors import InputError
-from .._runtime.parallel import fail_together
+from . import interpolation
+from .function import Function
 
 
 def plain(value: Any) -> Any:
@@ -57,8 +56,18 @@ def outwards(lower: float, upper: float) -> tuple[str, str]:
     return low, high
 
 
+class _Summary:
+    """A notebook shows the summary, with the digits that can be trusted, in place of the fields."""
+
+    def _repr_pretty_(self, printer: Any, _: bool) -> None:
+        printer.text(str(self))
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{html.escape(str(self))}</pre>"
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Result:
+class Result(_Summary):
     """One solution. Every rank holds the same numbers, and its own part of `u`."""
 
     problem: str
@@ -81,30 +90,20 @@ class Result:
     parameters: dict[str, float]
     history: tuple[float, ...] = field(repr=False)
     _field: Field = field(repr=False)
-    _function: dolfinx.fem.Function | None = field(repr=False)
+    _function: Function = field(repr=False)
 
-    def __post_init__(self) -> None:
-        # Making u is collective, so on several ranks it cannot wait for one of them to ask.
-        if self._field.comm.size > 1:
-            _ = self.u
-
-    @cached_property
+    @property
     def u(self) -> dolfinx.fem.Function:
-        """The solution as a DOLFINx function."""
-        return self._field.to_function() if self._function is None else self._function
+        """The solution as a DOLFINx function. To put it on a space of yours, use `interpolate`."""
+        return self._function.get()
 
     def evaluate(self, points: ArrayLike) -> Floats:
         """u at points [..., axis], and NaN outside the mesh. Every rank must call it."""
-        with fail_together(self._field.comm):
-            try:
-                array = np.asarray(points, dtype=float)
-            except (TypeError, ValueError):
-                array = np.empty(0)
-            if array.shape[-1:] != (self.dimension,):
-                raise InputError(
-                    f"Points must be an array whose last axis has {self.dimension} numbers."
-                )
-        return self._field.evaluate(array.reshape(-1, self.dimension)).reshape(array.shape[:-1])
+        return interpolation.evaluate(self._field, points)
+
+    def interpolate(self, V: dolfinx.fem.FunctionSpace) -> dolfinx.fem.Function:
+        """u in a scalar space on any mesh of the domain. Every rank must call it."""
+        return interpolation.interpolate(self._field, V)
 
     def to_dict(self) -> dict[str, Any]:
         """The object that `maeig solve --json` prints."""
@@ -154,7 +153,7 @@ class Point:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Branch:
+class Branch(_Summary):
     """A curve of solutions. `last` is the one with the highest level, or the fold if it ends there.
 
     `solutions` is None unless an eigenvalue was asked for, and is empty beyond the fold.

@@ -18,6 +18,7 @@ from .._runtime.errors import ConvergenceWarning, InputError
 from .._runtime.monitor import Monitor, Snapshot
 from .._runtime.parallel import Comm, fail_together
 from .folder import Folder
+from .function import Function
 from .result import Branch, Result
 
 
@@ -83,7 +84,7 @@ class Run:
             ranks=self.comm.size,
             parameters=solution.parameters,
             history=history,
-            _function=method.function(solution),
+            _function=Function.shared(solution.field, method.function(solution)),
             seconds=self.comm.bcast(self.monitor.totals()),
             _field=solution.field,
         )

@@ -1,5 +1,6 @@
 """Atomic, checksummed files: JSON documents, and tables that each rank writes a part of."""
 
+import errno
 import hashlib
 import json
 import os
@@ -33,6 +34,18 @@ def damaged(path: Path, cause: object) -> InputError:
     return InputError(f"{path} is damaged: {cause}. Restore it, or start again in another folder.")
 
 
+def sync(folder: Path) -> None:
+    """Make a folder's names outlast a power cut, on the file systems that can."""
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    except OSError as error:
+        if error.errno not in (errno.EINVAL, errno.ENOTSUP, errno.ENOSYS, errno.EBADF):
+            raise
+    finally:
+        os.close(descriptor)
+
+
 def write_text(path: Path, text: str) -> None:
     """Replace a file in one step, so that a reader finds the old one or the new one, whole."""
     draft = path.with_name(f".{path.name}.part")
@@ -43,6 +56,7 @@ def write_text(path: Path, text: str) -> None:
                 file.flush()
                 os.fsync(file.fileno())
             draft.replace(path)
+            sync(path.parent)
         finally:
             draft.unlink(missing_ok=True)
 
@@ -92,6 +106,8 @@ def write_table(comm: Comm, folder: Path, keys: Ints, rows: Floats) -> list[Docu
             np.save(file, np.asfortranarray(np.column_stack([keys, rows])[np.argsort(keys)]))
             file.flush()
             os.fsync(file.fileno())
+        sync(folder)
+        sync(folder.parent)
         part = {"rows": len(keys), "sha256": _file_digest(path)}
     return list(comm.allgather(part))
 

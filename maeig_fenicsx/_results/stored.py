@@ -5,7 +5,6 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
-import dolfinx
 import numpy as np
 from mpi4py import MPI
 
@@ -15,6 +14,8 @@ from .._numerics.frame import Frame
 from .._runtime.errors import InputError
 from .._runtime.parallel import Comm, on_root, share
 from .._runtime.versions import versions
+from . import paraview
+from .function import Function
 from .result import Branch, Point, Result, plain
 from .storage import Document, Table, read_document, write_document, write_table
 
@@ -55,13 +56,7 @@ def _store(result: Result, folder: Path, fields_in: str, name: str) -> Document:
         "centre": field.frame.centre.tolist(),
         "stretch": field.frame.stretch.tolist(),
     }
-    if element.degree == 1:
-        u = result.u
-    else:
-        # VTK's Lagrange cells have equally spaced nodes.
-        u = field.in_element(lagrange(element.cell, element.degree, "equispaced")).to_function()
-    with dolfinx.io.VTKFile(comm, folder / f"{name}.pvd", "w") as file:
-        file.write_function(u)
+    paraview.write(field, folder, name)
     return {**result.to_dict(), "history": plain(result.history), "field": description}
 
 
@@ -129,6 +124,6 @@ def _restore(comm: Comm, folder: Path, content: Document) -> Result:
         u_min=float(np.float64(content["u_min"])),
         u_min_at=tuple(content["u_min_at"]),
         history=tuple(np.array(content["history"], dtype=float).tolist()),
-        _function=None,
+        _function=Function.shared(field, None),
         _field=field,
     )

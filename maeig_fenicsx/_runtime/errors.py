@@ -13,7 +13,7 @@ class ConvergenceWarning(UserWarning):
 
 
 class InputNote(UserWarning):
-    """Says how an input was read, where it could have been meant otherwise."""
+    """Says how an input was read where it could be meant otherwise, or what a folder lacks."""
 
 
 class Interrupted(KeyboardInterrupt):

@@ -84,7 +84,7 @@ def box(comm, d, n):
 @pytest.mark.parallel([1, 3])
 @pytest.mark.parametrize("d", [2, 3])
 def test_the_fast_stiffness_is_the_assembled_form(comm, d):
-    space = Space(box(comm, d, 4), Monitor())
+    space = Space(comm, box(comm, d, 4), Monitor())
     x = space.points.T
     p = cone.identity(d) * (2 + x[0]) + np.sin(np.arange(3 * d - 3)[:, None] + x[1]) / 4
     u = np.cos(x.sum(axis=0)) * space.interior
@@ -111,7 +111,7 @@ def test_the_fast_stiffness_is_the_assembled_form(comm, d):
 @pytest.mark.parallel([1, 2])
 @pytest.mark.parametrize("d", [2, 3])
 def test_the_discrete_hessian_of_a_quadratic_is_exact_inside(comm, d):
-    space = Space(box(comm, d, 8), Monitor())
+    space = Space(comm, box(comm, d, 8), Monitor())
     matrix = symmetric_matrices(1, d)[0]
     z = np.einsum("ni,ij,nj->n", space.points, matrix, space.points) / 2
     found = Hessian(space, 0.0)(z, 1e-12)[:, (np.abs(space.points - 0.5) < 0.3).all(axis=1)]

@@ -7,6 +7,7 @@ from petsc4py import PETSc
 
 from ..._numerics.arrays import Floats
 from ..._numerics.ksp import Options, Solver
+from ..._runtime.parallel import Comm
 from . import forms
 from .space import Space
 
@@ -30,13 +31,13 @@ class Hessian:
         self._derivatives = []
         for i, j in pairs:
             a.value, b.value = np.eye(d)[i], np.eye(d)[j]
-            self._derivatives.append(_assembled(weak, [space.zero_boundary], diag=0.0))
+            self._derivatives.append(_assembled(space.comm, weak, [space.zero_boundary], 0.0, 1))
 
         weight = dolfinx.fem.Constant(mesh, c)
         operator = space.compile(forms.smoothing(space.trial, space.test, weight, d))
         self._solvers, self._solutions = [], []
         for name, conditions in (("hessian0", [space.zero_boundary]), ("hessian", [])):
-            matrix = _repeated(_assembled(operator, conditions, diag=1.0), len(pairs))
+            matrix = _assembled(space.comm, operator, conditions, 1.0, len(pairs))
             self._solvers.append(Solver(name, matrix, OPTIONS))
             self._solutions.append(matrix.createVecRight())
         self._rhs = self._solutions[0].duplicate()
@@ -66,15 +67,18 @@ class Hessian:
 
 
 def _assembled(
-    form: dolfinx.fem.Form, conditions: list[dolfinx.fem.DirichletBC], diag: float
+    comm: Comm,
+    form: dolfinx.fem.Form,
+    conditions: list[dolfinx.fem.DirichletBC],
+    diag: float,
+    copies: int,
 ) -> PETSc.Mat:
+    """The block diagonal of copies, on vectors that each rank stores as [copy, node].
+
+    It is on the run's communicator, since nothing frees what PETSc defers on a mesh's own.
+    """
     matrix = assemble_matrix(form, conditions, diag=diag)
     matrix.assemble()
-    return matrix
-
-
-def _repeated(matrix: PETSc.Mat, copies: int) -> PETSc.Mat:
-    """The block diagonal of copies, on vectors that each rank stores as [copy, node]."""
     starts, columns, values = matrix.getValuesCSR()
     ranges = matrix.getOwnershipRanges()
     owner = np.searchsorted(ranges, columns, side="right") - 1
@@ -85,6 +89,6 @@ def _repeated(matrix: PETSc.Mat, copies: int) -> PETSc.Mat:
         np.tile(values, copies),
     )
     size = (copies * (len(starts) - 1), copies * matrix.size[0])
-    repeated = PETSc.Mat().createAIJ([size, size], csr=csr, comm=matrix.comm)
+    repeated = PETSc.Mat().createAIJ([size, size], csr=csr, comm=comm)
     matrix.destroy()
     return repeated

@@ -13,10 +13,11 @@ from ..._numerics.field import Field
 from ..._problems.problem import Bratu, Problem
 from ..._runtime.errors import Breakdown
 from ..._runtime.monitor import Monitor, Progress, Snapshot
-from ..._runtime.parallel import Comm, largest
+from ..._runtime.parallel import Comm, largest, on_root
 from ..method import Method, Packed, Solution, sample
 from ..settings import Scheme, Settings
 from . import cone
+from .compile import require_forms
 from .drivers import Parts, State, march, relax
 from .elliptic import Elliptic
 from .hessian import Hessian
@@ -47,9 +48,10 @@ class Splitting(Method):
         self._settings, self._monitor = settings, monitor
         self._marches = settings.method == "splitting"
         self._climbs = self._marches and isinstance(problem, Bratu)
+        on_root(comm, require_forms)
         with monitor.timing("mesh"):
             mesh, self._h = build(comm, domain, settings.h)
-        self._space = Space(mesh, monitor)
+        self._space = Space(comm, mesh, monitor)
         scheme = settings.scheme or Scheme()
         self.parts = Parts(
             self._space, Elliptic(self._space), Hessian(self._space, scheme.c), scheme

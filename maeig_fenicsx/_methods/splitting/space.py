@@ -11,14 +11,14 @@ from ..._numerics.field import Field
 from ..._numerics.frame import Frame
 from ..._numerics.user_mesh import boundary_facets
 from ..._runtime.monitor import Monitor
-from ..._runtime.parallel import total
+from ..._runtime.parallel import Comm, total
 from . import forms
 from .compile import compile_form
 
 
 class Space:
-    def __init__(self, mesh: dolfinx.mesh.Mesh, monitor: Monitor) -> None:
-        self.mesh, self.comm, self._monitor = mesh, mesh.comm, monitor
+    def __init__(self, comm: Comm, mesh: dolfinx.mesh.Mesh, monitor: Monitor) -> None:
+        self.mesh, self.comm, self._monitor = mesh, comm, monitor
         self.dimension: int = mesh.topology.dim
         self.scalars = dolfinx.fem.functionspace(mesh, ("Lagrange", 1))
         self.trial, self.test = ufl.TrialFunction(self.scalars), ufl.TestFunction(self.scalars)

@@ -123,17 +123,19 @@ class FlagDegree:
         solve, border = self._energy.system.solve, state.source
         response, pairs = solve(border), list[tuple[Floats, Floats]]()
 
-        def inverse(load: Floats, known: int) -> Floats:
-            if not known:
-                free = solve(load)
-                return free - response * (border @ free) / (border @ response)
-            step, change = pairs[known - 1]
-            part = step @ load / (step @ change)
-            rest = inverse(load - part * change, known - 1)
-            return rest + (part - change @ rest / (step @ change)) * step
+        def inverse(load: Floats) -> Floats:
+            parts = []
+            for step, change in reversed(pairs):
+                parts.append(step @ load / (step @ change))
+                load = load - parts[-1] * change
+            found = solve(load)
+            found -= response * (border @ found) / (border @ response)
+            for (step, change), part in zip(pairs, reversed(parts), strict=True):
+                found += (part - change @ found / (step @ change)) * step
+            return found
 
         for _ in range(STEPS_PER_FACTOR):
-            found = self._search(state, inverse(-state.residual, len(pairs)), firmness)
+            found = self._search(state, inverse(-state.residual), firmness)
             if found is None:
                 return
             yield found

@@ -1,0 +1,75 @@
+"""A result's DOLFINx function, which holds a dozen of MPI's communicators.
+
+Making it is collective, so on several ranks it is made at once: one rank alone may then ask for it.
+Those that nobody has asked for are let go when they are many, and are made again on request.
+"""
+
+import weakref
+from collections import defaultdict
+from typing import Any
+
+import dolfinx
+import numpy as np
+
+from .._numerics.field import Field
+from .._runtime.communicators import are_free, members
+from .._runtime.parallel import Comm, largest
+
+MOST_UNASKED = 100
+# The communicators that must be free before a solve, and before a function is made.
+FOR_A_SOLVE, FOR_A_FUNCTION = 100, 30
+
+
+class Function:
+    def __init__(self, field: Field, made: dolfinx.fem.Function | None = None) -> None:
+        self._field, self._made, self._is_asked = field, made, False
+
+    @classmethod
+    def shared(cls, field: Field, made: dolfinx.fem.Function | None) -> "Function":
+        """Every rank must call this."""
+        function = cls(field, made)
+        if made is not None or field.comm.size > 1:
+            function._make()
+            _UNASKED[members(field.comm)].append(weakref.ref(function))
+            _let_go(field.comm, MOST_UNASKED)
+        return function
+
+    def _make(self) -> None:
+        if self._made is None:
+            require_communicators(self._field.comm, FOR_A_FUNCTION)
+            self._made = self._field.to_function()
+
+    def get(self) -> dolfinx.fem.Function:
+        self._make()
+        self._is_asked = True
+        return self._made
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self._field,)
+
+
+# By the ranks that share them, and from the oldest.
+_UNASKED: defaultdict[tuple[int, ...], list[weakref.ref[Function]]] = defaultdict(list)
+
+
+def _let_go(comm: Comm, most: int) -> None:
+    """All ranks decide alike, though a result may be gone, or asked for, on only some."""
+    references = _UNASKED[members(comm)]
+    functions = [reference() for reference in references]
+    states = largest(comm, [0 if f is None else 1 + f._is_asked for f in functions])
+    unasked = np.flatnonzero(states == 1)
+    old, recent = np.split(unasked, [max(0, len(unasked) - most)])
+    for function in filter(None, (functions[index] for index in old)):
+        function._made = None
+    references[:] = [references[index] for index in recent]
+
+
+def require_communicators(comm: Comm, count: int = FOR_A_SOLVE) -> None:
+    if not are_free(comm, count):
+        _let_go(comm, 0)
+        if not are_free(comm, count):
+            raise RuntimeError(
+                "MPI has too few communicators left. Each DOLFINx mesh or function holds several, "
+                "and so does a result whose `u` has been used. Keep results without using `u`: "
+                "`evaluate` needs none. Or keep `u.x.array.copy()`, or `copy.deepcopy(result)`."
+            )

@@ -1,0 +1,52 @@
+"""A field's files for ParaView. DOLFINx's writer does not check its streams, so this does."""
+
+import os
+import shutil
+from pathlib import Path
+
+import dolfinx
+
+from .._numerics.element import lagrange
+from .._numerics.field import Field
+from .._runtime.parallel import fail_together, on_root
+from .function import FOR_A_FUNCTION, require_communicators
+from .storage import writing
+
+ENDING = b"</VTKFile>"
+
+
+def write(field: Field, folder: Path, name: str) -> None:
+    """They are drafted apart, and take their places only when all are whole."""
+    comm, element, draft = field.comm, field.element, folder / f".{name}.part"
+    require_communicators(comm, FOR_A_FUNCTION)
+    # VTK's Lagrange cells have equally spaced nodes.
+    u = field.in_element(lagrange(element.cell, element.degree, "equispaced")).to_function()
+    names = [f"{name}_p{comm.rank}_000000.vtu"]
+    names += [f"{name}000000.pvtu", f"{name}.pvd"] * (comm.rank == 0)
+    try:
+        with fail_together(comm), writing(folder):
+            draft.mkdir(exist_ok=True)
+        file = dolfinx.io.VTKFile(comm, draft / f"{name}.pvd", "w")
+        file.write_function(u)
+        with fail_together(comm):
+            try:
+                file.close()
+            except RuntimeError:
+                (draft / f"{name}.pvd").unlink(missing_ok=True)
+            for each in names:
+                with writing(folder / each):
+                    _require_whole(draft / each)
+        with fail_together(comm):
+            for each in names:
+                with writing(folder / each):
+                    (draft / each).replace(folder / each)
+    finally:
+        on_root(comm, lambda: shutil.rmtree(draft, ignore_errors=True))
+
+
+def _require_whole(path: Path) -> None:
+    with path.open("rb") as file:
+        file.seek(max(0, file.seek(0, os.SEEK_END) - 2 * len(ENDING)))
+        if not file.read().rstrip().endswith(ENDING):
+            raise OSError("it was cut short")
+        os.fsync(file.fileno())
