@@ -1,6 +1,6 @@
 # From the repository's root:
 #   docker build -f docker/Dockerfile -t maeig .
-#   mkdir -p output && docker run --rm --shm-size=1g -u "$(id -u)" -v "$PWD/output:/app/output" maeig
+#   mkdir -p output && docker run --init --rm --shm-size=1g -u "$(id -u)" -v "$PWD/output:/app/output" maeig
 FROM dolfinx/dolfinx:v0.11.0
 
 # The base image's release fixes the versions of these drivers, which PyVista renders with.

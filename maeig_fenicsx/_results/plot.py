@@ -1,8 +1,8 @@
 """The pictures that fit a result. Rank 0 draws them from samples that the ranks send it."""
 
 import os
-import tempfile
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from mpi4py import MPI
@@ -13,7 +13,6 @@ from .._numerics.field import Field
 from .._numerics.subdivide import box_lattice, simplex_lattice
 from .._runtime.errors import InputError
 from .._runtime.parallel import Comm, on_root, total
-from .._runtime.script import run_script
 from .result import Branch, Result
 from .storage import writing
 from .stored import load
@@ -49,7 +48,7 @@ def plot(
     samples = _samples(result._field) if result and has_field else None
 
     def draw() -> list[Path]:
-        from . import curves
+        from . import curves, views
 
         figures = {}
         if isinstance(source, Branch):
@@ -58,12 +57,8 @@ def plot(
             figures["history"] = curves.history(result)
         if result and section:
             figures["cross_section"] = curves.cross_section(result, *section)
-        paths = [target / f"{name}.{format}" for name in figures]
-        with writing(target):
-            target.mkdir(parents=True, exist_ok=True)
-            for path, figure in zip(paths, figures.values(), strict=True):
-                figure.savefig(path, dpi=200)
-        return paths + (_render(samples, target) if samples else [])
+        paths = _save(figures, target, format)
+        return paths + (_save(views.figures(samples), target, "png") if samples else [])
 
     return on_root(comm, draw)
 
@@ -103,29 +98,18 @@ def _samples(field: Field) -> dict[str, np.ndarray] | None:
     if parts is None:
         return None
     points, values, edges = (np.concatenate(part) for part in zip(*parts, strict=True))
-    # The renderer works in single precision, so it gets the domain at unit size about the origin.
-    stretch = field.frame.stretch / np.linalg.norm(field.frame.stretch, 2)
     return {
-        "points": points @ stretch.T,
+        "points": field.frame.from_round(points),
         "values": values,
         "cells": cells,
-        "edges": edges.reshape(-1, n + 1, d) @ stretch.T,
+        "edges": field.frame.from_round(edges.reshape(-1, n + 1, d)),
     }
 
 
-def _render(samples: dict[str, np.ndarray], folder: Path) -> list[Path]:
-    names = (
-        ["mesh", "surface", "contours"] if samples["points"].shape[-1] == 2 else ["mesh", "slices"]
-    )
-    with tempfile.TemporaryDirectory(prefix="maeig-") as temporary:
-        path = Path(temporary, "samples.npz")
-        np.savez(path, allow_pickle=False, **samples)
-        ending = run_script(
-            Path(__file__).with_name("render.py"), path, folder, *names, seconds=900
-        )
-    if ending:
-        raise InputError(
-            f"The curves are drawn, but PyVista {ending}. It needs an OpenGL driver: "
-            "sudo apt-get install libegl1 libgl1-mesa-dri"
-        )
-    return [folder / f"{name}.png" for name in names]
+def _save(figures: dict[str, Any], folder: Path, format: str) -> list[Path]:
+    paths = [folder / f"{name}.{format}" for name in figures]
+    with writing(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+        for path, figure in zip(paths, figures.values(), strict=True):
+            figure.savefig(path, dpi=250, bbox_inches="tight")
+    return paths

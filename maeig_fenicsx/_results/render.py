@@ -1,6 +1,7 @@
-"""A script that draws fields with PyVista: render.py SAMPLES FOLDER PICTURE...
+"""A script that draws a field with PyVista: render.py SCENE PICTURE...
 
-It has a process of its own, since VTK crashes where it finds no OpenGL driver.
+It has a process of its own, since VTK crashes where it finds no OpenGL driver. Each picture is a
+bare parallel projection, saved as an array beside the scene; `views.py` adds its axes.
 """
 
 import sys
@@ -9,14 +10,14 @@ from typing import Any
 
 import numpy as np
 import pyvista
+from scipy.spatial import ConvexHull
 
 TYPES = {(2, 3): "TRIANGLE", (2, 4): "QUAD", (3, 4): "TETRA", (3, 8): "HEXAHEDRON"}
-BAR = {"vertical": True, "position_x": 0.87, "position_y": 0.25, "height": 0.5, "width": 0.04}
-COLOURS: dict[str, Any] = {
-    "scalars": "u",
-    "cmap": "viridis",
-    "scalar_bar_args": {**BAR, "fmt": "%.3g", "label_font_size": 26, "title_font_size": 32},
-}
+PIXELS = 1500
+INK, PAPER = "#20354d", "#e8eef5"
+MATT = {"ambient": 0.5, "diffuse": 0.5}
+# Faces that meet at a smaller angle, in degrees, are taken for one curved face.
+SHARP = 20
 
 
 def _in_space(points: Any) -> Any:
@@ -24,81 +25,96 @@ def _in_space(points: Any) -> Any:
     return np.pad(flat, ((0, 0), (0, 3 - flat.shape[1])))
 
 
-def _grid(samples: Any) -> Any:
-    points, cells = samples["points"], samples["cells"]
+def _grid(scene: Any) -> Any:
+    points, cells = scene["points"], scene["cells"]
     kind = pyvista.CellType[TYPES[points.shape[-1], cells.shape[1]]]
-    joined = (cells + points.shape[1] * np.arange(len(points))[:, None, None]).reshape(
-        -1, cells.shape[1]
+    joined = cells + points.shape[1] * np.arange(len(points))[:, None, None]
+    grid: Any = pyvista.UnstructuredGrid(
+        {kind: joined.reshape(-1, cells.shape[1])}, _in_space(points)
     )
-    grid: Any = pyvista.UnstructuredGrid({kind: joined}, _in_space(points))
-    grid["u"] = samples["values"].ravel()
+    grid["u"] = scene["values"].ravel()
     return grid.clean(tolerance=1e-9)
 
 
-def _levels(grid: Any) -> Any:
-    return np.linspace(grid["u"].min(), 0, 13)[1:-1]
-
-
-def mesh(plotter: Any, grid: Any, samples: Any) -> None:
-    edges = samples["edges"]
-    count, length, d = edges.shape
-    lines = np.column_stack([np.full(count, length), np.arange(count * length).reshape(count, -1)])
-    plotter.add_mesh(grid, color="#e8eef5", lighting=d == 3)
-    lifted = _in_space(edges) * 1.002 + [0, 0, 1e-3 * (d == 2)]
+def _coloured(plotter: Any, shape: Any, scene: Any, lift: float = 0.0, **style: Any) -> None:
+    limits = scene["values"].min(), 0
     plotter.add_mesh(
-        pyvista.PolyData(lifted, lines=lines),
-        color="#20354d",
-        line_width=2 if count < 5000 else 1,
-        lighting=False,
+        shape, scalars="u", cmap="viridis", clim=limits, show_scalar_bar=False, **style
     )
+    if (lines := shape.contour(scene["levels"], scalars="u")).n_points:
+        plotter.add_mesh(lines.translate((0, 0, lift)), color="white", line_width=3, lighting=False)
 
 
-def surface(plotter: Any, grid: Any, _: Any) -> None:
+def _boundary(grid: Any) -> Any:
+    points = np.array(grid.points[grid["u"] > 1e-9 * grid["u"].min()], dtype=float)
+    hull = ConvexHull(points)
+    faces = hull.simplices
+    is_turned = np.linalg.det(points[faces] - points.mean(axis=0)) < 0
+    faces[is_turned] = faces[is_turned, ::-1]
+    return pyvista.PolyData.from_regular_faces(points, faces).clean()
+
+
+def _outline(plotter: Any, boundary: Any) -> None:
+    if (edges := boundary.extract_feature_edges(SHARP)).n_points:
+        plotter.add_mesh(edges, color=INK, line_width=3, lighting=False)
+
+
+def mesh(plotter: Any, grid: Any, scene: Any) -> None:
+    edges = scene["edges"]
+    count, length, d = edges.shape
+    width = 3 if count < 5000 else 1.5
+    if d == 3 and length == 2:
+        # The boundary of linear cells may be no more than a polyhedron's faces, so cut it open.
+        plane = {"normal": (0, -1, 0), "origin": grid.points[grid["u"].argmin()] + 1e-4}
+        boundary = _boundary(grid)
+        plotter.add_mesh(boundary.clip(**plane), color=PAPER, **MATT)
+        style = {"show_edges": True, "edge_color": INK, "line_width": 1.5, "lighting": False}
+        plotter.add_mesh(grid.slice(**plane), color=PAPER, **style)
+        return _outline(plotter, boundary)
+    lines = np.column_stack([np.full(count, length), np.arange(count * length).reshape(count, -1)])
+    plotter.add_mesh(_boundary(grid) if d == 3 else grid, color=PAPER, lighting=d == 3, **MATT)
+    lifted = pyvista.PolyData(_in_space(edges) * 1.002 + [0, 0, 1e-3 * (d == 2)], lines=lines)
+    plotter.add_mesh(lifted, color=INK, line_width=width, lighting=False)
+
+
+def surface(plotter: Any, grid: Any, scene: Any) -> None:
     # Shading needs triangles that all face up, and none that a collapsed side left without area.
     triangles = grid.extract_surface(algorithm=None).triangulate()
     faces, points = triangles.regular_faces, np.array(triangles.points)
     areas = np.linalg.det(points[faces[:, 1:], :2] - points[faces[:, :1], :2])
     faces = np.where(areas[:, None] > 0, faces, faces[:, ::-1])[np.abs(areas) > 1e-16]
-    points[:, 2] = 1.2 * triangles["u"] / np.abs(triangles["u"]).max()
+    points[:, 2] = scene["height"] * (0.5 - triangles["u"] / scene["values"].min())
     graph: Any = pyvista.PolyData.from_regular_faces(points, faces)
     graph["u"] = triangles["u"]
-    plotter.add_mesh(graph, smooth_shading=True, ambient=0.3, **COLOURS)
-    plotter.add_mesh(graph.contour(_levels(grid)), color="white", line_width=2, lighting=False)
+    _coloured(plotter, graph, scene, smooth_shading=True, ambient=0.3)
 
 
-def contours(plotter: Any, grid: Any, _: Any) -> None:
-    plotter.add_mesh(grid, lighting=False, **COLOURS)
-    plotter.add_mesh(
-        grid.contour(_levels(grid)).translate((0, 0, 1e-3)), color="white", line_width=2
-    )
+def contours(plotter: Any, grid: Any, scene: Any) -> None:
+    _coloured(plotter, grid, scene, lift=1e-3, lighting=False)
 
 
-def slices(plotter: Any, grid: Any, _: Any) -> None:
+def slices(plotter: Any, grid: Any, scene: Any) -> None:
     # Just off the minimum, no plane runs along the faces of cells.
-    cuts = grid.slice_orthogonal(
-        *grid.points[grid["u"].argmin()] + 1e-4 * np.ptp(grid.points, axis=0)
-    ).combine()
-    plotter.add_mesh(cuts, ambient=0.5, **COLOURS)
-    plotter.add_mesh(cuts.contour(_levels(grid)), color="white", line_width=2, lighting=False)
+    centre = grid.points[grid["u"].argmin()] + 1e-4 * np.ptp(grid.points, axis=0)
+    _coloured(plotter, grid.slice_orthogonal(*centre).combine(), scene, **MATT)
+    _outline(plotter, _boundary(grid))
 
 
-def main(path: str, folder: str, *names: str) -> None:
-    samples = dict(np.load(path))
-    grid = _grid(samples)
-    for name in names:
-        plotter: Any = pyvista.Plotter(off_screen=True, window_size=[1600, 1200])
+def main(path: str, *names: str) -> None:
+    scene = dict(np.load(path))
+    grid = _grid(scene)
+    for name, (_, up, towards), reach in zip(
+        names, scene["cameras"], scene["reaches"], strict=True
+    ):
+        plotter: Any = pyvista.Plotter(off_screen=True, window_size=[PIXELS, PIXELS])
         {draw.__name__: draw for draw in (mesh, surface, contours, slices)}[name](
-            plotter, grid, samples
+            plotter, grid, scene
         )
-        if samples["points"].shape[-1] == 2 and name != "surface":
-            plotter.enable_parallel_projection()
-            plotter.view_xy()
-            width, height, _ = np.ptp(grid.points, axis=0)
-            plotter.camera.parallel_scale = 0.55 * max(height, width)
-        else:
-            plotter.view_vector((1, -1.6, 0.8), viewup=(0, 0, 1))
-            plotter.camera.zoom(1.25)
-        plotter.screenshot(Path(folder, f"{name}.png"))
+        plotter.enable_parallel_projection()
+        plotter.camera_position = [tuple(10 * towards), (0, 0, 0), tuple(up)]
+        plotter.camera.parallel_scale, plotter.camera.clipping_range = float(reach), (7, 13)
+        image = plotter.screenshot(transparent_background=True)
+        np.save(Path(path).with_name(f"{name}.npy"), image, allow_pickle=False)
         plotter.close()
 
 
