@@ -6,12 +6,15 @@ usage: run.py [PART...] [--large]    PART names a function below, to run only th
 
 import json
 import os
+import shutil
 import statistics
 import subprocess
 import sys
 import tempfile
 import time
 from pathlib import Path
+
+RELEASE = "6c70d06"
 
 
 def python(*words, ranks=1, **environment):
@@ -28,6 +31,10 @@ def python(*words, ranks=1, **environment):
 
 def case(*words, ranks=1):
     return json.loads(python(Path(__file__).with_name("cases.py"), *words, ranks=ranks)[1])
+
+
+def median_run(runs):
+    return sorted(runs, key=lambda run: run["seconds"])[len(runs) // 2]
 
 
 def row(what, value, target, unit, detail, at_most=False):
@@ -55,6 +62,31 @@ def against_the_peer():
         "×",
         f"{ours:.3f} s; {peer:.1f} s",
     )
+
+
+def against_the_release():
+    script, root = Path(__file__).with_name("timed_solve.py"), Path(__file__).resolve().parents[1]
+    with tempfile.TemporaryDirectory() as release:
+        archive = Path(release, "release.tar")
+        subprocess.run(["git", "-C", root, "archive", "-o", archive, RELEASE], check=True)
+        shutil.unpack_archive(archive, release, filter="data")
+        for ours, theirs, rtol, repeats, target in (
+            ("ball", "ball", "1e-6", 1, 4),
+            ("cube", "ball", "1e-6", 1, 2),
+            ("ngon:200", "ngon:200", "null", 1, 3),
+            ("egg", "egg", "null", 1, 3),
+            ("disk", "disk", "null", 15, 1),
+            ("square", "square", "null", 15, 1),
+        ):
+            pair = (ours, str(root)), (theirs, release)
+            turns = [
+                [json.loads(python(script, d, rtol, repeats, PYTHONPATH=at)[1]) for d, at in pair]
+                for _ in range(3)
+            ]
+            new, old = map(median_run, zip(*turns, strict=True))
+            what = f"{ours}, {rtol.replace('null', 'by default')}, against the release's {theirs}"
+            detail = "; ".join("{seconds:.3g} s ± {estimate:.0e}".format(**x) for x in (new, old))
+            row(what, old["seconds"] / new["seconds"], target, "×", detail)
 
 
 def the_monotone_scheme():
@@ -98,9 +130,7 @@ def the_papers_scheme():
     row("`steady` against marching, h = 1/80", slow["seconds"] / fast["seconds"], 30, "×", detail)
 
     turns = [[case("scheme", "steady", cuts) for cuts in (63, 200)] for _ in range(3)]
-    small, large = (
-        sorted(runs, key=lambda run: run["seconds"])[1] for runs in zip(*turns, strict=True)
-    )
+    small, large = map(median_run, zip(*turns, strict=True))
     for key, name, target, unit in (
         ("seconds", "time", 15, "s"),
         ("megabytes", "memory", 11, "MB"),
@@ -154,6 +184,12 @@ if __name__ == "__main__":
         large()
     else:
         print("| what | measured | target | | times |\n|---|---|---|---|---|")
-        for part in (against_the_peer, the_monotone_scheme, the_papers_scheme, whole_runs):
+        for part in (
+            against_the_peer,
+            against_the_release,
+            the_monotone_scheme,
+            the_papers_scheme,
+            whole_runs,
+        ):
             if part.__name__ in sys.argv or len(sys.argv) == 1:
                 part()

@@ -3,6 +3,7 @@
 python demos/platonic_solids.py [DIR]
 """
 
+import math
 import sys
 from pathlib import Path
 
@@ -24,9 +25,8 @@ if MPI.COMM_WORLD.rank == 0:
     for name, result in zip(names, results, strict=True):
         numbers = result.lower_bound, result.eigenvalue, result.upper_bound
         lower, value, upper = (number * result.volume**2 for number in numbers)
-        print(
-            f"{name:13} λ|Ω|² = {value:.3f}, proved between {lower // 1:.0f} and {-(-upper // 1):.0f}"
-        )
+        proved = f"proved between {math.floor(lower)} and {math.ceil(upper)}"
+        print(f"{name:13} λ|Ω|² = {value:.3f}, {proved}")
         panels["chart"].errorbar(
             name, value, [[value - lower], [upper - value]], fmt="C0.", capsize=8
         )

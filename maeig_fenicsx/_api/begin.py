@@ -126,7 +126,7 @@ def begin(
             ) from None
         finally:
             # Through these the method refers to itself, and would hold its matrices for long.
-            run.save = monitor.report = monitor.pause = lambda _: None
+            del run.save, monitor.report, monitor.pause
 
 
 def _resumed_method(folder: Folder, methods: list[str]) -> list[str]:

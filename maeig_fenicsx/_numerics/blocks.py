@@ -55,7 +55,7 @@ class BlockSum:
 
 
 def _look_up(matrix: sparse.csr_array, rows: Ints, columns: Ints) -> Ints:
-    """Each entry's place [block, row, column] in the pattern, from 1, and 0 where a number is negative."""
+    """Each entry's place [block, row, column] in the pattern, from 1, or 0 if it is dropped."""
     size = matrix.shape[1]
     keys = np.arange(size).repeat(np.diff(matrix.indptr)) * size + matrix.indices
     places = np.searchsorted(keys, rows[:, :, None] * size + columns[:, None], side="right")

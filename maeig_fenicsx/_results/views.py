@@ -135,12 +135,10 @@ def _oblique(axes: Axes, image: np.ndarray, box: Box, labels: tuple[str, ...]) -
             axes.plot(*np.transpose([at, at + 0.03 * away]), color="k", linewidth=0.8)
             text = f"{value + 0.0:.10g}".replace("-", "−")
             side = "right" if away[0] < 0 else "left"
-            axes.text(
-                *at + 0.045 * away - [0, 0.03 * (axis < 2)], text, ha=side, va="center", size=8
-            )
-        axes.text(
-            *ends.mean(axis=0) + 0.3 * away - [0, 0.04], labels[axis], ha="center", va="center"
-        )
+            x, y = at + 0.045 * away - [0, 0.03 * (axis < 2)]
+            axes.text(x, y, text, ha=side, va="center", size=8)
+        x, y = ends.mean(axis=0) + 0.3 * away - [0, 0.04]
+        axes.text(x, y, labels[axis], ha="center", va="center")
     width, height = np.abs(OBLIQUE[:2]) @ box.sides / 2 + 0.1 * box.reach
     axes.set(xlim=(-width, width), ylim=(-height, height))
     axes.set_axis_off()

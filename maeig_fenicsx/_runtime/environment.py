@@ -52,7 +52,7 @@ def is_one_node(environment: Mapping[str, str]) -> bool:
 
 def _is_wheel() -> bool:
     spec = importlib.util.find_spec("dolfinx")
-    packages = Path(spec and spec.origin or "").parent.parent
+    packages = Path((spec and spec.origin) or "").parent.parent
     return any(packages.glob("dolfinx_solver_real-*.dist-info"))
 
 

@@ -7,7 +7,7 @@ import shutil
 
 import numpy as np
 import pytest
-from support import DISK, FOLD, ROOT, TRIANGLE, command, finish, launch
+from support import BALL, CUBE, DISK, FOLD, POLYHEDRA, ROOT, TRIANGLE, command, finish, launch
 
 import maeig_fenicsx as maeig
 
@@ -53,6 +53,24 @@ def test_regular_polygons(folder):
     values = numbers("=", demo("regular_polygons", folder=folder))
     assert values == sorted(values)
     assert (values[0], values[-1]) == pytest.approx((TRIANGLE * 3 / 16, DISK * np.pi**2), abs=0.01)
+
+
+def test_platonic_solids(folder):
+    output = demo("platonic_solids", folder=folder)
+    values = numbers("=", output)
+    assert values == sorted(values)
+    assert (values[1], values[-1]) == pytest.approx((CUBE, BALL * (4 * np.pi / 3) ** 2), abs=1e-3)
+    assert (
+        np.diff([numbers("between", output), values, numbers(" and", output)], axis=0) > 0
+    ).all()
+    assert len(list(folder.rglob("slices.png"))) == 6
+
+
+def test_parallel_sweep(folder):
+    values = numbers("=", demo("parallel_sweep", folder=folder))
+    assert values == sorted(values)
+    assert (values[0], values[-1]) == pytest.approx((POLYHEDRA["pyramid:4"], CUBE), abs=1e-3)
+    assert (folder / "output/sweep/sweep.png").exists()
 
 
 def test_own_problem(folder):

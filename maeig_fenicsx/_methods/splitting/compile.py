@@ -35,7 +35,7 @@ def compile_form(comm: Comm, form: ufl.Form, monitor: Monitor) -> dolfinx.fem.Fo
 
 
 def require_forms() -> None:
-    """Fail before any meshing. A node with no compiler can still use the forms of a shared cache."""
+    """Fail before any meshing. A node with no compiler can still use a shared cache's forms."""
     with suppress(OSError):
         if any(_cache().glob(f"{PREFIX}*/*.c.cached")):
             return

@@ -5,7 +5,6 @@ log r, log s and log t, where rounding cannot swamp a cone's zero curvature.
 """
 
 import itertools
-import math
 from collections import defaultdict
 
 import numpy as np
@@ -64,7 +63,7 @@ class Basis:
         z, dz = roots_sh_jacobi(points + (power > 1), power + 1, power + 1)
         rules = (x, w), (x, w), (z ** (1 / face), dz / face * z ** (1 / face - 1 - power))
         self.points = [np.append(points, 1) for points, _ in rules]
-        self.weights = math.prod(np.ix_(*(np.append(weights, 1) for _, weights in rules)))
+        self.weights = np.einsum("i,j,k->ijk", *(np.append(weights, 1) for _, weights in rules))
         self.tables = self.at(self.points)
 
     def at(self, points: list[Floats]) -> list[Floats]:

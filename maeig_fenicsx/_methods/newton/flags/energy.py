@@ -1,10 +1,11 @@
 """The Rayleigh quotient, with penalties that vanish on the solution.
 
 ∫v dMA(v) has no lower bound among functions that are not concave. Across a shallow edge v is nearly
-flat, so the least error bends it the wrong way, and a plain descent runs off. Curvature of the wrong
-sign and kinks across the walls are therefore penalised, by their squares.
+flat, so the least error bends it the wrong way, and a plain descent runs off. Curvature of the
+wrong sign and kinks across the walls are therefore penalised, by their squares.
 """
 
+import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -73,7 +74,7 @@ class Energy:
         return System(self._space, self._walls)
 
     def _kinks(self, wall: int) -> tuple[Ints, Floats]:
-        """For this rank's pairs of flags on a wall: the unknowns, and the rows of weighted kinks."""
+        """For this rank's pairs of flags on a wall: the unknowns, and rows that give kinks."""
         space, measure, where = self._space, self._measure, stratum((wall,))
         near = tuple(slice(WALL, LEAN + 1) if axis == wall else slice(None) for axis in range(3))
         other = space.flags.distinct_across[wall]
@@ -143,7 +144,7 @@ class Energy:
             densities = {(VALUE, jet): each for jet, each in enumerate(derivatives)}
             wrong = WrongCurvature(jets[HESSIAN], firmness.curvature * stiffness)
             second = wrong.hessian()
-            for a, b in zip(*np.triu_indices(len(UPPER)), strict=True):
+            for a, b in itertools.combinations_with_replacement(range(len(UPPER)), 2):
                 density = viscosity * COUNTS[a] * (a == b) * stiffness
                 density[wrong.where] += second[:, a, b] / (1 + (a == b))
                 densities[HESSIAN.start + a, HESSIAN.start + b] = density

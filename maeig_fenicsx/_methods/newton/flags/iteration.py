@@ -146,7 +146,7 @@ class FlagDegree:
     def _search(
         self, state: State, direction: Floats, firmness: Firmness
     ) -> tuple[State, float, float] | None:
-        slope, length = state.residual @ direction / state.value, 1.0
+        slope, length = float(state.residual @ direction) / state.value, 1.0
         if abs(slope) < 1e-14:
             return state, length, 0.0
         allowed = max(1.5 * state.bias, MOST_PENALTY)
@@ -154,8 +154,8 @@ class FlagDegree:
             trial = self._energy.at(state.w + length * direction, firmness)
             fall = 1 - trial.value / state.value
             if slope > -1e-6:
-                # The gradient is the value's only up to quadrature, which would hide so small a fall.
-                fall = -length * (slope + trial.residual @ direction / state.value) / 2
+                # The gradient is the value's only up to quadrature, which hides so small a fall.
+                fall = -length * (slope + float(trial.residual @ direction) / state.value) / 2
             is_sound = trial.quotient > 0 and trial.bias <= allowed
             if is_sound and fall > -0.05 * length * slope:
                 return trial, length, max(fall, -slope / 2)

@@ -12,7 +12,7 @@ class System:
     """One pattern and one symbolic factorisation, for all the matrices of a space."""
 
     def __init__(self, space: Space) -> None:
-        grid, size = space.grid, space.element.size
+        grid = space.grid
         numbers = space.index_map.local_range[0] + np.arange(space.size)
         # A negative number is dropped, which leaves the boundary's rows to the identity.
         free = space.by_cell(np.where(space.on_boundary, -1.0, numbers)).astype(np.int64)

@@ -1,0 +1,169 @@
+"""Flag elements on polyhedra, and the ball's octant, against independent values."""
+
+import itertools
+
+import dolfinx
+import numpy as np
+import pytest
+import ufl
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from mpi4py import MPI
+from scipy.spatial import ConvexHull
+from support import BALL, CUBE, POLYHEDRA, RADIAL, assert_covers, read
+
+import maeig_fenicsx as maeig
+from maeig_fenicsx import radial
+from maeig_fenicsx._methods.newton.flags import iteration
+from maeig_fenicsx._methods.newton.flags.complex import Flags
+from maeig_fenicsx._methods.newton.flags.energy import Energy
+from maeig_fenicsx._methods.newton.flags.penalty import WrongCurvature
+from maeig_fenicsx._methods.newton.flags.space import Space
+
+seeds = st.integers(0, 10**6)
+CORNERS = np.array(list(itertools.product([0.0, 1.0], repeat=3)))
+# Its three sides are flat, and no affine map takes it to itself.
+WEDGE = [[0, 0, 0], [4, 0, 0], [0, 3, 0], [0, 0, 2], [4, 0, 3], [0, 3, 4.5]]
+
+
+def flags_of(given, **options):
+    domain = read(given, **options)
+    return domain, Flags.of(domain.frame.to_round(domain.corners), 1e-9)
+
+
+@pytest.mark.parametrize("name", POLYHEDRA)
+def test_polyhedra(name):
+    is_rough = name in ("prism:6", "dodecahedron", "icosahedron")
+    result = maeig.solve(name, rtol=1e-6)
+    assert result.method == "newton"
+    assert_covers(result, POLYHEDRA[name] / result.volume**2, 1e-6, 1e-4 if is_rough else 1e-7)
+
+
+def test_the_cube_with_a_lower_power():
+    assert_covers(maeig.solve("cube", "power", power=2, rtol=1e-5), 250.30635, 1e-5, 1e-7)
+
+
+@pytest.mark.parametrize(("name", "q"), [("prism:12", 3), ("pyramid:9", 2), ("cube", 1.1)])
+def test_the_estimate_covers_the_change_to_a_higher_degree(name, q):
+    fine = maeig.solve(name, "power", power=q, degree=8)
+    assert_covers(maeig.solve(name, "power", power=q), fine.eigenvalue, 1e-4)
+
+
+@settings(max_examples=5)
+@given(seeds)
+def test_any_tetrahedron_has_the_same_invariant(seed):
+    result = maeig.solve(np.random.default_rng(seed).normal(size=(4, 3)) * [1, 30, 1e-2] + 5)
+    assert_covers(result, POLYHEDRA["tetrahedron"] / result.volume**2, 1e-4, 1e-8)
+
+
+def test_a_cube_without_its_symmetries_gives_the_same(monkeypatch):
+    folded = maeig.solve("cube", degree=3, step_tol=1e-11)
+    monkeypatch.setattr(
+        "maeig_fenicsx._methods.newton.flags.complex._orbits", lambda c, _: (np.arange(len(c)), 0)
+    )
+    whole = maeig.solve("cube", degree=3, step_tol=1e-11)
+    assert whole.dofs > 20 * folded.dofs
+    assert whole.eigenvalue == pytest.approx(folded.eigenvalue, rel=1e-9)
+
+
+def test_faces_that_rounding_has_warped_count_as_flat():
+    turn = np.linalg.qr(np.random.default_rng(0).normal(size=(3, 3)))[0]
+    result = maeig.solve((CORNERS @ turn).round(7))
+    assert result.parameters["cells"] == 48
+    assert_covers(result, CUBE, 1e-4, 1e-6)
+
+
+def test_shallow_edges_lie_within_the_bounds_and_near_monotones_value():
+    points = np.random.default_rng(1).normal(size=(6, 3))
+    points /= np.linalg.norm(points, axis=1, keepdims=True)
+    result, check = maeig.solve(points), maeig.solve(points, method="monotone", bounds=True)
+    assert result.method == "newton"
+    assert check.lower_bound < result.eigenvalue < check.upper_bound
+    assert_covers(result, check.eigenvalue, 1e-4, check.error_estimate / check.eigenvalue)
+
+
+def test_monotone_is_chosen_where_flags_do_not_serve_or_fail(monkeypatch):
+    points = np.random.default_rng(0).normal(size=(40, 3))
+    assert maeig.solve(points / np.linalg.norm(points, axis=1)[:, None]).method == "monotone"
+    assert maeig.solve("cube", "linear").method == "monotone"
+    monkeypatch.setattr(iteration, "MOST_BIAS", 0)
+    result = maeig.solve("cube")
+    assert result.method == "monotone"
+    assert_covers(result, CUBE, 1e-2)
+
+
+def test_a_descent_cut_short_says_so():
+    with pytest.warns(maeig.ConvergenceWarning, match="after 2 steps"):
+        assert not maeig.solve("dodecahedron", max_steps=2).converged
+
+
+@settings(max_examples=8)
+@given(seeds)
+def test_a_cones_energy_is_the_volume_of_the_polar_body(seed):
+
+    domain, flags = flags_of(np.random.default_rng(seed).normal(size=(7, 3)), hull=True)
+    hull, space = (
+        ConvexHull(domain.frame.to_round(domain.corners)),
+        Space(MPI.COMM_SELF, flags, 2, 3, 12),
+    )
+    polar = ConvexHull(hull.equations[:, :3] / -hull.equations[:, 3:]).volume
+    # The mean of the cone's fourth power is 1 / 35.
+    exact = polar / (hull.volume / 35)
+    assert Energy(space, 3).at(space.cone(), iteration.USUAL).quotient == pytest.approx(exact, 1e-6)
+
+
+@given(seeds)
+def test_the_penaltys_derivatives_are_those_of_its_eigenvalues(seed):
+    entries, change = np.random.default_rng(seed).normal(size=(2, 6, 1))
+    entries[0] = abs(entries[0])
+
+    def cost(upper):
+        matrix = np.zeros((3, 3))
+        matrix[np.triu_indices(3)] = upper[:, 0]
+        return (np.maximum(np.linalg.eigvalsh(matrix, "U"), 0) ** 2).sum()
+
+    here, ahead, behind = (
+        WrongCurvature(entries + s * change, np.ones(1)) for s in (0, 1e-6, -1e-6)
+    )
+    slope = (cost(entries + 1e-6 * change) - cost(entries - 1e-6 * change)) / 2e-6
+    assert np.vdot(here.gradient(), change) == pytest.approx(slope, abs=1e-6)
+    bend = (ahead.gradient() - behind.gradient()) / 2e-6
+    assert here.hessian()[0] @ change == pytest.approx(bend, abs=1e-5)
+
+
+@pytest.mark.parallel([1, 2, 3])
+@pytest.mark.parametrize("domain", ["cube", WEDGE], ids=["cube", "wedge"])
+def test_ranks_agree_and_u_has_unit_norm(comm, folder, domain):
+
+    options = {"problem": "power", "power": 2, "degree": 4, "step_tol": 1e-9}
+    result, alone = (
+        maeig.solve(domain, **options, **o) for o in ({"out": folder}, {"comm": MPI.COMM_SELF})
+    )
+    assert result.eigenvalue == pytest.approx(alone.eigenvalue, rel=1e-7)
+    norm = dolfinx.fem.form((-result.u) ** 3 * ufl.dx(degree=14))
+    assert comm.allreduce(dolfinx.fem.assemble_scalar(norm)) == pytest.approx(1, rel=1e-4)
+    points = [result.u_min_at, (0, 0, 0), (0.5, 0, 0), (0.3, 0.2, 0), (-0.1, 0.5, 0.5)]
+    expected = [result.u_min, 0, 0, 0, np.nan]
+    assert maeig.load(folder).evaluate(points) == pytest.approx(expected, abs=1e-9, nan_ok=True)
+
+
+def test_u_on_the_cube_solves_the_equation():
+    result, step = maeig.solve("cube", rtol=1e-8), 5e-3
+    point, axes = np.array([0.31, 0.42, 0.67]), step * np.eye(3)
+    hessian = sum(
+        a * b * result.evaluate(point + a * axes[:, None] + b * axes)
+        for a in (1, -1)
+        for b in (1, -1)
+    ) / (4 * step**2)
+    source = result.eigenvalue * abs(result.evaluate(point)) ** 3
+    assert np.linalg.det(hessian) == pytest.approx(source, rel=3e-3)
+
+
+@pytest.mark.parallel([1, 3])
+def test_an_ellipsoid_has_eight_digits_and_the_radial_profile():
+    result = maeig.solve("ellipsoid:2,1,0.5", rtol=1e-8)
+    assert_covers(result, BALL, 1e-8)
+    assert result.u_min == pytest.approx(RADIAL["eigen", None][3], rel=1e-8)
+    points = np.random.default_rng(0).uniform(-0.55, 0.55, size=(12, 3))
+    profile = radial.solve("eigen", dimension=3).u(np.linalg.norm(points, axis=1))
+    assert result.evaluate(points * [2, 1, 0.5]) == pytest.approx(profile, abs=1e-5)
