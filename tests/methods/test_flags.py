@@ -66,9 +66,16 @@ def test_a_cube_without_its_symmetries_gives_the_same(monkeypatch):
     assert whole.eigenvalue == pytest.approx(folded.eigenvalue, rel=1e-9)
 
 
-def test_faces_that_rounding_has_warped_count_as_flat():
-    turn = np.linalg.qr(np.random.default_rng(0).normal(size=(3, 3)))[0]
-    result = maeig.solve((CORNERS @ turn).round(7))
+@pytest.mark.parametrize(
+    "corners",
+    [
+        (CORNERS @ np.linalg.qr(np.random.default_rng(0).normal(size=(3, 3)))[0]).round(6),
+        np.vstack([CORNERS[1:], np.diag([1e-6, 1.3e-6, 8e-7])]),
+    ],
+    ids=["rounded", "chipped"],
+)
+def test_the_slightest_edges_are_left_out_and_allowed_for(corners):
+    result = maeig.solve(corners)
     assert result.parameters["cells"] == 48
     assert_covers(result, CUBE, 1e-4, 1e-6)
 

@@ -43,7 +43,8 @@ class Newton(Method):
     @staticmethod
     def suits(comm: Comm, domain: Domain, problem: Problem, settings: Settings) -> bool:
         """Only flag elements solve a polyhedron well."""
-        return FlagElements.serving(comm, domain, problem, settings) is not None
+        flags = FlagElements.serving(comm, domain, problem, settings)
+        return flags is not None and flags.are_worthwhile
 
     def _mesh(self) -> bool:
         """Mesh for the present refinement, unless that is too large for an estimate."""

@@ -13,6 +13,10 @@ from scipy.spatial import ConvexHull, KDTree
 
 from ...._numerics.arrays import Floats, Ints, number_rows
 
+# An edge this short is a corner, and one about this shallow is none. As edges they would cost more
+# accuracy than they do when they are left out.
+FLAT = 1e-5
+
 
 @dataclass(frozen=True)
 class Flags:
@@ -29,13 +33,15 @@ class Flags:
 
     @classmethod
     def of(cls, corners: Floats, allowed: float) -> "Flags | None":
-        """None if faces that are flat up to `allowed` do not fit together."""
+        """Symmetries may be off by `allowed`. None if the faces do not fit together."""
+        close = KDTree(corners).query_pairs(FLAT, output_type="ndarray")
+        corners = np.delete(corners, close[:, 1], axis=0)
         hull = ConvexHull(corners)
         sides, normals, offsets = hull.simplices, hull.equations[:, :3], -hull.equations[:, 3]
         side, apex = np.indices(sides.shape).reshape(2, -1)
         other = hull.neighbors.ravel()
         heights = np.einsum("si,ski->sk", normals[side], corners[sides[other]])
-        is_flat = heights.min(axis=1) >= (1 - allowed) * offsets[side]
+        is_flat = heights.min(axis=1) >= (1 - 2 * FLAT) * offsets[side]
         face = components(len(sides), side[is_flat], other[is_flat])
 
         triangles = corners[sides]

@@ -21,9 +21,11 @@ DEGREES, FIRST_ESTIMATE = range(2, 11), 4
 # Towards q = 1 the power at a face becomes a logarithm.
 LEAST_POWER = 1.05
 MOST_CORNERS = 500
-# If no tolerance was asked for: the distinct flags that are worth their time, and the entries.
-USUAL_FLAGS, USUAL_ENTRIES = 128, 1.2e7
-# A tolerance below this is worth more flags, since no other method meets it soon.
+# The matrix's entries that are spent if no tolerance was asked for.
+USUAL_ENTRIES = 9e6
+# More distinct flags take long, and so does a shorter edge, for few digits.
+USUAL_FLAGS, USUAL_EDGE = 128, 1e-3
+# A tolerance below this is worth that time, since no other method meets it soon.
 DEMANDING = 1e-3
 # λ moves by up to this times the relative distance that the boundary does.
 SENSITIVITY = 9
@@ -59,11 +61,14 @@ class FlagElements:
         error = SENSITIVITY * (flags.blur + abs(domain.support(poles)[0].max() - 1))
         norm = domain.frame.jacobian ** (-1 / (problem.q + 1))
         elements = cls(comm, flags, problem.q, norm, settings, error)
-        if len(flags.distinct) > USUAL_FLAGS and not (
-            settings.degree or (settings.rtol or 1) < DEMANDING
-        ):
-            return None
         return elements if error < 1e-3 and FIRST_ESTIMATE in elements._fitting else None
+
+    @property
+    def are_worthwhile(self) -> bool:
+        """Whether they are likely to repay their time, beside a method that gives three digits."""
+        shortest = 2 * np.linalg.norm(np.diff(self.flags.centres[:, :2], axis=1), axis=-1).min()
+        is_easy = len(self.flags.distinct) <= USUAL_FLAGS and shortest >= USUAL_EDGE
+        return bool(is_easy or (self.settings.rtol or 1) < DEMANDING)
 
     def _entries(self, degree: int) -> float:
         return len(self.flags.distinct) * (degree + 1.0) ** 6

@@ -23,7 +23,7 @@ from .space import Space
 
 # The Gauss points on an axis beyond the degree: for the descent, and for a check of its value.
 EXTRA_POINTS, CHECK_POINTS = 4, 7
-STEPS_PER_FACTOR, CUTS = 8, 4
+MOST_FACTORS, STEPS_PER_FACTOR, CUTS = 15, 8, 4
 # The fall over so many steps stands for what is left.
 LAST_STEPS = 3
 # A degree need only be solved to this share of its fall from the one below.
@@ -92,8 +92,8 @@ class FlagDegree:
         state, scale = self._energy.at(w, firmness), self._scale
         falls: list[float] = []
         noise, is_settled, run_off = np.inf, False, 2 * state.bias + MOST_PENALTY / 3
-        while steps.left() and viscosity < HOPELESS_VISCOSITY and not is_settled:
-            if state.bias > run_off:
+        for _ in range(min(steps.left(), MOST_FACTORS)):
+            if is_settled or state.bias > run_off or viscosity >= HOPELESS_VISCOSITY:
                 break
             self._energy.linearise(state, firmness, viscosity)
             lengths = []
