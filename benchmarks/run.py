@@ -90,23 +90,21 @@ def against_the_release():
 
 
 def the_monotone_scheme():
-    large = {"cube": case("lattice", "cube", 30_000), "random": case("lattice", "random", 30_000)}
     for shape, name in (("cube", "the cube"), ("random", "12 random points")):
-        found = large[shape]
+        found = case("lattice", shape, 30_000)
         what = f"`monotone` with bounds, {name}, 30,000 nodes, against one hull"
         detail = "{seconds:.1f} s; {hull:.2f} s".format(**found)
         row(what, found["seconds"] / found["hull"], 15, "×", detail, True)
-    for shape, count in (("square", 10_000), ("cube", 3_000)):
-        few, many = (
-            case("lattice", shape, count),
-            large.get(shape) or case("lattice", shape, 10 * count),
-        )
+    for shape, count in (("square", 100**2), ("cube", 14**3)):
+        turns = [[case("lattice", shape, k * count) for k in (1, 10)] for _ in range(3)]
+        few, many = map(median_run, zip(*turns, strict=True))
         for key, name, target, unit in (
             ("seconds", "time", 15, "s"),
             ("megabytes", "memory", 11, "MB"),
         ):
             what = f"its {name} on the {shape}, {many['nodes']:,} nodes against {few['nodes']:,}"
             detail = f"{many[key]:.1f} {unit}; {few[key]:.1f} {unit}"
+            detail += f"; one hull, {many['hull'] / few['hull']:.0f}×" * (key == "seconds")
             row(what, many[key] / few[key], target, "×", detail, True)
 
 

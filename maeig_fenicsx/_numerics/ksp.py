@@ -13,11 +13,14 @@ _REASONS = {
 }
 
 
-def factorisation(kind: str, matrix: PETSc.Mat, mumps_from: float, shared_from: float) -> Options:
+def factorisation(
+    kind: str, matrix: PETSc.Mat, mumps_from: float, shared_from: float, *, is_plane: bool = False
+) -> Options:
     """Options for a direct preconditioner.
 
     MUMPS pays off from `mumps_from` unknowns. Below `shared_from`, its messages would cost more
-    than the work, so each rank factorises a copy.
+    than the work, so each rank factorises a copy. In the plane, MUMPS's ordering by least fill is
+    found several times as fast as its default, and is as good.
     """
     size = matrix.size[0]
     is_copied = matrix.comm.size > 1 and size < shared_from
@@ -33,6 +36,7 @@ def factorisation(kind: str, matrix: PETSc.Mat, mumps_from: float, shared_from: 
                 "pc_type": kind,
                 "pc_factor_mat_solver_type": "mumps",
                 "mat_mumps_icntl_14": 100,
+                **({"mat_mumps_icntl_7": 2} if is_plane else {}),
             }
     if is_copied:
         return {

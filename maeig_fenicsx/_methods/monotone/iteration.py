@@ -19,6 +19,7 @@ STEEPEST_FALL, LEAST_MASS = 0.1, 0.01
 SHORTEST_STEP = 1e-4
 # At an eigenfunction the full derivative is singular, so the source's part stays just below it.
 SOURCE_SHARE = 1 - 1e-3
+MUMPS_FROM = 20_000
 KRYLOV: Options = {
     "ksp_type": "minres",
     "pc_type": "jacobi",
@@ -96,7 +97,8 @@ def _solve(matrix: sparse.csr_array, sides: list[Floats], *, is_direct: bool) ->
     operator = PETSc.Mat().createAIJ(
         matrix.shape, csr=(*indices, matrix.data / size), comm=PETSc.COMM_SELF
     )
-    direct = {"ksp_type": "preonly", **factorisation("lu", operator, np.inf, 0)}
+    kind = "lu" if len(sides[0]) < MUMPS_FROM else "cholesky"
+    direct = {"ksp_type": "preonly", **factorisation(kind, operator, MUMPS_FROM, 0, is_plane=True)}
     solver, (x, b) = (
         Solver("monotone", operator, direct if is_direct else KRYLOV),
         operator.createVecs(),

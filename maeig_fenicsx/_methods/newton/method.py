@@ -3,10 +3,11 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache, partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..._domains.domain import Domain
+from ..._domains.domain import Domain, Polytope
 from ..._numerics.arrays import Floats, Ints
 from ..._numerics.field import Field
 from ..._problems.problem import Problem
@@ -15,13 +16,26 @@ from ..._runtime.parallel import Comm
 from ..method import Method, Packed, Solution
 from ..settings import Settings
 from .elements import Discretisation, Elements, Iterate, Steps
-from .flags.elements import FlagElements
 from .lagrange.meshes import LagrangeElements
 from .policy import Attempt, Policy, best_of
+
+if TYPE_CHECKING:
+    from .flags.elements import FlagElements
 
 STEPS_PER_DEGREE = 40
 # An estimate needs this many degrees.
 FEWEST_DEGREES = 3
+
+
+def _flags(
+    comm: Comm, domain: Domain, problem: Problem, settings: Settings
+) -> "FlagElements | None":
+    if not (isinstance(domain, Polytope) and domain.dimension == 3):
+        return None
+    # They need SciPy, whose import would double the time of a run in the plane.
+    from .flags.elements import FlagElements
+
+    return FlagElements.serving(comm, domain, problem, settings)
 
 
 class Newton(Method):
@@ -33,7 +47,7 @@ class Newton(Method):
         self.comm, self._monitor = comm, monitor
         self._frame, self._jacobian = domain.frame, domain.frame.jacobian
         level = problem.level / self._jacobian
-        flags = FlagElements.serving(comm, domain, problem, settings)
+        flags = _flags(comm, domain, problem, settings)
         self._elements: Elements = flags or LagrangeElements(comm, domain, problem, level, settings)
         self._policy = self._elements.policy
         self._meshed, self._last_degree = -1, 0
@@ -43,7 +57,7 @@ class Newton(Method):
     @staticmethod
     def suits(comm: Comm, domain: Domain, problem: Problem, settings: Settings) -> bool:
         """Only flag elements solve a polyhedron well."""
-        flags = FlagElements.serving(comm, domain, problem, settings)
+        flags = _flags(comm, domain, problem, settings)
         return flags is not None and flags.are_worthwhile
 
     def _mesh(self) -> bool:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...._domains.domain import Domain, Polytope
+from ...._domains.domain import Polytope
 from ...._problems.problem import Power, Problem
 from ...._runtime.limits import limit, require_within
 from ...._runtime.parallel import Comm, on_root
@@ -44,12 +44,10 @@ class FlagElements:
 
     @classmethod
     def serving(
-        cls, comm: Comm, domain: Domain, problem: Problem, settings: Settings
+        cls, comm: Comm, domain: Polytope, problem: Problem, settings: Settings
     ) -> "FlagElements | None":
         """None unless they fit the problem, and enough of their degrees fit the budget."""
-        if not (isinstance(domain, Polytope) and domain.dimension == 3) or settings.h:
-            return None
-        if type(problem) is not Power or problem.q < LEAST_POWER:
+        if settings.h or type(problem) is not Power or problem.q < LEAST_POWER:
             return None
         corners, rtol = domain.frame.to_round(domain.corners), settings.rtol or DEFAULT_RTOL
         allowed = float(np.clip(rtol / SENSITIVITY / 10, 1e-12, 1e-5))

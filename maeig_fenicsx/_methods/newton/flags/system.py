@@ -7,9 +7,8 @@ from petsc4py import PETSc
 from scipy import sparse
 
 from ...._numerics.arrays import Floats, Ints
-from ...._numerics.blocks import add, allocate, incidence
 from ...._numerics.ksp import Solver, factorisation
-from ...._runtime.parallel import share
+from ...._runtime.parallel import Comm, share
 from .space import Space
 
 
@@ -23,10 +22,10 @@ class System:
         self._comm, self._rows = space.comm, share(space.comm, space.size)
         self._dofs = space.dofs.reshape(len(space.dofs), -1)
         everywhere = np.concatenate(self._comm.allgather(np.concatenate([d for d, _ in walls])))
-        blocks = sparse.vstack([incidence(each, space.size) for each in (self._dofs, everywhere)])
-        self._matrix = allocate(self._comm, blocks[:, self._rows], blocks)
+        blocks = sparse.vstack([_incidence(each, space.size) for each in (self._dofs, everywhere)])
+        self._matrix = _allocate(self._comm, blocks[:, self._rows], blocks)
         for dofs, rows in walls:
-            add(self._matrix, dofs, dofs, (2 * each.T @ each for each in rows))
+            _add(self._matrix, dofs, (2 * each.T @ each for each in rows))
         self._matrix.assemble()
         self._walls = self._matrix.copy()
         self._solution, self._rhs = self._matrix.createVecs()
@@ -45,10 +44,33 @@ class System:
         self._matrix.scale(firmness)
         for flags, sums in halves:
             dofs, blocks = self._dofs[flags][:, self._used], (s.take(self._entries) for s in sums)
-            add(self._matrix, dofs, dofs, (block + block.T for block in blocks))
+            _add(self._matrix, dofs, (block + block.T for block in blocks))
         self._matrix.assemble()
 
     def solve(self, rhs: Floats) -> Floats:
         self._rhs.array[:] = rhs[self._rows]
         self._solver.solve(self._rhs, self._solution)
         return np.concatenate(self._comm.allgather(self._solution.array_r))
+
+
+def _incidence(dofs: Ints, size: int) -> sparse.csr_array:
+    """Which unknowns each block has. A negative number is none."""
+    block, place = np.nonzero(dofs >= 0)
+    entries = np.ones(len(block), dtype=bool), (block, dofs[block, place])
+    return sparse.csr_array(entries, (len(dofs), size))
+
+
+def _allocate(comm: Comm, rows: sparse.csr_array, columns: sparse.csr_array) -> PETSc.Mat:
+    """A matrix of zeros. The incidences have this rank's rows, and all columns, of all blocks."""
+    # Converting sorts each row in linear time; PETSc's own sort would outlast the factorisation.
+    pattern = (columns.T.tocsr() @ rows).T.tocsr()
+    indices = tuple(each.astype(PETSc.IntType) for each in (pattern.indptr, pattern.indices))
+    return PETSc.Mat().createAIJ([pattern.shape] * 2, csr=indices, comm=comm)
+
+
+def _add(matrix: PETSc.Mat, dofs: Ints, blocks: Iterable[Floats]) -> None:
+    """Add blocks, without the rows and columns whose numbers are negative."""
+    # PETSc searches for each column that does not follow the last.
+    for numbers, block in zip(dofs.astype(PETSc.IntType), blocks, strict=True):
+        order = np.argsort(numbers)[(numbers < 0).sum() :]
+        matrix.setValues(numbers, numbers[order], block.take(order, axis=1), PETSc.InsertMode.ADD)
