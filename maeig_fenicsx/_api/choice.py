@@ -80,3 +80,11 @@ def bounded(solution: Solution, run: Run) -> Solution:
                 "MAEIG_MAX_MONOTONE_NODES allows no lattice that would meet that"
             )
     return replace(solution, bounds=bounds, failure=failure)
+
+
+def is_outdone(solution: Solution, run: Run) -> bool:
+    """Whether bounds closer than its estimate exclude the value of a method that nobody named."""
+    if not (solution.bounds and solution.error_estimate and PROVER in run.reserves):
+        return False
+    (lower, upper), value = solution.bounds, solution.eigenvalue
+    return 0 < max(lower - value, value - upper) <= solution.error_estimate

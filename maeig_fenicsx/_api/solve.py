@@ -19,7 +19,7 @@ from .._runtime.errors import InputError
 from .._runtime.monitor import Progress, Snapshot
 from .._runtime.parallel import Comm
 from .begin import Options, begin
-from .choice import bounded, is_better, wants_another
+from .choice import PROVER, bounded, is_better, is_outdone, wants_another
 
 
 def solve(
@@ -95,6 +95,10 @@ def solve(
             save(Snapshot(solution.seed, solution.history))
         if run.settings.bounds:
             solution = bounded(solution, run)
+            if is_outdone(solution, run):
+                run.use(PROVER)
+                solver = run.method()
+                solution = bounded(solver.solve(run.problem.level), run)
         result = run.result(solver, solution, earlier)
         run.finish(result, resumable=resumable)
     return result

@@ -236,6 +236,15 @@ def test_a_value_outside_the_bounds_is_a_failure(monkeypatch):
         maeig.solve("square", gap=1e-2)
 
 
+def test_bounds_closer_than_newtons_estimate_bring_monotones_value(monkeypatch):
+    honest, rough = Newton.solve, {"eigenvalue": SQUARE * 1.001, "error_estimate": 0.1}
+    monkeypatch.setattr(Newton, "solve", lambda *given: replace(honest(*given), **rough))
+    result = maeig.solve("square", bounds=True)
+    assert result.method == "monotone"
+    assert_covers(result, SQUARE, 1e-3)
+    assert_encloses(result, SQUARE, 1e-3)
+
+
 def test_monotone_takes_over_from_a_newton_that_fails(monkeypatch):
     honest, lost = Newton.solve, {"failure": "made to fail", "error_estimate": None}
     monkeypatch.setattr(Newton, "solve", lambda *given: replace(honest(*given), **lost))
