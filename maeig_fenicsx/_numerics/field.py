@@ -94,7 +94,7 @@ class Field:
         if self.element.size == self.element.dimension + 1:
             return self.nodes
         is_collapsed = self.element.cell == "hexahedron" and np.allclose(
-            self.nodes[:, [2, 4, 6, 5]], self.nodes[:, [0, 0, 0, 1]], rtol=0, atol=1e-12
+            self.nodes[:, [2, 4, 6, 5]], self.nodes[:, [0, 0, 0, 1]], rtol=0, atol=1e-10
         )
         return self.nodes[:, [0, 1, 3, 7]] if is_collapsed else None
 

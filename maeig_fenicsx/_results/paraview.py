@@ -33,6 +33,8 @@ def write(field: Field, folder: Path, name: str) -> None:
                 file.close()
             except RuntimeError:
                 (draft / f"{name}.pvd").unlink(missing_ok=True)
+            # Its destructor writes the .pvd once more.
+            del file
             for each in names:
                 with writing(folder / each):
                     _require_whole(draft / each)

@@ -356,9 +356,10 @@ def test_what_dolfinx_writes_reads_back(comm, folder, cell):
         assert (len(domain.corners), domain.volume) == (2**d, pytest.approx(1))
 
 
-@pytest.mark.parametrize("domain", ["square", "ngon:5", "ellipse:2,1", "ball"])
+@pytest.mark.parametrize("domain", ["square", "ngon:5", "ellipse:2,1", "ball", "prism:5"])
 def test_our_own_fields_read_back(folder, domain):
     result = maeig.solve(domain, out=folder)
+    assert not list(folder.glob(".*"))
     again = read(folder / "u.pvd")
     assert again.volume == pytest.approx(result.volume, rel=1e-4)
     assert len(getattr(again, "corners", ())) == len(getattr(read(domain), "corners", ()))

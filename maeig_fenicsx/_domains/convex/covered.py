@@ -143,8 +143,8 @@ def _merged(points: Floats, blocks: list[Block], unit: float) -> Ints:
     corners = np.concatenate([points[block.vertices[:, :3]] for block in blocks])
     edges = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=-1)
     size = np.ptp(points, axis=0).max()
-    # The ends of a collapsed side may differ in their last bits.
-    shortest = edges[edges > 1e-13 * size].min(initial=size)
+    # The ends of a collapsed side may differ in their last digits.
+    shortest = edges[edges > 1e-11 * size].min(initial=size)
     reach = max(min(max(2 * unit, 1e-10 * shortest), 1e-6 * shortest), 1e-14 * size)
     pairs = KDTree(points[first]).query_pairs(reach, output_type="ndarray")
     lowest = np.arange(len(first))
