@@ -8,11 +8,17 @@ from ..._numerics.arrays import Floats, Ints
 
 def ridge_normals(points: Floats, ridges: Ints) -> Floats:
     """Normal to each ridge, and as long as a multiple of its size."""
-    corners = points.take(ridges, axis=0)
-    edges = corners[:, 1:] - corners[:, :1]
-    return (
-        np.cross(edges[:, 0], edges[:, 1]) if points.shape[1] == 3 else edges[:, 0, ::-1] * [1, -1]
-    )
+    first, *others = (points.take(vertex, axis=0) for vertex in ridges.T)
+    edges = [other - first for other in others]
+    return _cross(*edges) if points.shape[1] == 3 else edges[0][:, ::-1] * [1, -1]
+
+
+def _cross(a: Floats, b: Floats) -> Floats:
+    """Twice as fast as `np.cross`, which copies its arguments."""
+    product = np.empty_like(a)
+    for i in range(3):
+        np.subtract(a[:, i - 2] * b[:, i - 1], a[:, i - 1] * b[:, i - 2], out=product[:, i])
+    return product
 
 
 def edge_weights(points: Floats, ridges: Ints, behind: Floats, ahead: Floats) -> sparse.csr_array:
@@ -26,7 +32,7 @@ def edge_weights(points: Floats, ridges: Ints, behind: Floats, ahead: Floats) ->
         start, end = start[:1], end[:1]
         moments = ((ahead - behind) * ridge_normals(points, ridges)).sum(axis=1)[None]
     else:
-        twice = np.cross(behind, ahead - behind)
+        twice = _cross(behind, ahead - behind)
         along = np.array(
             [np.einsum("ri,ri->r", points.take(vertex, axis=0), twice) for vertex in start]
         )
