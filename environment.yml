@@ -1,5 +1,5 @@
 # conda env create -f environment.yml && conda activate maeig && make setup
-# This file has not been run.
+# For Open MPI, write openmpi in place of mpich.
 name: maeig
 channels:
   - conda-forge

@@ -1,5 +1,6 @@
 import json
 import os
+import re
 import shlex
 import signal
 
@@ -118,7 +119,10 @@ def test_bad_input_is_status_2_and_one_line(run, line, cause):
 
 
 def test_bad_input_is_said_once_on_several_ranks():
-    status, output, errors = command("solve", "missing.msh", "--json", ranks=3)
+    # Open MPI has its own say: on a network that it cannot use, and in a box on any exit but 0.
+    local = {"OMPI_MCA_btl": "^tcp"}
+    status, output, errors = command("solve", "missing.msh", "--json", ranks=3, env=local)
+    errors = re.sub(r"(?s)-{70,}\n.*non-zero.*-{70,}\n", "", errors)
     assert (status, output, errors.count("\n")) == (2, "", 1)
 
 
