@@ -32,11 +32,17 @@ class Iteration:
     """The state of one solve. Raises `Breakdown` if the start is not strictly concave."""
 
     def __init__(
-        self, lattice: Lattice, weights: Floats, problem: Problem, level: float, start: Floats
+        self,
+        lattice: Lattice,
+        weights: Floats,
+        problem: Problem,
+        level: float,
+        start: Floats,
+        first_step: float = 1.0,
     ) -> None:
         self.lattice, self.weights, self._problem, self._level = lattice, weights, problem, level
         self._points = np.vstack([lattice.nodes, lattice.outline.corners])
-        self._length = 1.0
+        self._length = first_step
         self._accept(self._envelope(start))
         if not self.envelope.masses.min() > 0:
             raise Breakdown("no convex start was found")
@@ -78,13 +84,13 @@ class Iteration:
         free, response = _solve(matrix.tocsr(), [change, border], is_direct=n == 2)
         direction = free - response * (wanted @ free) / (wanted @ response)
 
-        self._length = min(1.0, 2 * self._length)
         while self._length > SHORTEST_STEP:
             trial = v + self._length * direction
             if (
                 trial.min() > 0
                 and ((found := self._envelope(trial)).masses > LEAST_MASS * border).all()
             ):
+                self._length = min(1.0, 2 * self._length)
                 return self._accept(found)
             self._length /= 2
         raise Breakdown("no step keeps u convex")

@@ -139,9 +139,11 @@ class Refinement:
                 # A little of the cold start makes a concave function strictly so.
                 yield seed / np.abs(seed).max() + 1e-3 * cold / cold.max()
 
+        # From a coarser lattice a whole step is seldom convex, and finding that out costs a hull.
+        first_step = 0.5 if last else 1.0
         for values in starts():
             with suppress(Breakdown):
-                return Iteration(lattice, weights, self._problem, target, values)
+                return Iteration(lattice, weights, self._problem, target, values, first_step)
         return Iteration(lattice, weights, self._problem, target, start.cold(lattice))
 
     def _step(self, now: Iteration, spare: float) -> Progress:
