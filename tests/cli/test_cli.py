@@ -122,7 +122,8 @@ def test_bad_input_is_said_once_on_several_ranks():
     # Open MPI has its own say: on a network that it cannot use, and in a box on any exit but 0.
     local = {"OMPI_MCA_btl": "^tcp"}
     status, output, errors = command("solve", "missing.msh", "--json", ranks=3, env=local)
-    errors = re.sub(r"(?s)-{70,}\n.*non-zero.*-{70,}\n", "", errors)
+    box = r"-{70,}\n(?:.*\n){2,6}? +Exit code: +2\n-{70,}\n"
+    errors = re.sub(box, "", errors, count=1)
     assert (status, output, errors.count("\n")) == (2, "", 1)
 
 
