@@ -13,6 +13,7 @@ def _panels(*labels: tuple[str, str]) -> tuple[Figure, list[Axes]]:
     panels = [figure.add_subplot(1, len(labels), i + 1) for i in range(len(labels))]
     for panel, (x, y) in zip(panels, labels, strict=True):
         panel.set(xlabel=x, ylabel=y)
+        panel.locator_params(axis="x", nbins=6, steps=[1, 2, 5, 10], integer=x == "iteration")
         panel.grid(alpha=0.25)
     return figure, panels
 
