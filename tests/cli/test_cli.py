@@ -1,6 +1,5 @@
 import json
 import os
-import re
 import shlex
 import signal
 
@@ -118,12 +117,14 @@ def test_bad_input_is_status_2_and_one_line(run, line, cause):
     assert cause in errors
 
 
-def test_bad_input_is_said_once_on_several_ranks():
-    # Open MPI has its own say: on a network that it cannot use, and in a box on any exit but 0.
-    local = {"OMPI_MCA_btl": "^tcp"}
-    status, output, errors = command("solve", "missing.msh", "--json", ranks=3, env=local)
-    box = r"-{70,}\n(?:.*\n){2,6}? +Exit code: +2\n-{70,}\n"
-    errors = re.sub(box, "", errors, count=1)
+def test_bad_input_is_said_once_on_several_ranks(folder):
+    # Open MPI's launcher adds its own words to any exit but 0, so the ranks write to a file.
+    script = """import os, runpy
+os.dup2(os.open("errors", os.O_WRONLY | os.O_CREAT | os.O_APPEND), 2)
+runpy.run_module("maeig_fenicsx", run_name="__main__")"""
+    words, no_network = ("solve", "missing.msh", "--json"), {"OMPI_MCA_btl": "^tcp"}
+    status, output, _ = finish(launch("-c", script, *words, ranks=3, cwd=folder, env=no_network))
+    errors = (folder / "errors").read_text()
     assert (status, output, errors.count("\n")) == (2, "", 1)
 
 
