@@ -12,7 +12,7 @@ import numpy as np
 from mpi4py import MPI
 
 import maeig_fenicsx as maeig
-from maeig_fenicsx._domains.domain import Oval
+from maeig_fenicsx._domains.round import Oval
 from maeig_fenicsx._methods.settings import Settings
 from maeig_fenicsx._methods.splitting.drivers import march
 from maeig_fenicsx._methods.splitting.method import Splitting

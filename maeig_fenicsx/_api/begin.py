@@ -18,7 +18,7 @@ from petsc4py import PETSc
 
 from .._domains.resolve import DomainLike, resolve
 from .._methods.settings import Settings
-from .._methods.table import METHODS
+from .._methods.table import METHODS, Solver
 from .._problems import choice as problems
 from .._problems.problem import Power, Problem
 from .._results.folder import Folder
@@ -35,7 +35,7 @@ from .._runtime.errors import (
 from .._runtime.monitor import Monitor, Progress, Snapshot
 from .._runtime.parallel import Comm, fail_together, largest
 from .._runtime.signals import signals_kept
-from .choice import candidates
+from .choice import choose
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -94,7 +94,12 @@ def begin(
             warnings.warn(f"{label}: {shape.note}.", InputNote, stacklevel=4)
         with fail_together(comm):
             chosen = problems.build(*problem, shape.dimension)
-        methods, folder = candidates(comm, settings, shape, chosen), None
+        if settings.bounds and type(chosen) is not Power:
+            raise InputError(
+                "Bounds are proved only for eigen, linear and power. Drop --bounds and --gap, and "
+                "go by the error estimate."
+            )
+        solvers, folder = choose(shape, chosen, settings), None
         if options.out is not None:
             # These may change from one run in a folder to the next.
             free = ("max_steps", "bounds", "gap", *["method"] * (settings.method is None))
@@ -111,11 +116,11 @@ def begin(
                 comm, Path(options.out), comm.bcast(identity), options.resume, options.overwrite
             )
             stack.callback(folder.close)
-            methods = _resumed_method(folder, methods)
+            solvers = _resumed(folder, solvers)
             stack.enter_context(_catching_signals(signals))
         inputs = {"domain": label, "power": getattr(chosen, "q", None), **asdict(settings)}
-        run = Run(comm, shape, chosen, name, settings, monitor, inputs, folder, methods[1:])
-        run.use(methods[0])
+        run = Run(comm, shape, chosen, name, settings, monitor, inputs, folder, solvers)
+        run.use(solvers[0])
         _watch(run, options, signals)
         try:
             yield run
@@ -129,16 +134,16 @@ def begin(
             del run.save, monitor.report, monitor.pause
 
 
-def _resumed_method(folder: Folder, methods: list[str]) -> list[str]:
-    """A checkpoint keeps its method, whichever would be chosen today."""
-    document = folder.checkpoint or folder.finished
-    stored = document["inputs"]["method"] if document else methods[0]
-    if stored not in methods and not METHODS[stored].estimates:
+def _resumed(folder: Folder, solvers: list[Solver]) -> list[Solver]:
+    """A checkpoint goes on with its own method, whichever would be first today."""
+    document, first = folder.checkpoint or folder.finished, solvers[0].method
+    stored = document["inputs"]["method"] if document else first
+    if stored != first and not (METHODS[stored].estimates and METHODS[first].estimates):
         raise InputError(
-            f"{folder.path} holds another run: its method differs ({stored}, not {methods[0]}). "
+            f"{folder.path} holds another run: its method differs ({stored}, not {first}). "
             "Resume with the same arguments, or choose another folder."
         )
-    return [stored] if folder.checkpoint else methods
+    return sorted(solvers, key=lambda solver: solver.method != stored and bool(folder.checkpoint))
 
 
 def _watch(run: Run, options: Options, signals: list[int]) -> None:

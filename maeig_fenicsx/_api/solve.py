@@ -2,14 +2,13 @@
 
 import os
 from collections.abc import Callable
-from dataclasses import replace
 from math import inf
 
 from .._domains.resolve import DomainLike
-from .._methods.method import Method
+from .._methods.method import Method, Solution
+from .._methods.refinement import distrust
 from .._methods.settings import Scheme
-from .._methods.table import METHODS
-from .._numerics.arrays import Floats
+from .._methods.table import METHODS, MONOTONE, Solver
 from .._problems.problem import Problem
 from .._results.result import Result
 from .._results.run import Run
@@ -19,7 +18,8 @@ from .._runtime.errors import InputError
 from .._runtime.monitor import Progress, Snapshot
 from .._runtime.parallel import Comm
 from .begin import Options, begin
-from .choice import PROVER, bounded, is_better, is_outdone, wants_another
+from .bounds import bounded, is_outdone
+from .choice import could_improve
 
 
 def solve(
@@ -57,7 +57,7 @@ def solve(
         raise InputError("start must be a Result, from solve, from load, or a branch's `last`.")
     with begin(domain, (problem, power, level), options, {"command": "solve"}) as run:
         folder = run.folder
-        if start and (start.dimension, start._field.comm.size) != (
+        if start and (start.dimension, start._function.comm.size) != (
             run.domain.dimension,
             run.comm.size,
         ):
@@ -67,41 +67,47 @@ def solve(
             assert isinstance(stored, Result)
             return stored
 
-        def seed_for(solver: Method) -> Floats | None:
-            if folder and folder.checkpoint:
-                return run.stored_seeds(solver)[0]
-            return solver.seed_from(start._field, start.eigenvalue) if start else None
-
-        solver = run.method()
         earlier = folder.checkpoint["state"]["history"] if folder and folder.checkpoint else []
-
-        def save(snapshot: Snapshot | None) -> None:
-            if folder and snapshot:
-                folder.save_checkpoint(
-                    {"history": earlier + snapshot.history}, [solver.pack(snapshot.seed)]
-                )
-
-        run.save = save
-        solution = solver.solve(run.problem.level, seed_for(solver))
-        for name in run.reserves:
-            if wants_another(solution, run):
+        method, solution = _attempt(run, run.solver, start, earlier)
+        for solver in run.solvers[1:]:
+            if could_improve(solver, solution, run.settings, run.domain.dimension):
                 run.raise_problem_error()
-                other = replace(run, settings=replace(run.settings, method=name)).method()
-                if is_better(found := other.solve(run.problem.level, seed_for(other)), solution):
-                    run.use(name)
-                    solver, solution = other, found
-        resumable = bool(solution.failure and solution.history) and METHODS[run.method_name].resumes
+                other, found = _attempt(run, solver, start, earlier)
+                if distrust(found) < distrust(solution):
+                    run.use(solver)
+                    method, solution = other, found
+        is_unfinished = bool(solution.failure and solution.history)
+        resumable = is_unfinished and not METHODS[run.solver.method].estimates
         if resumable:
-            save(Snapshot(solution.seed, solution.history))
+            run.save(Snapshot(solution.seed, solution.history))
         if run.settings.bounds:
             solution = bounded(solution, run)
             if is_outdone(solution, run):
-                run.use(PROVER)
-                solver = run.method()
-                solution = bounded(solver.solve(run.problem.level), run)
-        result = run.result(solver, solution, earlier)
+                run.use(MONOTONE)
+                method, solution = _attempt(run, MONOTONE, None, [])
+                solution = bounded(solution, run)
+        result = run.result(method, solution, earlier)
         run.finish(result, resumable=resumable)
     return result
+
+
+def _attempt(
+    run: Run, solver: Solver, start: Result | None, earlier: list[float]
+) -> tuple[Method, Solution]:
+    """Solve from the folder's checkpoint, which has the history `earlier`, or else from `start`."""
+    method, folder = run.build(solver), run.folder
+
+    def save(snapshot: Snapshot | None) -> None:
+        if folder and snapshot:
+            state = {"history": earlier + snapshot.history}
+            folder.save_checkpoint(state, [method.pack(snapshot.seed)])
+
+    run.save = save
+    if folder and folder.checkpoint:
+        seed = run.stored_seeds(method)[0]
+    else:
+        seed = method.seed_from(start._field) if start else None
+    return method, method.solve(run.problem.level, seed)
 
 
 def _is_enough(stored: Document, run: Run) -> bool:

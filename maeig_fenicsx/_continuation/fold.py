@@ -8,7 +8,7 @@ from numpy.polynomial import Polynomial
 
 from .._methods.method import Solution
 from .._results.result import Point
-from .follower import BranchLost, Follower
+from .follower import BranchLost, Follower, NoAnswer
 
 # The stencil's step in log C. The quartic through it places the fold to about SPACING⁴ / 30.
 SPACING = 0.02
@@ -39,7 +39,8 @@ def locate(follower: Follower, level: float) -> tuple[Solution, float | None]:
     """The solution at the fold near this level, and the error of its level."""
     for _ in range(12):
         # One discretisation serves the whole stencil, so its error is smooth in C.
-        stencil = [follower.at(level), *(follower.beside(level * math.exp(x)) for x in OFFSETS[1:])]
+        follower.at(level)
+        stencil = [follower.beside(level * math.exp(x)) for x in OFFSETS]
         values = [solution.eigenvalue for solution in stencil]
         shift = _peak(OFFSETS.tolist(), values, 2 * SPACING)
         if abs(shift) < 2 * SPACING:
@@ -83,4 +84,4 @@ def solve_for(follower: Follower, eigenvalue: float, fold: Point, factor: float)
         if gap(count * step) >= 0:
             root = brentq(gap, (count - 1) * step, count * step, xtol=1e-12, disp=False)
             return known.get(root) or follower.at(fold.level * math.exp(root))
-    raise BranchLost(f"the branch does not come back to λ = {eigenvalue:g}")
+    raise NoAnswer(f"the branch does not come back to λ = {eigenvalue:g}")

@@ -7,7 +7,6 @@ import numpy as np
 
 from .._methods.method import Method, Solution
 from .._numerics.arrays import Floats
-from .._runtime.parallel import total
 
 Solve = Callable[[float, Floats | None], Solution]
 HALVINGS = 4
@@ -16,6 +15,10 @@ REMEMBERED = 4
 
 class BranchLost(Exception):
     """Raised on every rank when halving the step does not help."""
+
+
+class NoAnswer(Exception):
+    """The branch does not have what was asked for, by whichever method."""
 
 
 def is_usable(solution: Solution) -> bool:
@@ -29,13 +32,8 @@ class Follower:
     def __init__(self, method: Method) -> None:
         self.method = method
         self.seeds: dict[float, Floats] = {}
-        self.resumed: tuple[float, Floats] | None = None
+        self.resumed: tuple[float, Floats | None] | None = None
         self.working_on = 0.0
-        self._refinement = method.refinement
-
-    def valid_seeds(self) -> list[tuple[float, Floats]]:
-        """The seeds, oldest first, unless the method has moved to another mesh."""
-        return list(self.seeds.items()) if self.method.refinement == self._refinement else []
 
     def at(self, level: float) -> Solution:
         return self._reach(level, self.method.solve)
@@ -67,9 +65,7 @@ class Follower:
         if self.resumed and self.resumed[0] == level:
             seed, self.resumed = self.resumed[1], None
         solution = solve(level, seed)
-        if self.method.refinement != self._refinement:
-            self.seeds, self._refinement = {}, self.method.refinement
-        if is_usable(solution) and not total(self.method.comm, np.isnan(solution.seed).any()):
+        if is_usable(solution):
             self.seeds.pop(level, None)
             self.seeds = dict([*self.seeds.items(), (level, solution.seed)][-REMEMBERED:])
         return solution

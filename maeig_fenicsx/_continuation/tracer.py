@@ -1,6 +1,7 @@
 """Stepping along a branch, with a checkpoint at every point."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,7 +12,7 @@ from .._results.run import Run
 from .._results.stored import point as stored_point
 from .._runtime.monitor import Progress, Snapshot
 from .fold import first_guess, locate, solve_for
-from .follower import BranchLost, Follower
+from .follower import BranchLost, Follower, NoAnswer
 
 # An adaptive step aims to leave the secant by this share of the largest λ.
 BEND = 0.01
@@ -32,37 +33,26 @@ class Tracer:
         self._points: list[Point] = []
         self._fold: Point | None = None
         self._latest: Solution | None = None
-        stored = run.folder.checkpoint["state"] if run.folder and run.folder.checkpoint else {}
-        # The mesh is chosen for the highest level, and a resumed run keeps the first run's.
-        self._mesh_level = stored.get("mesh_level", goal.to or 10 * run.domain.volume)
-        object.__setattr__(run.problem, "level", self._mesh_level)
-        self._method = run.method()
-        self._method.refinement = stored.get("generation", 0)
-        self._follower = Follower(self._method)
-        if stored:
+        self._follower = Follower(run.build(run.solver))
+        if run.folder and run.folder.checkpoint:
+            stored, seeds = run.folder.checkpoint["state"], run.stored_seeds(self._follower.method)
             self._points = [stored_point(item) for item in stored["points"]]
             self._fold = stored["fold"] and stored_point(stored["fold"])
-            seeds = run.stored_seeds(self._method)
-            self._follower.seeds = dict(zip(stored["levels"], seeds, strict=False))
+            known = zip(stored["levels"], seeds, strict=False)
+            self._follower.seeds = {level: seed for level, seed in known if seed is not None}
             if stored["unfinished"]:
                 self._follower.resumed = stored["unfinished"], seeds[-1]
         run.save = self._save
 
     def trace(self) -> Branch:
-        goal, failure, remark, solutions, last = self._goal, None, None, None, None
+        failure, remark, solutions, last = None, None, None, None
         try:
-            self._follow()
-            if goal.eigenvalue is not None:
-                solutions, remark = self._solutions(goal.eigenvalue)
-            if ends := self._reported():
-                end = self._fold if goal.stop_at_fold and self._fold else ends[-1]
-                if not (self._latest and self._latest.level == end.level):
-                    self._latest = self._follower.at(end.level)
-        except BranchLost as error:
+            solutions, remark = self._with_each_solver()
+        except (BranchLost, NoAnswer) as error:
             failure = str(error)
         self._save(None)
         if self._latest:
-            last = self._run.result(self._method, self._latest)
+            last = self._run.result(self._follower.method, self._latest)
         points = self._reported()
         missed = [
             p.level for p in (*points, self._fold, *(solutions or ())) if p and not p.converged
@@ -73,7 +63,7 @@ class Tracer:
             )
         return Branch(
             problem=self._run.name,
-            method=self._run.method_name,
+            method=self._run.solver.method,
             dimension=self._run.domain.dimension,
             points=tuple(points),
             fold=self._fold,
@@ -85,6 +75,28 @@ class Tracer:
             seconds=self._run.comm.bcast(self._run.monitor.totals()),
             last=last,
         )
+
+    def _with_each_solver(self) -> tuple[tuple[Result, ...] | None, str | None]:
+        """Where one loses the branch, the next goes on from the points so far."""
+        run = self._run
+        for solver in run.solvers[1:]:
+            with suppress(BranchLost):
+                return self._reach_goal()
+            run.raise_problem_error()
+            run.use(solver)
+            self._follower = Follower(run.build(solver))
+        return self._reach_goal()
+
+    def _reach_goal(self) -> tuple[tuple[Result, ...] | None, str | None]:
+        """The solutions for the goal's eigenvalue, if it has one, and a remark on them."""
+        goal = self._goal
+        self._follow()
+        found = (None, None) if goal.eigenvalue is None else self._solutions(goal.eigenvalue)
+        if ends := self._reported():
+            end = self._fold if goal.stop_at_fold and self._fold else ends[-1]
+            if not (self._latest and self._latest.level == end.level):
+                self._latest = self._follower.at(end.level)
+        return found
 
     def _reported(self) -> list[Point]:
         stops = self._goal.stop_at_fold and self._fold
@@ -102,7 +114,7 @@ class Tracer:
             if goal.to is not None and points and points[-1].level >= goal.to:
                 break
             if goal.to is None and (len(points) >= MOST_OPEN_ENDED_POINTS or self._is_far()):
-                raise BranchLost(f"there is no fold up to C = {points[-1].level:g}")
+                raise NoAnswer(f"there is no fold up to C = {points[-1].level:g}")
             self._latest = self._follower.at(self._next_level())
             points.append(self._point(self._latest))
             self._save(None)
@@ -146,13 +158,13 @@ class Tracer:
         return Point(
             level=float(solution.level),
             eigenvalue=solution.eigenvalue,
-            u_min=solution.field.minimum()[0],
+            u_min=solution.minimum()[0],
             error_estimate=solution.error_estimate,
             converged=solution.failure is None,
         )
 
     def _locate(self, guess: float) -> None:
-        seeds, refinement = dict(self._follower.seeds), self._method.refinement
+        seeds = dict(self._follower.seeds)
         solution, level_error = locate(self._follower, guess)
         self._fold = replace(self._point(solution), level_error_estimate=level_error)
         if level_error is not None and solution.error_estimate is not None:
@@ -161,14 +173,14 @@ class Tracer:
             self._fold = replace(self._fold, error_estimate=solution.error_estimate + flat)
         if self._goal.stop_at_fold:
             self._latest = solution
-        elif self._method.refinement == refinement:
+        else:
             self._follower.seeds = seeds
         self._save(None)
 
     def _solutions(self, eigenvalue: float) -> tuple[tuple[Result, ...], str | None]:
         fold = self._fold
         if fold is None:
-            raise BranchLost(
+            raise NoAnswer(
                 "both solutions lie round the fold, which is beyond `to`; leave that out"
             )
         error = fold.error_estimate or 1e-9 * fold.eigenvalue
@@ -180,19 +192,19 @@ class Tracer:
         else:
             found = [solve_for(self._follower, eigenvalue, fold, factor) for factor in (0.5, 2.0)]
             remark = None
-        return tuple(self._run.result(self._method, solution) for solution in found), remark
+        return tuple(
+            self._run.result(self._follower.method, solution) for solution in found
+        ), remark
 
     def _save(self, unfinished: Snapshot | None) -> None:
         if folder := self._run.folder:
-            seeds = self._follower.valid_seeds()[-2:]
+            seeds = list(self._follower.seeds.items())[-2:]
             state = {
                 "points": plain(self._points),
                 "fold": plain(self._fold),
-                "mesh_level": self._mesh_level,
-                "generation": self._method.refinement,
                 "levels": [level for level, _ in seeds],
                 "unfinished": unfinished and self._follower.working_on,
             }
             arrays = [seed for _, seed in seeds] + ([unfinished.seed] if unfinished else [])
-            folder.save_checkpoint(state, [self._method.pack(seed) for seed in arrays])
+            folder.save_checkpoint(state, [self._follower.method.pack(seed) for seed in arrays])
             folder.save_points(self._reported())

@@ -10,21 +10,23 @@ from .._numerics.arrays import Floats
 from .._runtime.errors import InputError
 from .._runtime.limits import require_within
 from .convex.hull import SIZES
-from .domain import Domain, Oval, Polytope, Ruled
+from .domain import Domain
+from .polytope import Polygon, Polyhedron
 from .readers.corner_list import number
+from .round import Oval, Ruled
 
 
 def _box(*sides: float) -> Domain:
     if len(sides) == 2:
-        return Polytope(np.array([[0, 0], [1, 0], [1, 1], [0, 1]]) * np.array(sides))
-    return Polytope(np.array(list(itertools.product((0, 1), repeat=3))) * np.array(sides))
+        return Polygon(np.array([[0, 0], [1, 0], [1, 1], [0, 1]]) * np.array(sides))
+    return Polyhedron(np.array(list(itertools.product((0, 1), repeat=3))) * np.array(sides))
 
 
 def _superellipse(exponent: float, radius: float = 1.0) -> Domain:
     if exponent < 1:
         raise InputError(f"A superellipse with P = {exponent:g} is not convex. Use P ≥ 1.")
     if exponent == 1:
-        return Polytope(radius * np.array([[1.0, 0], [0, 1], [-1, 0], [0, -1]]))
+        return Polygon(radius * np.array([[1.0, 0], [0, 1], [-1, 0], [0, -1]]))
     return Oval([radius, radius], exponent)
 
 
@@ -38,12 +40,12 @@ def _ring(name: str, count: float, instead: str) -> Floats:
 
 def _prism(count: float, radius: float = 1.0, height: float = 1.0) -> Domain:
     base = radius * _ring("prism", count, "cylinder")
-    return Polytope(np.vstack([np.insert(base, 2, z, axis=1) for z in (0, height)]))
+    return Polyhedron(np.vstack([np.insert(base, 2, z, axis=1) for z in (0, height)]))
 
 
 def _pyramid(count: float, radius: float = 1.0, height: float = 1.0) -> Domain:
     base = np.insert(radius * _ring("pyramid", count, "cone"), 2, 0, axis=1)
-    return Polytope(np.vstack([base, [0, 0, height]]))
+    return Polyhedron(np.vstack([base, [0, 0, height]]))
 
 
 def _platonic(name: str, edge: float = 1.0) -> Domain:
@@ -59,7 +61,7 @@ def _platonic(name: str, edge: float = 1.0) -> Domain:
         "dodecahedron": np.vstack([cube, cyclic(1 / golden, golden)]) * golden / 2,
         "icosahedron": cyclic(0.5, golden / 2),
     }
-    return Polytope(edge * corners[name])
+    return Polyhedron(edge * corners[name])
 
 
 # For each name: how it is written, how many numbers it may take, and what builds it.
@@ -73,7 +75,7 @@ SHAPES: dict[str, tuple[str, tuple[int, ...], Callable[..., Domain]]] = {
     "rectangle": ("rectangle:A,B", (0, 2), lambda a=1.0, b=1.0: _box(a, b)),
     "cube": ("cube or cube:A", (0, 1), lambda a=1.0: _box(a, a, a)),
     "box": ("box:A,B,C", (0, 3), lambda a=1.0, b=1.0, c=1.0: _box(a, b, c)),
-    "ngon": ("ngon:N", (1,), lambda count: Polytope(_ring("ngon", count, "disk"))),
+    "ngon": ("ngon:N", (1,), lambda count: Polygon(_ring("ngon", count, "disk"))),
     "prism": ("prism:N or prism:N,R,H", (1, 3), _prism),
     "pyramid": ("pyramid:N or pyramid:N,R,H", (1, 3), _pyramid),
     "cylinder": (

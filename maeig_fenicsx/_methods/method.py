@@ -2,45 +2,60 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import dolfinx
 import numpy as np
 
+from .._domains.domain import Domain
 from .._numerics.arrays import Floats, Ints
-from .._numerics.field import Field
-from .._runtime.parallel import Comm
+from .._numerics.field import Field, Minimum
+from .._problems.problem import Problem
+from .._runtime.monitor import Monitor
+from .._runtime.parallel import Comm, share
+from .settings import Settings
 
 Packed = tuple[Ints, Floats]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Solution:
-    """A method's answer at one level. `failure` says why it is not to be trusted.
-
-    `seed` is this rank's part of a start for nearby levels; seeds may be extrapolated. `coarser`
-    holds the eigenvalues of the discretisations that the estimate compared with.
-    """
+    """A method's answer at one level. `failure` says why it is not to be trusted."""
 
     level: float
     eigenvalue: float
-    field: Field
-    seed: Floats
+    #: Makes u, which may cost more than λ did. Every rank must call it.
+    u: Callable[[], Field]
     dofs: int
-    history: list[float]
     parameters: dict[str, float]
+    #: This rank's part of a start for nearby levels. Seeds may be extrapolated.
+    seed: Floats = field(default_factory=lambda: np.empty(0))
+    history: list[float] = field(default_factory=list)
     error_estimate: float | None = None
     failure: str | None = None
+    #: The eigenvalues of the stages that the estimate compared with.
     coarser: tuple[float, ...] = ()
     bounds: tuple[float, float] | None = None
+    #: The least u and its place, if they are known without making u.
+    known_minimum: Minimum | None = None
+
+    def minimum(self) -> Minimum:
+        return self.known_minimum or self.u().minimum()
 
 
 class Method(ABC):
     """One problem on one domain, with the meshes and solvers that serve every level."""
 
-    comm: Comm
-    #: How often the mesh has been refined. Seeds fit each other only while this stays the same.
-    refinement: int = 0
+    def __init__(
+        self, comm: Comm, domain: Domain, problem: Problem, settings: Settings, monitor: Monitor
+    ) -> None:
+        self.comm, self.domain, self.problem = comm, domain, problem
+        self.settings, self.monitor = settings, monitor
+        self.prepare()
+
+    @abstractmethod
+    def prepare(self) -> None:
+        """Set up what every level shares, and refuse a request that is too large."""
 
     @abstractmethod
     def solve(self, level: float, seed: Floats | None = None) -> Solution:
@@ -50,21 +65,18 @@ class Method(ABC):
         """Solve with the last solve's discretisation, so that the error is smooth in the level."""
         return self.solve(level, seed)
 
-    def bounds(self, level: float) -> tuple[float, float] | None:
-        """Proved bounds on λ alone, from a method that has them."""
+    def seed_from(self, u: Field) -> Floats | None:
+        """A start from any earlier result, if the method has a use for one."""
         return None
 
-    @abstractmethod
-    def seed_from(self, u: Field, eigenvalue: float) -> Floats:
-        """A start from any earlier result."""
-
-    @abstractmethod
     def pack(self, seed: Floats) -> Packed:
         """A seed as rows, under keys that do not depend on the number of ranks."""
+        mine = share(self.comm, len(seed))
+        return mine, seed[mine, None]
 
-    @abstractmethod
-    def unpack(self, rows: Callable[[Ints], Floats]) -> Floats:
-        """The seed back, from a look-up of its rows."""
+    def unpack(self, rows: Callable[[Ints], Floats], count: int) -> Floats | None:
+        """The seed back from a look-up of its `count` rows, or None if they do not fit."""
+        return rows(np.arange(count))[:, 0]
 
     def function(self, solution: Solution) -> dolfinx.fem.Function | None:
         """u on the method's own DOLFINx mesh, if it has one that is fit for users."""

@@ -1,4 +1,4 @@
-"""The methods, with what each takes and gives."""
+"""The methods, with what each takes and gives, and the solvers behind them."""
 
 import importlib
 from dataclasses import dataclass
@@ -7,35 +7,34 @@ from typing import Any
 
 @dataclass(frozen=True)
 class Entry:
-    """`options` are those that the method takes beside h, max_steps and step_tol."""
-
-    folder: str
+    #: The options that it takes beside h, max_steps and step_tol.
     options: tuple[str, ...]
-    #: The kinds of domain that it takes, and those that it is chosen for, in the table's order.
-    domains: tuple[str, ...]
-    default_for: tuple[str, ...] = ()
-    #: The kinds for which it is chosen only if its class's `suits` says so.
-    may_suit: tuple[str, ...] = ()
-    #: Whether λ is the domain's, with an estimate, or only the mesh's.
-    estimates: bool = True
-    #: Whether a single solve has checkpoints.
-    resumes: bool = False
-    #: Whether it proves bounds.
-    proves: bool = False
+    #: Whether λ is the domain's, with an estimate. If not, a single solve has checkpoints.
+    estimates: bool
+
+
+METHODS = {
+    "newton": Entry(("rtol", "degree"), estimates=True),
+    "monotone": Entry(("rtol",), estimates=True),
+    "steady": Entry(("scheme",), estimates=False),
+    "splitting": Entry(("scheme",), estimates=False),
+}
+
+
+@dataclass(frozen=True)
+class Solver:
+    """A `Method` by its folder and class, and the name that users know it by."""
+
+    method: str
+    folder: str
+    name: str
 
     @property
     def build(self) -> Any:
-        """The folder's `Method` of the same name. A run imports only its own method."""
-        module = importlib.import_module(f".{self.folder}.method", __package__)
-        return getattr(module, self.folder.capitalize())
+        """A run imports only the solvers that it uses."""
+        return getattr(importlib.import_module(f".{self.folder}.method", __package__), self.name)
 
 
-SMOOTH_INSIDE = ("oval", "polygon", "curved mesh")
-MESHED = (*SMOOTH_INSIDE, "polyhedron", "curved surface")
-ALL = (*MESHED, "cylinder or cone")
-METHODS = {
-    "newton": Entry("newton", ("rtol", "degree"), MESHED, SMOOTH_INSIDE, ("polyhedron",)),
-    "monotone": Entry("monotone", ("rtol",), ALL, ALL, proves=True),
-    "steady": Entry("splitting", ("scheme",), MESHED, estimates=False, resumes=True),
-    "splitting": Entry("splitting", ("scheme",), MESHED, estimates=False, resumes=True),
-}
+LEVELS = Solver("newton", "newton.levels", "LevelElements")
+FLAGS = Solver("newton", "newton.flags", "FlagElements")
+MONOTONE = Solver("monotone", "monotone", "Monotone")

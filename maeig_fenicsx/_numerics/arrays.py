@@ -1,5 +1,7 @@
 """Array types, and small dense algebra over leading axes."""
 
+from functools import cache
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -22,13 +24,11 @@ def inverse_and_determinant(a: Floats) -> tuple[Floats, Floats]:
     return cof.swapaxes(-1, -2) / determinant[..., None, None], determinant
 
 
-def eigenvalues(a: Floats) -> Floats:
-    """The ascending eigenvalues of a stack of symmetric matrices."""
-    if a.shape[-1] == 3:
-        return np.asarray(np.linalg.eigvalsh(np.nan_to_num(a, posinf=0, neginf=0)), dtype=float)
-    mean = (a[..., 0, 0] + a[..., 1, 1]) / 2
-    radius = np.hypot((a[..., 0, 0] - a[..., 1, 1]) / 2, a[..., 0, 1])
-    return np.stack([mean - radius, mean + radius], axis=-1)
+def largest_products(rows: NDArray[np.floating], others: NDArray[np.floating]) -> Ints:
+    """For each row, the other one that has the largest product with it."""
+    parts = np.array_split(rows, 1 + len(rows) * len(others) // 400_000)
+    columns = np.ascontiguousarray(others.T)
+    return np.concatenate([(part @ columns).argmax(axis=1) for part in parts])
 
 
 def number_rows(rows: NDArray[np.generic]) -> tuple[Ints, Ints]:
@@ -41,6 +41,7 @@ def number_rows(rows: NDArray[np.generic]) -> tuple[Ints, Ints]:
     return order[is_new], kind
 
 
+@cache
 def gauss(count: int) -> tuple[Floats, Floats]:
     """Gauss–Legendre points and weights on [0, 1]."""
     points, weights = np.polynomial.legendre.leggauss(count)

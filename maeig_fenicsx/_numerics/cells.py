@@ -32,17 +32,13 @@ class Cells:
 
     @classmethod
     def simplices(cls, points: Floats, vertices: Ints) -> "Cells":
-        return cls.from_nodes(SIMPLEX[points.shape[1]], vertices, points[vertices])
+        return cls.from_nodes(SIMPLEX[vertices.shape[1] - 1], vertices, points[vertices])
 
     def __len__(self) -> int:
         return len(self.vertices)
 
     def nodes(self, degree: int = 1) -> Floats:
         return self.place(np.arange(len(self)), lagrange(self.kind, degree).points)
-
-    def diameters(self) -> Floats:
-        corners = self.nodes()
-        return np.linalg.norm(corners[:, None] - corners[:, :, None], axis=-1).max(axis=(1, 2))
 
     @cached_property
     def across(self) -> Ints:
@@ -73,21 +69,12 @@ def bisection_order(centres: Floats, depth: int = 10) -> Ints:
     return np.concatenate([half[bisection_order(centres[half], depth - 1)] for half in halves])
 
 
-def create_mesh(
-    comm: Comm, kind: str, vertices: Ints, ranks: Ints | None = None
-) -> dolfinx.mesh.Mesh:
-    """Join each rank's cells into a mesh, whose coordinates are left for the caller to set.
-
-    A row of `ranks` names the cell's owner, then the ranks that ghost it, padded with -1.
-    By default a cell stays where it is. Graph partitioners fail on ranks without cells.
-    """
-    if ranks is None:
-        ranks = np.full((len(vertices), 1), comm.rank)
-    offsets = np.concatenate([[0], np.cumsum((ranks >= 0).sum(axis=1))])
+def create_mesh(comm: Comm, kind: str, vertices: Ints) -> dolfinx.mesh.Mesh:
+    """Join each rank's cells into a mesh, whose coordinates are left for the caller to set."""
+    # Each cell stays where it is, since graph partitioners fail on ranks without cells.
+    owners = np.full((len(vertices), 1), comm.rank, dtype=np.int32)
     # A partitioner must give the compiled object, which has no public name.
-    destinations = dolfinx.graph.adjacencylist(
-        ranks[ranks >= 0].astype(np.int32), offsets.astype(np.int32)
-    )._cpp_object
+    destinations = dolfinx.graph.adjacencylist(owners)._cpp_object
     linear = lagrange(kind, 1)
     element = basix.ufl.blocked_element(linear.ufl, shape=(linear.dimension,))
     count = int(largest(comm, vertices.max(initial=0))) + 1
@@ -107,19 +94,3 @@ def place_mesh(
         mesh = dolfinx.fem.interpolate_geometry(mesh, cell_map)
     mesh.geometry.x[mesh.geometry.dofmaps[0], : nodes.shape[-1]] = nodes[rows]
     return mesh, rows
-
-
-def distribute(comm: Comm, cells: Cells) -> dolfinx.mesh.Mesh:
-    """The cells' topology, where each rank ghosts its cells' neighbours."""
-    mine = share(comm, len(cells))
-    ranks = None
-    if comm.size > 1:
-        owner = np.empty(len(cells), dtype=np.int64)
-        order = bisection_order(cells.nodes().mean(axis=1))
-        owner[order] = np.arange(len(cells)) * comm.size // len(cells)
-        across = cells.across[mine]
-        ghosts = np.sort(np.where(across < 0, -1, owner[across // across.shape[1]]), axis=1)
-        ghosts[:, 1:][ghosts[:, 1:] == ghosts[:, :-1]] = -1
-        ghosts[ghosts == owner[mine, None]] = -1
-        ranks = np.column_stack([owner[mine], ghosts])
-    return create_mesh(comm, cells.kind, cells.vertices[mine], ranks)

@@ -8,14 +8,17 @@ import dolfinx
 import numpy as np
 from mpi4py import MPI
 
-from .._runtime.parallel import Comm, largest
+from .._runtime.parallel import Comm, largest, share
 from .arrays import Floats, Ints, inverse_and_determinant
 from .cells import place_mesh
-from .element import Lagrange
+from .element import SIMPLEX, Lagrange, lagrange
 from .frame import Frame
-from .locate import locate
+from .locate import locate, within_hulls
 
-_OUTSIDE = 1e-6
+type Minimum = tuple[float, tuple[float, ...]]
+
+# A point this far outside the cells is on the boundary. Curved tetrahedra follow that less closely.
+OUTSIDE, OUTSIDE_CURVED_SOLID = 1e-6, 1e-3
 
 
 @dataclass(frozen=True)
@@ -28,6 +31,13 @@ class Field:
     vertices: Ints
     nodes: Floats
     values: Floats
+
+    @classmethod
+    def unknown(cls, comm: Comm, frame: Frame) -> "Field":
+        """One cell of NaN, for a solve that came nowhere near a solution."""
+        element, mine = lagrange(SIMPLEX[len(frame.centre)], 1), share(comm, 1)
+        vertices, values = np.arange(element.size)[None], np.full((1, element.size), np.nan)
+        return cls(comm, element, frame, vertices[mine], element.points[None][mine], values[mine])
 
     def __reduce__(self) -> tuple[Any, ...]:
         if self.comm.size > 1:
@@ -55,7 +65,7 @@ class Field:
             self, element=element, nodes=basis @ self.nodes, values=self.values @ basis.T
         )
 
-    def minimum(self) -> tuple[float, tuple[float, ...]]:
+    def minimum(self) -> Minimum:
         """The least value of the polynomials, and its place."""
         value, place = np.inf, np.zeros(self.element.dimension)
         if len(self.values):
@@ -79,34 +89,37 @@ class Field:
         """The values at this rank's points, and NaN at those outside the mesh. Collective."""
         mine, simplices = np.empty(0), self._simplices()
         evaluate = self._evaluate_here if simplices is None else partial(self._located, simplices)
+        is_curved_solid = simplices is None and self.element.cell == "tetrahedron"
+        outside = largest(self.comm, OUTSIDE_CURVED_SOLID if is_curved_solid else OUTSIDE)
         for rank in range(self.comm.size):
             asked = self.comm.bcast(self.frame.to_round(points), root=rank)
             values, misses = evaluate(asked)
             best = -largest(self.comm, -misses)
-            values[(misses > best) | (best > _OUTSIDE)] = np.inf
+            values[(misses > best) | (best > outside)] = np.inf
             self.comm.Allreduce(MPI.IN_PLACE, values, MPI.MIN)
             if rank == self.comm.rank:
                 mine = np.where(values == np.inf, np.nan, values)
         return mine
 
     def _simplices(self) -> Floats | None:
-        """The cells' corners, if they are linear simplices or hexahedra collapsed onto those."""
-        if self.element.size == self.element.dimension + 1:
-            return self.nodes
+        """The cells' corners, if they are straight simplices or hexahedra collapsed onto those."""
+        if self.element.is_simplex:
+            corners = self.nodes[:, : self.element.dimension + 1]
+            straight = lagrange(self.element.cell, 1).basis(self.element.points) @ corners
+            return corners if np.allclose(self.nodes, straight, rtol=0, atol=1e-10) else None
         is_collapsed = self.element.cell == "hexahedron" and np.allclose(
             self.nodes[:, [2, 4, 6, 5]], self.nodes[:, [0, 0, 0, 1]], rtol=0, atol=1e-10
         )
         return self.nodes[:, [0, 1, 3, 7]] if is_collapsed else None
 
     def _located(self, simplices: Floats, points: Floats) -> tuple[Floats, Floats]:
-        cell, weights, misses = locate(simplices, points, _OUTSIDE)
+        cell, weights, misses = locate(simplices, points, OUTSIDE)
         values, found = np.zeros(len(points)), np.flatnonzero(cell >= 0)
-        if self.element.is_simplex:
-            values[found] = (weights[found] * self.values[cell[found]]).sum(axis=1)
-            return values, misses
-        # The sums of the last weights are rst, rs, r and 1.
-        sums = weights[:, ::-1].cumsum(axis=1)
-        reference = (sums[:, :-1] / np.maximum(sums[:, 1:], 1e-300))[:, ::-1]
+        reference = weights[:, 1:]
+        if not self.element.is_simplex:
+            # The sums of the last weights are rst, rs, r and 1.
+            sums = weights[:, ::-1].cumsum(axis=1)
+            reference = (sums[:, :-1] / np.maximum(sums[:, 1:], 1e-300))[:, ::-1]
         modes = self.element.modes(self.values[..., None].swapaxes(0, 2))[0].T
         for part in np.array_split(found, 1 + len(found) * self.element.size // 2_000_000):
             jets = self.element.jets(modes[cell[part], :, None], reference[part], 0)
@@ -125,6 +138,9 @@ class Field:
         near = tree.query_ball_point(centres, radii) if len(centres) else []
         all_cells = np.arange(len(centres)).repeat([len(found) for found in near])
         all_asked = finite[np.concatenate([[], *near]).astype(int)]
+        if self.element.is_simplex:
+            is_near = within_hulls(self.nodes, all_cells, points[all_asked], OUTSIDE_CURVED_SOLID)
+            all_cells, all_asked = all_cells[is_near], all_asked[is_near]
         batch = 2_000_000 // self.element.size
         for start in range(0, len(all_cells), batch):
             asked = all_asked[start : start + batch]

@@ -2,21 +2,34 @@
 
 import numpy as np
 
-from .arrays import Floats, Ints, inverse_and_determinant
+from .arrays import Bools, Floats, Ints, inverse_and_determinant
 
 # So many pairs of a point and a simplex are tried outright.
 FEW_PAIRS = 20_000
 
 
-def locate(corners: Floats, points: Floats, reach: float) -> tuple[Ints, Floats, Floats]:
-    """For each point: its simplex or −1, its barycentric coordinates, and how far outside it is."""
+def _sides(corners: Floats) -> tuple[Floats, Floats]:
+    """The inward normals [simplex, side, axis], and the heights over the sides."""
     with np.errstate(all="ignore"):
         slopes = inverse_and_determinant(corners[:, 1:] - corners[:, :1])[0].swapaxes(1, 2)
         slopes = np.concatenate([-slopes.sum(axis=1, keepdims=True), slopes], axis=1)
         heights = 1 / np.linalg.norm(slopes, axis=-1)
-        # The distances [side, simplex] from the sides' planes, positive inside.
-        normals = (slopes * heights[..., None]).swapaxes(0, 1)
-        offsets = heights.T - np.einsum("sci,csi->sc", normals, corners)
+        return slopes * heights[..., None], heights
+
+
+def within_hulls(nodes: Floats, cells: Ints, points: Floats, reach: float) -> Bools:
+    """Whether each point may lie in its curved simplex, by the straight one that holds that."""
+    normals = _sides(nodes[:, : nodes.shape[-1] + 1])[0]
+    depths = normals @ nodes.swapaxes(1, 2)
+    limits = depths.min(axis=-1) - 0.1 * np.ptp(depths, axis=-1) - reach
+    return ~(np.einsum("psi,pi->ps", normals[cells], points) < limits[cells]).any(axis=1)
+
+
+def locate(corners: Floats, points: Floats, reach: float) -> tuple[Ints, Floats, Floats]:
+    """For each point: its simplex or −1, its barycentric coordinates, and how far outside it is."""
+    inward, heights = _sides(corners)
+    # These give the distances [side, simplex] from the sides' planes.
+    normals, offsets = inward.swapaxes(0, 1), heights.T - np.einsum("csi,csi->sc", inward, corners)
     low, high = corners.min(axis=1) - reach, corners.max(axis=1) + reach
     found, distances = np.full(len(points), -1), np.full((len(points), len(offsets)), -np.inf)
 

@@ -1,6 +1,6 @@
 """Triangles and tetrahedra from Gmsh. These functions run on one rank."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -8,17 +8,16 @@ import numpy as np
 
 from .._runtime.errors import InputError
 from .._runtime.signals import signals_kept
-from .arrays import Bools, Floats, Ints, number_rows
+from .arrays import Floats, Ints, number_rows
 
 Simplices = tuple[Floats, Ints]
-Size = float | Callable[[Floats], float]
 
 # A point with no size of its own would get a tenth of the model's.
 _UNLIMITED = 1e6
 
 
 @contextmanager
-def _model(size: Size) -> Iterator[Any]:
+def _model(size: float) -> Iterator[Any]:
     """An empty model. A Gmsh session that the user has open is left as it was."""
     try:
         import gmsh
@@ -35,8 +34,8 @@ def _model(size: Size) -> Iterator[Any]:
         "Mesh.RecombineAll": 0,
         "Mesh.MeshSizeFactor": 1,
         "Mesh.MeshSizeMin": 0,
-        "Mesh.MeshSizeMax": _UNLIMITED if callable(size) else size,
-        "Mesh.MeshSizeExtendFromBoundary": 0 if callable(size) else 1,
+        "Mesh.MeshSizeMax": size,
+        "Mesh.MeshSizeExtendFromBoundary": 1,
     }
     users = gmsh.model.getCurrent() if gmsh.isInitialized() else None
     if users is None:
@@ -47,8 +46,6 @@ def _model(size: Size) -> Iterator[Any]:
     for name, value in options.items():
         gmsh.option.setNumber(name, value)
     gmsh.model.add("maeig")
-    if callable(size):
-        gmsh.model.mesh.setSizeCallback(lambda *args: size(np.array(args[2:5])))
     try:
         yield gmsh.model
     finally:
@@ -76,19 +73,19 @@ def _generate(model: Any, d: int) -> Simplices:
     return points.reshape(-1, 3)[rows, :d], vertices.reshape(-1, d + 1).astype(np.int64)
 
 
-def mesh_polygon(corners: Floats, size: Size, whole: Bools | bool = False) -> Simplices:
+def mesh_polygon(corners: Floats, size: float, whole: bool = False) -> Simplices:
     """Mesh a polygon, whose corners come first among the points. `whole` edges are not cut."""
     with _model(size) as model:
         points = [model.geo.addPoint(x, y, 0, _UNLIMITED) for x, y in corners]
         lines = [model.geo.addLine(a, b) for a, b in zip(points, np.roll(points, -1), strict=True)]
-        for line in np.compress(np.broadcast_to(whole, len(lines)), lines):
+        for line in lines if whole else ():
             model.geo.mesh.setTransfiniteCurve(line, 2)
         model.geo.addPlaneSurface([model.geo.addCurveLoop(lines)])
         model.geo.synchronize()
         return _generate(model, 2)
 
 
-def mesh_polyhedron(corners: Floats, size: Size) -> Simplices:
+def mesh_polyhedron(corners: Floats, size: float) -> Simplices:
     from scipy.spatial import ConvexHull
 
     hull = ConvexHull(corners)

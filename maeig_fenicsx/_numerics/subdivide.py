@@ -13,15 +13,10 @@ from .element import lagrange
 _DENOMINATOR = 720720 * 4096
 
 
-def split(
-    cells: Cells, kind: str, parent: Ints, corners: Floats, labels: Floats | None = None
-) -> Cells:
-    """The cells with these `corners` [cell, vertex, axis] in their parents' reference cell.
-
-    Vertices are the same where their `labels` are the same place. These are the corners
-    themselves, unless distinct vertices are to coincide.
-    """
-    weights = lagrange(cells.kind, 1).basis(corners if labels is None else labels)
+def split(cells: Cells, parent: Ints, corners: Floats) -> Cells:
+    """The simplices with these `corners` [cell, vertex, axis] in their parents' reference cell."""
+    linear = lagrange(cells.kind, 1)
+    weights = linear.basis(corners)
     whole = np.rint(weights * _DENOMINATOR).astype(np.int64)
     support = np.where(whole > 0, cells.vertices[parent][:, None], -1)
     order = np.argsort(support, axis=-1)
@@ -29,9 +24,9 @@ def split(
     vertices = number_rows(keys.reshape(-1, keys.shape[-1]))[1].reshape(corners.shape[:2])
 
     def place(children: Ints, points: Floats) -> Floats:
-        return cells.place(parent[children], lagrange(kind, 1).basis(points) @ corners[children])
+        return cells.place(parent[children], linear.basis(points) @ corners[children])
 
-    return Cells(kind, vertices, place)
+    return Cells(cells.kind, vertices, place)
 
 
 @cache
@@ -63,42 +58,7 @@ def subdivide(cells: Cells, n: int) -> Cells:
         return cells
     element = lagrange(cells.kind, 1)
     d = element.dimension
-    if element.is_simplex:
-        points, simplices = simplex_lattice(d, n)
-        ordered = element.points[np.argsort(cells.vertices, axis=1)]
-        corners = (points[simplices] / n @ ordered[:, None]).reshape(-1, d + 1, d)
-    else:
-        corners = np.tile(box_lattice(d, n) / n, (len(cells), 1, 1))
-    return split(cells, cells.kind, np.arange(len(cells)).repeat(n**d), corners)
-
-
-def boundary_vertices(cells: Cells) -> Ints:
-    """The vertices of a quadrilateral mesh's outer sides, without those of collapsed sides."""
-    ends = lagrange(cells.kind, 1).facet_nodes
-    corners = cells.nodes()
-    lengths = np.linalg.norm(corners[:, ends[:, 0]] - corners[:, ends[:, 1]], axis=-1)
-    real = lengths > 1e-7 * lengths.max(axis=1, keepdims=True) + 1e-14
-    return np.unique(cells.vertices[:, ends][(cells.across < 0) & real])
-
-
-def grade(cells: Cells, towards: Ints, ratio: float) -> Cells:
-    """Cut a thin layer off the quadrilaterals, round some vertices and the sides between them."""
-    r, marked = ratio, np.isin(cells.vertices, towards)
-    square = lagrange(cells.kind, 1).points
-    at_vertex = [
-        square * r,
-        [[r, 0], [1, 0], [r, r], [1, 1]],
-        [[0, r], [r, r], [0, 1], [1, 1]],
-    ]
-    at_side = [square * [1, r], square * [1, 1 - r] + [0, r]]
-    parents, corners = [], []
-    for cell, marks in enumerate(marked):
-        hits = np.flatnonzero(marks)
-        pieces = np.array([[square], at_vertex, at_side][len(hits)], dtype=float)
-        if len(hits) == 2 and hits[1] - hits[0] == 2:
-            pieces = pieces[..., ::-1]
-        if len(hits):
-            pieces = np.abs(pieces - square[hits[0]])
-        corners.append(pieces)
-        parents += [cell] * len(pieces)
-    return split(cells, cells.kind, np.array(parents), np.concatenate(corners))
+    points, simplices = simplex_lattice(d, n)
+    ordered = element.points[np.argsort(cells.vertices, axis=1)]
+    corners = (points[simplices] / n @ ordered[:, None]).reshape(-1, d + 1, d)
+    return split(cells, np.arange(len(cells)).repeat(n**d), corners)

@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from .._methods.method import Packed
+from .._methods.table import METHODS
 from .._runtime.errors import InputError, InputNote
 from .._runtime.parallel import Comm, on_root
 from .result import Branch, Point, Result
@@ -28,6 +29,13 @@ from .stored import RESULT, save
 
 COLUMNS = ("level", "eigenvalue", "u_min", "error_estimate")
 PARAVIEW = ("{}.pvd", "{}[0-9]*.pvtu", "{}_p[0-9]*.vtu")
+
+
+def _migrated(checkpoint: Document) -> Document:
+    """In version 1, the seeds of `newton` and `monotone` belong to meshes that are no more."""
+    if checkpoint["format_version"] == 1 and METHODS[checkpoint["inputs"]["method"]].estimates:
+        return {**checkpoint, "seeds": 0}
+    return checkpoint
 
 
 class Folder:
@@ -75,7 +83,7 @@ class Folder:
                 self._require_same(document["inputs"])
             with tempfile.TemporaryFile(dir=self.path) as probe:
                 os.write(probe.fileno(), b"probe")
-        return checkpoint, finished
+        return checkpoint and _migrated(checkpoint), finished
 
     def _acquire(self) -> None:
         """Lock the folder. The ranks of a killed job may take a moment to let go of it."""

@@ -6,6 +6,7 @@ Those that nobody has asked for are let go when they are many, and are made agai
 
 import weakref
 from collections import defaultdict
+from collections.abc import Callable
 from typing import Any
 
 import dolfinx
@@ -21,23 +22,36 @@ FOR_A_SOLVE, FOR_A_FUNCTION = 100, 30
 
 
 class Function:
-    def __init__(self, field: Field, made: dolfinx.fem.Function | None = None) -> None:
-        self._field, self._made, self._is_asked = field, made, False
+    """On one rank, even the field is made only when it is asked for."""
+
+    def __init__(self, comm: Comm, field: Field | Callable[[], Field]) -> None:
+        self.comm, self._field, self._is_asked = comm, field, False
+        self._made: dolfinx.fem.Function | None = None
 
     @classmethod
-    def shared(cls, field: Field, made: dolfinx.fem.Function | None) -> "Function":
+    def shared(
+        cls, comm: Comm, field: Field | Callable[[], Field], made: dolfinx.fem.Function | None
+    ) -> "Function":
         """Every rank must call this."""
-        function = cls(field, made)
-        if made is not None or field.comm.size > 1:
+        function = cls(comm, field)
+        function._made = made
+        if made is not None or comm.size > 1:
             function._make()
-            _UNASKED[members(field.comm)].append(weakref.ref(function))
-            _let_go(field.comm, MOST_UNASKED)
+            _UNASKED[members(comm)].append(weakref.ref(function))
+            _let_go(comm, MOST_UNASKED)
         return function
+
+    @property
+    def field(self) -> Field:
+        if not isinstance(self._field, Field):
+            with np.errstate(all="ignore"):
+                self._field = self._field()
+        return self._field
 
     def _make(self) -> None:
         if self._made is None:
-            require_communicators(self._field.comm, FOR_A_FUNCTION)
-            self._made = self._field.to_function()
+            require_communicators(self.comm, FOR_A_FUNCTION)
+            self._made = self.field.to_function()
 
     def get(self) -> dolfinx.fem.Function:
         self._make()
@@ -45,7 +59,11 @@ class Function:
         return self._made
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self._field,)
+        return _of_field, (self.field,)
+
+
+def _of_field(field: Field) -> Function:
+    return Function(field.comm, field)
 
 
 # By the ranks that share them, and from the oldest.

@@ -89,8 +89,11 @@ class Result(_Summary):
     seconds: dict[str, float]
     parameters: dict[str, float]
     history: tuple[float, ...] = field(repr=False)
-    _field: Field = field(repr=False)
     _function: Function = field(repr=False)
+
+    @property
+    def _field(self) -> Field:
+        return self._function.field
 
     @property
     def u(self) -> dolfinx.fem.Function:

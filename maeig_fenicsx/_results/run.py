@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,8 +11,8 @@ import numpy as np
 from .._domains.domain import Domain
 from .._methods.method import Method, Solution
 from .._methods.settings import Settings
-from .._methods.table import METHODS
-from .._numerics.arrays import Floats
+from .._methods.table import Solver
+from .._numerics.arrays import Floats, Ints
 from .._problems.choice import Guarded
 from .._problems.problem import Power, Problem
 from .._runtime.errors import ConvergenceWarning, InputError
@@ -34,40 +35,40 @@ class Run:
     monitor: Monitor
     inputs: dict[str, Any]
     folder: Folder | None
-    #: The methods that may take over from a failed one.
-    reserves: list[str]
+    #: In the order in which they are tried.
+    solvers: list[Solver]
     save: Callable[[Snapshot | None], None] = lambda _: None
 
-    @property
-    def method_name(self) -> str:
-        assert self.settings.method
-        return self.settings.method
+    def __post_init__(self) -> None:
+        self.solver = self.solvers[0]
 
-    def use(self, method: str) -> None:
-        self.settings, self.inputs["method"] = replace(self.settings, method=method), method
+    def use(self, solver: Solver) -> None:
+        """Give this solver's name to what is saved from now on."""
+        self.solver, self.inputs["method"] = solver, solver.method
         if self.folder:
-            self.folder.identity["method"] = method
+            self.folder.identity["method"] = solver.method
 
-    def method(self) -> Method:
-        build = METHODS[self.method_name].build
-        return build(self.comm, self.domain, self.problem, self.settings, self.monitor)
+    def build(self, solver: Solver) -> Method:
+        settings = replace(self.settings, method=solver.method)
+        return solver.build(self.comm, self.domain, self.problem, settings, self.monitor)
 
-    def stored_seeds(self, method: Method) -> list[Floats]:
+    def stored_seeds(self, method: Method) -> list[Floats | None]:
         assert self.folder and self.folder.checkpoint and self.folder.table
         table, count = self.folder.table, self.folder.checkpoint["seeds"]
-        return [
-            method.unpack(lambda keys, i=i: np.split(table.rows(keys), count, axis=1)[i])  # type: ignore[misc]
-            for i in range(count)
-        ]
+
+        def rows(index: int, keys: Ints) -> Floats:
+            return np.split(table.rows(keys), count, axis=1)[index]
+
+        return [method.unpack(partial(rows, index), table.size) for index in range(count)]
 
     def result(
         self, method: Method, solution: Solution, earlier: list[float] | None = None
     ) -> Result:
-        u_min, place = solution.field.minimum()
+        u_min, place = solution.minimum()
         history = (*(earlier or ()), *solution.history)
         return Result(
             problem=self.name,
-            method=self.method_name,
+            method=self.solver.method,
             dimension=self.domain.dimension,
             eigenvalue=solution.eigenvalue,
             error_estimate=solution.error_estimate,
@@ -84,9 +85,8 @@ class Run:
             ranks=self.comm.size,
             parameters=solution.parameters,
             history=history,
-            _function=Function.shared(solution.field, method.function(solution)),
+            _function=Function.shared(self.comm, solution.u, method.function(solution)),
             seconds=self.comm.bcast(self.monitor.totals()),
-            _field=solution.field,
         )
 
     def finish(self, outcome: Result | Branch, *, resumable: bool) -> None:

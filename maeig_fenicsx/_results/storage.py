@@ -15,7 +15,7 @@ from .._numerics.arrays import Floats, Ints
 from .._runtime.errors import InputError
 from .._runtime.parallel import Comm, fail_together, on_root, share
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 Document = dict[str, Any]
 
 

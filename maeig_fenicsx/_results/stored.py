@@ -124,6 +124,5 @@ def _restore(comm: Comm, folder: Path, content: Document) -> Result:
         u_min=float(np.float64(content["u_min"])),
         u_min_at=tuple(content["u_min_at"]),
         history=tuple(np.array(content["history"], dtype=float).tolist()),
-        _function=Function.shared(field, None),
-        _field=field,
+        _function=Function.shared(comm, field, None),
     )

@@ -2,11 +2,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from maeig_fenicsx._methods.newton.method import Newton
 from support import FOLD, RADIAL
 
 import maeig_fenicsx as maeig
 from maeig_fenicsx import radial
-from maeig_fenicsx._methods.newton.method import Newton
 
 
 def assert_is_fold(fold, d, rtol, jacobian=1):

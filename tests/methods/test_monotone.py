@@ -10,6 +10,7 @@ import pytest
 import ufl
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from maeig_fenicsx._methods.newton.method import Newton
 from mpi4py import MPI
 from scipy.spatial import ConvexHull
 from support import (
@@ -36,7 +37,6 @@ from maeig_fenicsx._methods.monotone.envelope import Envelope
 from maeig_fenicsx._methods.monotone.lattice import Lattice
 from maeig_fenicsx._methods.monotone.outline import inscribe
 from maeig_fenicsx._methods.monotone.policy import Values, extrapolate
-from maeig_fenicsx._methods.newton.method import Newton
 from maeig_fenicsx._results.result import outwards
 
 seeds, dimensions = st.integers(0, 10**6), st.sampled_from([2, 3])

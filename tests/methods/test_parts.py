@@ -6,10 +6,10 @@ import pytest
 import ufl
 from hypothesis import given
 from hypothesis import strategies as st
-
-from maeig_fenicsx._domains.domain import Oval
-from maeig_fenicsx._methods.newton.estimate import estimate
 from maeig_fenicsx._methods.newton.lagrange.form import convex_shift
+
+from maeig_fenicsx._domains.round import Oval
+from maeig_fenicsx._methods.newton.estimate import estimate
 from maeig_fenicsx._methods.splitting import cone
 from maeig_fenicsx._methods.splitting.elliptic import Elliptic
 from maeig_fenicsx._methods.splitting.hessian import Hessian

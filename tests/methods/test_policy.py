@@ -1,6 +1,7 @@
 """`newton`'s decisions, from eigenvalues alone."""
 
 from maeig_fenicsx._methods.newton.policy import Attempt, Policy
+
 from maeig_fenicsx._methods.settings import Settings
 
 

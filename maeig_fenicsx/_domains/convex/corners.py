@@ -7,7 +7,7 @@ import numpy as np
 from ..._numerics.arrays import Floats
 from ..._runtime.errors import InputError
 from ..._runtime.limits import require_within
-from ..domain import Polytope
+from ..polytope import Polytope
 from .hull import HULL_ADVICE, Hull, describe, require_sane
 from .precision import into_plane, rounding_unit
 

@@ -10,7 +10,8 @@ from ..._numerics.cells import Cells, matching_sides
 from ..._numerics.element import SIMPLEX, lagrange
 from ..._numerics.frame import simplex_volumes
 from ..._runtime.errors import InputError
-from ..domain import Curved, Domain
+from ..curved import Curved
+from ..domain import Domain
 from ..formats.pieces import DIMENSION, Piece
 from .blocks import Block
 from .boundary import convex_hull_of, is_curved

@@ -9,7 +9,7 @@ from ..._numerics.arrays import Floats, Ints
 from ..._numerics.cells import Cells
 from ..._runtime.errors import InputError
 from ..._runtime.limits import require_within
-from ..domain import Polytope
+from ..polytope import Polygon, Polyhedron, Polytope
 
 # However coarse the rounding, a dent of this share of the domain's width is a dent.
 DEEPEST_ROUNDING = 5e-3
@@ -98,7 +98,13 @@ class Hull:
         return f"{describe(probe)}, which lies {depth:.2g} inside its hull"
 
     def polytope(self, given: Cells | dolfinx.mesh.Mesh | None = None) -> Polytope:
-        return Polytope(self.corners, given, self.points[self.vertices])
+        if self.points.shape[1] == 3:
+            return Polyhedron(self.points[self.vertices], given)
+        ring = self.points[self.vertices[:: 1 if np.linalg.det(self._whiten) > 0 else -1]]
+        require_within(
+            "CORNERS", len(ring), f"The polygon has {len(ring):,} corners", "Simplify it"
+        )
+        return Polygon(np.roll(ring, -np.lexsort(ring.T)[0], axis=0), given)
 
     @cached_property
     def corners(self) -> Floats:

@@ -1,19 +1,16 @@
 """The method `monotone`. Rank 0 computes, and all ranks share its progress and its answer."""
 
-from collections.abc import Callable
+from functools import cache, partial
 
 import numpy as np
 
-from ..._domains.domain import Domain
-from ..._numerics.arrays import Floats, Ints
+from ..._numerics.arrays import Floats
 from ..._numerics.element import SIMPLEX, lagrange
 from ..._numerics.field import Field
-from ..._problems.problem import Problem
 from ..._runtime.limits import limit, require_within
-from ..._runtime.monitor import Monitor, Progress
-from ..._runtime.parallel import Comm, on_root, share
-from ..method import Method, Packed, Solution, sample
-from ..settings import Settings
+from ..._runtime.monitor import Progress
+from ..._runtime.parallel import on_root, share
+from ..method import Method, Solution, sample
 from . import policy
 from .refinement import Outcome, Refinement
 
@@ -24,10 +21,14 @@ LOOSEST = 0.1
 class Monotone(Method):
     """A seed is v on the coarsest lattice, whole on every rank."""
 
-    def __init__(
-        self, comm: Comm, domain: Domain, problem: Problem, settings: Settings, monitor: Monitor
-    ) -> None:
-        self.comm, self._domain, self._settings, self._monitor = comm, domain, settings, monitor
+    def prepare(self) -> None:
+        comm, domain, problem, settings, monitor = (
+            self.comm,
+            self.domain,
+            self.problem,
+            self.settings,
+            self.monitor,
+        )
         n = domain.dimension
         self._rtol = settings.rtol or policy.DEFAULT_RTOL[n]
         self._gap = (settings.gap or policy.DEFAULT_GAP[n]) if settings.bounds else None
@@ -48,7 +49,7 @@ class Monotone(Method):
         return lattice.nodes @ lattice.outline.axes
 
     def solve(self, level: float, seed: Floats | None = None) -> Solution:
-        return self._solve(level, seed, self._counts, 0 if self._settings.h else self._rtol)
+        return self._solve(level, seed, self._counts, 0 if self.settings.h else self._rtol)
 
     def solve_alike(self, level: float, seed: Floats | None = None) -> Solution:
         return self._solve(
@@ -65,8 +66,8 @@ class Monotone(Method):
         history = []
         while isinstance(event := on_root(self.comm, lambda: next(events)), Progress):
             history.append(event.eigenvalue or np.nan)
-            self._monitor.report(event)
-            self._monitor.pause(None)
+            self.monitor.report(event)
+            self.monitor.pause(None)
         return event, history
 
     def _solve(
@@ -83,7 +84,7 @@ class Monotone(Method):
             error = min(error, max(value - lower, upper - value))
         failure, wanted = (
             outcome.failure,
-            self._settings.rtol or (np.inf if self._settings.h else LOOSEST),
+            self.settings.rtol or (np.inf if self.settings.h else LOOSEST),
         )
         if not failure and error is not None and error > wanted * value:
             failure = (
@@ -100,7 +101,7 @@ class Monotone(Method):
         return Solution(
             level=level,
             eigenvalue=float(value),
-            field=self._field(outcome),
+            u=cache(partial(self._field, outcome)),
             seed=outcome.seed if found else np.full(len(self._nodes), np.nan),
             dofs=finest.nodes if finest else 0,
             history=history,
@@ -112,22 +113,15 @@ class Monotone(Method):
         )
 
     def _field(self, outcome: Outcome) -> Field:
-        n = self._domain.dimension
+        n = self.domain.dimension
         nothing = np.arange(n + 1)[None], np.eye(n + 1, n), np.full(n + 1, np.nan)
         simplices, points, u = outcome.cells or nothing
         # In the order of their first nodes, each rank's simplices lie together.
         mine = simplices[
             np.argsort(simplices.min(axis=1), kind="stable")[share(self.comm, len(simplices))]
         ]
-        element, frame = lagrange(SIMPLEX[n], 1), self._domain.frame
+        element, frame = lagrange(SIMPLEX[n], 1), self.domain.frame
         return Field(self.comm, element, frame, mine, points[mine], u[mine])
 
-    def seed_from(self, u: Field, eigenvalue: float) -> Floats:
-        return -sample(u, self._domain.frame.from_round(self._nodes))
-
-    def pack(self, seed: Floats) -> Packed:
-        mine = share(self.comm, len(seed))
-        return mine, seed[mine, None]
-
-    def unpack(self, rows: Callable[[Ints], Floats]) -> Floats:
-        return rows(np.arange(len(self._nodes)))[:, 0]
+    def seed_from(self, u: Field) -> Floats:
+        return -sample(u, self.domain.frame.from_round(self._nodes))

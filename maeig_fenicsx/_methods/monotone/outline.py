@@ -41,7 +41,7 @@ def inscribe(domain: Domain, slack: float) -> Outline:
     # Directions in general position meet no face in its middle.
     directions = np.random.default_rng(0).normal(size=(8, n))
     directions = np.vstack([directions, np.eye(n) + 0.01 * directions[:n]])
-    corners = _apart(domain.support(np.vstack([directions, -directions]))[1], np.sqrt(slack))
+    corners = _apart(domain.farthest(np.vstack([directions, -directions])), np.sqrt(slack))
     while True:
         hull = ConvexHull(corners)
         corners, normals, offsets = (
@@ -49,12 +49,13 @@ def inscribe(domain: Domain, slack: float) -> Outline:
             hull.equations[:, :-1],
             -hull.equations[:, -1],
         )
-        heights, farthest = domain.support(normals)
+        farthest = domain.farthest(normals)
         excess = (farthest * normals).sum(axis=1) - offsets - slack * np.maximum(offsets, 0)
         if excess.max() <= 0:
             break
         new = farthest[np.argsort(-excess)[: (excess > 0).sum()]]
         corners = np.vstack([corners, _apart(new, 2 * np.sqrt(slack))])
+    heights = domain.reach(normals)
     axes = _axes(hull.points[hull.simplices], hull.equations)
     poles = normals / offsets[:, None] @ axes.T
     sides = np.argsort(hull.vertices)[np.searchsorted(np.sort(hull.vertices), hull.simplices)]

@@ -8,7 +8,8 @@ from dataclasses import dataclass, field
 import numpy as np
 from mpi4py import MPI
 
-from ..._domains.domain import Domain, Polytope
+from ..._domains.domain import Domain
+from ..._domains.polytope import Polytope
 from ..._numerics.arrays import Floats
 from ..._numerics.element import SIMPLEX, quadrature
 from ..._problems.constraint import scale_to_level

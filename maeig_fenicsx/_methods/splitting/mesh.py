@@ -5,7 +5,10 @@ import math
 import dolfinx
 import numpy as np
 
-from ..._domains.domain import Curved, Domain, Oval, Polytope
+from ..._domains.curved import Curved
+from ..._domains.domain import Domain
+from ..._domains.polytope import Polytope
+from ..._domains.round import Oval
 from ..._numerics.arrays import Floats
 from ..._numerics.cells import Cells
 from ..._numerics.lattice import refine

@@ -3,19 +3,19 @@
 import itertools
 import math
 from collections.abc import Callable, Iterator
+from functools import cache, partial
 
 import dolfinx
 import numpy as np
 
-from ..._domains.domain import Domain
 from ..._numerics.arrays import Floats, Ints
 from ..._numerics.field import Field
 from ..._problems.problem import Bratu, Problem
 from ..._runtime.errors import Breakdown
-from ..._runtime.monitor import Monitor, Progress, Snapshot
-from ..._runtime.parallel import Comm, largest, on_root
+from ..._runtime.monitor import Progress, Snapshot
+from ..._runtime.parallel import largest, on_root
 from ..method import Method, Packed, Solution, sample
-from ..settings import Scheme, Settings
+from ..settings import Scheme
 from . import cone
 from .compile import require_forms
 from .drivers import Parts, State, march, relax
@@ -41,11 +41,9 @@ class _Constant(Problem):
 
 
 class Splitting(Method):
-    def __init__(
-        self, comm: Comm, domain: Domain, problem: Problem, settings: Settings, monitor: Monitor
-    ) -> None:
-        self.comm, self._domain, self._problem = comm, domain, problem
-        self._settings, self._monitor = settings, monitor
+    def prepare(self) -> None:
+        comm, domain, problem = self.comm, self.domain, self.problem
+        settings, monitor = self.settings, self.monitor
         self._marches = settings.method == "splitting"
         self._climbs = self._marches and isinstance(problem, Bratu)
         on_root(comm, require_forms)
@@ -59,7 +57,7 @@ class Splitting(Method):
         self._values = self.choose(problem.level)
 
     def choose(self, level: float) -> Parameters:
-        return choose(self.parts.scheme, self._domain, self._problem, level, self._h)
+        return choose(self.parts.scheme, self.domain, self.problem, level, self._h)
 
     def solve(self, level: float, seed: Floats | None = None) -> Solution:
         self._history: list[float] = []
@@ -77,7 +75,7 @@ class Splitting(Method):
         return Solution(
             level=level,
             eigenvalue=self._state.eigenvalue,
-            field=self._space.field(self._state.u, self._domain.frame),
+            u=cache(partial(self._space.field, self._state.u, self.domain.frame)),
             seed=self._seed(self._state),
             dofs=self._space.index_map.size_global,
             history=self._history,
@@ -97,19 +95,19 @@ class Splitting(Method):
     def start(self, level: float) -> State:
         space, values = self._space, self.choose(level)
         if self._climbs:
-            return self._flat(-min(level, self._level_step) / self._domain.volume)
+            return self._flat(-min(level, self._level_step) / self.domain.volume)
         curvature = values.depth / values.length**2
         isotropic = self._flat(0.0).p + curvature * cone.identity(space.dimension)
         self.parts.elliptic.assemble(isotropic, values.epsilon)
         u = self.parts.elliptic.invert(-space.interior, np.zeros(space.size), 1e-10)
-        u = rescale(space, self._problem, level, u)
+        u = rescale(space, self.problem, level, u)
         if self._marches:
             mean = -float(space.integrals(u)[0])
             states = relax(self.parts, _Constant(), mean, values, self._with_hessian(u))
             for state in itertools.islice(states, 15):
                 if state.change < 1e-4:
                     break
-            u = rescale(space, self._problem, level, state.u)
+            u = rescale(space, self.problem, level, state.u)
         return self._with_hessian(u)
 
     def _with_hessian(self, u: Floats) -> State:
@@ -117,14 +115,14 @@ class Splitting(Method):
 
     @property
     def _level_step(self) -> float:
-        return float(LEVEL_STEP * self._domain.volume / np.pi)
+        return float(LEVEL_STEP * self.domain.volume / np.pi)
 
     def _levels_below(self, level: float, *, cold: bool) -> Iterator[float]:
         """The levels by which a march climbs to Bratu's C. Far up, they grow by a tenth each."""
         if not self._climbs:
             return
         step = self._level_step
-        reached = float(self._space.integrals(self._problem.G(self._state.u))[0])
+        reached = float(self._space.integrals(self.problem.G(self._state.u))[0])
         stage = step if cold else reached + step
         while stage < level - step / 4:
             yield stage
@@ -141,14 +139,14 @@ class Splitting(Method):
             driver, default, patience, most = march, max(1e-8 / pace, 2e-14), 12 * pace, 200 * pace
         else:
             driver, default, patience, most = relax, 1e-10, 60, 600
-        tolerance = loosen * (self._settings.step_tol or default)
+        tolerance = loosen * (self.settings.step_tol or default)
         first, best, best_step = None, np.inf, 0
-        states = driver(self.parts, self._problem, level, values, self._state)
+        states = driver(self.parts, self.problem, level, values, self._state)
         for step, state in enumerate(states, 1):
             if not np.isfinite([state.eigenvalue, state.change]).all():
                 raise Breakdown("the iteration reached values that are not finite")
             change = state.change
-            if not self._settings.step_tol:
+            if not self.settings.step_tol:
                 # Scaling p moves λ and hardly moves u.
                 drift = abs(state.eigenvalue / self._state.eigenvalue - 1) if step > 1 else 1
                 change = max(change, drift / 10)
@@ -158,7 +156,7 @@ class Splitting(Method):
                 return
             if change < 0.5 * best:
                 best, best_step = change, step
-            if self._settings.max_steps and len(self._history) >= self._settings.max_steps:
+            if self.settings.max_steps and len(self._history) >= self.settings.max_steps:
                 raise Breakdown(f"the step is still {change:.1e} after {len(self._history)} steps")
             if step - best_step > patience or step > most:
                 raise Breakdown(f"the steps stalled at {best:.1e} after {step} steps. {ADVICE}")
@@ -167,16 +165,16 @@ class Splitting(Method):
                 if loosen == 1
                 else None
             )
-            self._monitor.report(
-                Progress(str(self._settings.method), len(self._history), state.eigenvalue, fraction)
+            self.monitor.report(
+                Progress(str(self.settings.method), len(self._history), state.eigenvalue, fraction)
             )
             if not self._marches or step % 16 == 0:
-                self._monitor.pause(lambda: Snapshot(self._seed(self._state), self._history))
+                self.monitor.pause(lambda: Snapshot(self._seed(self._state), self._history))
 
     def _require_no_spike(self) -> None:
         state = self._state
         deepest = -largest(self.comm, -state.u.min(initial=0)).reshape(1)
-        slope = abs(self._problem.dg(deepest)[0])
+        slope = abs(self.problem.dg(deepest)[0])
         stiffness = self._values.tau * self._space.dimension * state.eigenvalue * slope
         if not stiffness < 0.9:
             raise Breakdown(
@@ -188,16 +186,17 @@ class Splitting(Method):
         return np.vstack([state.u, state.p])
 
     def _unseed(self, seed: Floats) -> State:
-        return State(clip(self._problem, seed[0]), cone.project(seed[1:].copy()))
+        return State(clip(self.problem, seed[0]), cone.project(seed[1:].copy()))
 
-    def seed_from(self, u: Field, eigenvalue: float) -> Floats:
+    def seed_from(self, u: Field) -> Floats:
         return self._seed(self._with_hessian(sample(u, self._space.points) * self._space.interior))
 
     def pack(self, seed: Floats) -> Packed:
         return self._space.numbers, seed.T
 
-    def unpack(self, rows: Callable[[Ints], Floats]) -> Floats:
-        return np.ascontiguousarray(rows(self._space.numbers).T)
+    def unpack(self, rows: Callable[[Ints], Floats], count: int) -> Floats | None:
+        fits = count == self._space.index_map.size_global
+        return np.ascontiguousarray(rows(self._space.numbers).T) if fits else None
 
     def function(self, solution: Solution) -> dolfinx.fem.Function:
         return self._space.function(solution.seed[0])

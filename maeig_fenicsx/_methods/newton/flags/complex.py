@@ -9,9 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
-from scipy.spatial import ConvexHull, KDTree
+from scipy.spatial import KDTree
 
-from ...._numerics.arrays import Floats, Ints, number_rows
+from ...._domains.polytope import Polyhedron
+from ...._numerics.arrays import Bools, Floats, Ints, number_rows
 
 # An edge this short is a corner, and one about this shallow is none. As edges they would cost more
 # accuracy than they do when they are left out.
@@ -23,48 +24,26 @@ class Flags:
     """`centres` are [flag, member, axis], and `across` is [wall, flag].
 
     Flags that a symmetry exchanges share an `orbit`. Faces are flat, and symmetries exact, up to
-    the relative distance `blur`.
+    the relative distance `distortion`.
     """
 
     centres: Floats
     across: Ints
     orbit: Ints
-    blur: float
+    distortion: float
 
     @classmethod
-    def of(cls, corners: Floats, allowed: float) -> "Flags | None":
-        """Symmetries may be off by `allowed`. None if the faces do not fit together."""
-        close = KDTree(corners).query_pairs(FLAT, output_type="ndarray")
-        corners = np.delete(corners, close[:, 1], axis=0)
-        hull = ConvexHull(corners)
-        sides, normals, offsets = hull.simplices, hull.equations[:, :3], -hull.equations[:, 3]
-        side, apex = np.indices(sides.shape).reshape(2, -1)
-        other = hull.neighbors.ravel()
-        heights = np.einsum("si,ski->sk", normals[side], corners[sides[other]])
-        is_flat = heights.min(axis=1) >= (1 - 2 * FLAT) * offsets[side]
-        face = components(len(sides), side[is_flat], other[is_flat])
-
-        triangles = corners[sides]
-        areas = np.linalg.norm(np.cross(*np.diff(triangles, axis=1).swapaxes(0, 1)), axis=1)
-        means = sparse.csr_array((areas / np.bincount(face, areas)[face], (face, range(len(face)))))
-        middles, poles = means @ triangles.mean(axis=1), means @ normals
-        poles /= (poles * middles).sum(axis=1, keepdims=True)
-        warp = np.abs(np.einsum("si,ski->sk", poles[face], triangles) - 1).max()
-
-        side, apex = (each[face[side] != face[other]] for each in (side, apex))
-        ends = np.sort(sides[side[:, None], (apex[:, None] + [1, 2]) % 3], axis=1).repeat(2, axis=0)
-        corner = ends[np.arange(len(ends)), np.arange(len(ends)) % 2]
-        members = np.column_stack([corner, number_rows(ends)[1], face[side].repeat(2)])
-        across = np.empty((3, len(members)), dtype=np.int64)
-        for wall in range(3):
-            shared = number_rows(np.delete(members, wall, axis=1))[1]
-            if (np.bincount(shared) != 2).any():
-                return None
-            pairs = np.argsort(shared, kind="stable").reshape(-1, 2)
-            across[wall, pairs] = pairs[:, ::-1]
-        centres = np.stack([corners[corner], corners[ends].mean(axis=1), middles[members[:, 2]]], 1)
-        orbit, mismatch = _orbits(centres, allowed)
-        return cls(np.pad(centres, ((0, 0), (0, 1), (0, 0))), across, orbit, warp + mismatch)
+    def of(cls, body: Polyhedron, asymmetry: float) -> "Flags | None":
+        """Symmetries may be off by `asymmetry`. None if the faces do not fit together."""
+        corners, on_face = _skeleton(body)
+        members = _members(on_face)
+        across = _across(members)
+        if across is None:
+            return None
+        centres = _centres(corners, members)
+        orbit, mismatch = _orbits(centres, asymmetry)
+        distortion = _warp(body, centres, members[:, 2]) + mismatch
+        return cls(np.pad(centres, ((0, 0), (0, 1), (0, 0))), across, orbit, distortion)
 
     @property
     def distinct(self) -> Ints:
@@ -74,6 +53,58 @@ class Flags:
     @property
     def distinct_across(self) -> Ints:
         return self.orbit[self.across[:, self.distinct]]
+
+
+def _skeleton(body: Polyhedron) -> tuple[Floats, Bools]:
+    """The corners, and which lie on each face, without the slightest edges."""
+    corners, on_face = body.round_corners, body.faces(2 * FLAT)
+    close = KDTree(corners).query_pairs(2 * FLAT, output_type="ndarray")
+    cluster = components(len(corners), *close.T)
+    first = np.unique(cluster, return_index=True)[1]
+    on_face = on_face @ (cluster[:, None] == cluster[first])
+    on_face = on_face[on_face.sum(axis=1) >= 3]
+    is_corner = on_face.sum(axis=0) >= 3
+    return corners[first[is_corner]], on_face[:, is_corner]
+
+
+def _members(on_face: Bools) -> Ints:
+    """Each flag's corner, edge and face. An edge is where two faces share two corners."""
+    pairs = np.argwhere(np.triu(on_face.astype(int) @ on_face.T == 2, 1))
+    edge, corner = np.nonzero(on_face[pairs].all(axis=1))
+    return np.column_stack([corner.repeat(2), edge.repeat(2), pairs[edge].ravel()])
+
+
+def _across(members: Ints) -> Ints | None:
+    across = np.empty((3, len(members)), dtype=np.int64)
+    for wall in range(3):
+        shared = number_rows(np.delete(members, wall, axis=1))[1]
+        if not len(shared) or (np.bincount(shared) != 2).any():
+            return None
+        pairs = np.argsort(shared, kind="stable").reshape(-1, 2)
+        across[wall, pairs] = pairs[:, ::-1]
+    return across
+
+
+def _centres(corners: Floats, members: Ints) -> Floats:
+    """The centroids [flag, member, axis]. A face is made up of its flags' triangles."""
+
+    def mean(groups: Ints, points: Floats, weights: Floats) -> Floats:
+        sums = np.column_stack([np.bincount(groups, weights * x) for x in points.T])
+        return sums[groups] / np.bincount(groups, weights)[groups, None]
+
+    corner, equal = corners[members[:, 0]], np.ones(len(members))
+    edge, inner = (mean(members[:, k], corner, equal) for k in (1, 2))
+    areas = np.linalg.norm(np.cross(corner - inner, edge - inner), axis=1)
+    return np.stack([corner, edge, mean(members[:, 2], (corner + edge + inner) / 3, areas)], axis=1)
+
+
+def _warp(body: Polyhedron, centres: Floats, face: Ints) -> float:
+    """How far the body, or a face's own corners, lie from the plane of the face's largest flag."""
+    order = np.argsort(-np.abs(np.linalg.det(centres)))
+    _, first, plane = np.unique(face[order], return_index=True, return_inverse=True)
+    poles = np.linalg.solve(centres[order[first]], np.ones(3))
+    own = (poles[plane] * centres[order, 0]).sum(axis=1)
+    return float(np.abs(np.append(own, body.support(poles)) - 1).max())
 
 
 def components(count: int, one: Ints, other: Ints) -> Ints:

@@ -28,7 +28,7 @@ CHUNK = 1_000_000
 
 
 @dataclass(frozen=True)
-class Firmness:
+class Penalties:
     """What multiplies each penalty."""
 
     curvature: float
@@ -61,7 +61,7 @@ class State:
 
 class Energy:
     def __init__(self, space: Space, q: float) -> None:
-        self._space, self._q, flags = space, q, space.flags
+        self.space, self._q, flags = space, q, space.flags
         measure = Measure(space.basis, flags.centres[flags.distinct], np.bincount(flags.orbit))
         self._inside = np.zeros(measure.areas.shape)
         self._inside[stratum(())] = 1
@@ -71,11 +71,11 @@ class Energy:
 
     @cached_property
     def system(self) -> System:
-        return System(self._space, self._walls)
+        return System(self.space, self._walls)
 
     def _kinks(self, wall: int) -> tuple[Ints, Floats]:
         """For this rank's pairs of flags on a wall: the unknowns, and rows that give kinks."""
-        space, measure, where = self._space, self._measure, stratum((wall,))
+        space, measure, where = self.space, self._measure, stratum((wall,))
         near = tuple(slice(WALL, LEAN + 1) if axis == wall else slice(None) for axis in range(3))
         other = space.flags.distinct_across[wall]
         one = np.flatnonzero(other >= np.arange(len(other)))
@@ -96,7 +96,7 @@ class Energy:
         return dofs, rows.reshape(len(one), len(areas), width)
 
     def _chunks(self) -> Iterator[Ints]:
-        mine, step = self._space.mine, math.ceil(CHUNK / self._space.dofs[0].size ** 2)
+        mine, step = self.space.mine, math.ceil(CHUNK / self.space.dofs[0].size ** 2)
         return (mine[start : start + step] for start in range(0, len(mine), step))
 
     def _dx_of(self, flags: Ints) -> Floats:
@@ -107,12 +107,12 @@ class Energy:
         scales = CURVATURE_PENALTY * (measure.copies / measure.sizes)[flags]
         return np.multiply.outer(scales, self._inside * measure.weights)
 
-    def at(self, w: Floats, firmness: Firmness) -> State:
-        space, basis, q = self._space, self._space.basis, self._q
+    def at(self, w: Floats, penalties: Penalties) -> State:
+        space, basis, q = self.space, self.space.basis, self._q
         local, sums = space.local(w), np.zeros((3, space.size))
         for flags in self._chunks():
             jets = basis.jets(local[flags])
-            wrong = WrongCurvature(jets[HESSIAN], firmness.curvature * self._stiffness_of(flags))
+            wrong = WrongCurvature(jets[HESSIAN], penalties.curvature * self._stiffness_of(flags))
             pull = np.zeros_like(jets[HESSIAN])
             pull[:, wrong.where] = wrong.gradient()
             power = np.abs(jets[VALUE]) ** q * np.sign(jets[VALUE])
@@ -124,16 +124,16 @@ class Energy:
             sums += [space.add_up(each, space.dofs[flags]) for each in loads]
         for dofs, rows in self._walls:
             kinks = rows @ np.append(w, 0)[dofs][..., None]
-            sums[2] += space.add_up(2 * firmness.kinks * kinks.swapaxes(1, 2) @ rows, dofs)
+            sums[2] += space.add_up(2 * penalties.kinks * kinks.swapaxes(1, 2) @ rows, dofs)
         mass, source, pull = total(space.comm, sums)
         # Each of the three is homogeneous.
         scale = (w @ source) ** (-1 / (q + 1))
         w, mass, source, pull = scale * w, scale**3 * mass, scale**q * source, scale * pull
         return State(w, w @ mass, w @ (mass + pull / 2), 4 * mass + pull, source)
 
-    def linearise(self, state: State, firmness: Firmness, viscosity: float) -> None:
+    def linearise(self, state: State, penalties: Penalties, viscosity: float) -> None:
         """Assemble the Lagrangian's Hessian. `viscosity` is a penalty on all curvature."""
-        basis, q, local = self._space.basis, self._q, self._space.local(state.w)
+        basis, q, local = self.space.basis, self._q, self.space.local(state.w)
         # At an eigenfunction the unbordered matrix is singular, so keep it just off that.
         reaction = (1 - 1e-6) * q * state.multiplier
 
@@ -142,7 +142,7 @@ class Energy:
             derivatives = 2 * self._measure.derivatives(jets, flags)
             derivatives[VALUE] = -reaction / 2 * self._dx_of(flags) * np.abs(jets[VALUE]) ** (q - 1)
             densities = {(VALUE, jet): each for jet, each in enumerate(derivatives)}
-            wrong = WrongCurvature(jets[HESSIAN], firmness.curvature * stiffness)
+            wrong = WrongCurvature(jets[HESSIAN], penalties.curvature * stiffness)
             second = wrong.hessian()
             for a, b in itertools.combinations_with_replacement(range(len(UPPER)), 2):
                 density = viscosity * COUNTS[a] * (a == b) * stiffness
@@ -150,4 +150,4 @@ class Energy:
                 densities[HESSIAN.start + a, HESSIAN.start + b] = density
             return basis.blocks(densities)
 
-        self.system.assemble(((flags, half(flags)) for flags in self._chunks()), firmness.kinks)
+        self.system.assemble(((flags, half(flags)) for flags in self._chunks()), penalties.kinks)

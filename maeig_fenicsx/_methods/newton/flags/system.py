@@ -38,10 +38,10 @@ class System:
         offsets = n ** np.array([4, 2, 0]) @ np.unravel_index(self._used, (n, n, n))
         self._entries = n * offsets[:, None] + offsets
 
-    def assemble(self, halves: Iterable[tuple[Ints, Floats]], firmness: float) -> None:
+    def assemble(self, halves: Iterable[tuple[Ints, Floats]], kinks: float) -> None:
         """Sum a multiple of the walls' blocks, and the flags' with their transposes."""
         self._walls.copy(self._matrix, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
-        self._matrix.scale(firmness)
+        self._matrix.scale(kinks)
         for flags, sums in halves:
             dofs, blocks = self._dofs[flags][:, self._used], (s.take(self._entries) for s in sums)
             _add(self._matrix, dofs, (block + block.T for block in blocks))

@@ -1,0 +1,135 @@
+"""`newton` on flags, for a power on a polyhedron. Each stage is one degree."""
+
+from collections.abc import Iterator
+from functools import cache, partial
+
+import numpy as np
+
+from ...._domains.polytope import Polyhedron
+from ...._numerics.arrays import Floats
+from ...._problems.problem import Power
+from ...._runtime.limits import limit, require_within
+from ...method import Solution
+from ...refinement import ROUNDING, Iterate, Refining
+from ...settings import Settings
+from ..estimate import trend
+from .complex import Flags
+from .descent import descend
+from .energy import Energy, Penalties, State
+from .space import Space
+
+DEFAULT_AIM, TREND_SHARE = 1e-4, 1.5
+FIRST_DEGREE, FIRST_ESTIMATE, LAST_DEGREE = 2, 4, 10
+MOST_CORNERS = 500
+# The limit on the unknowns is one on the matrix, which would have so many entries for each. With
+# no tolerance asked for, only the usual number is spent.
+ENTRIES_PER_UNKNOWN, USUAL_UNKNOWNS = 150, 60_000
+# λ moves by up to this times the relative distance that the boundary does.
+SENSITIVITY = 9
+# The Gauss points on an axis beyond the degree: for the descent, and for a check of its value.
+EXTRA_POINTS, CHECK_POINTS = 4, 7
+# A degree need only be solved to this share of its fall from the one below.
+SHARE_OF_FALL, FIRST_STEP_TOL = 1e-2, 1e-3
+# The first start is a cone, whose kinks are let down gently.
+GENTLE, USUAL = Penalties(curvature=10, kinks=0.1), Penalties(curvature=1, kinks=1)
+
+
+def _flags(domain: Polyhedron, settings: Settings) -> Flags | None:
+    asymmetry = np.clip((settings.rtol or DEFAULT_AIM) / SENSITIVITY / 10, 1e-12, 1e-5)
+    return Flags.of(domain, float(asymmetry)) if len(domain.corners) <= MOST_CORNERS else None
+
+
+def _unknowns(flags: Flags, degree: int) -> float:
+    return len(flags.distinct) * (degree + 1.0) ** 6 / ENTRIES_PER_UNKNOWN
+
+
+def _last_degree(flags: Flags, settings: Settings) -> int:
+    budget = min(limit("NEWTON_UNKNOWNS"), np.inf if settings.rtol else USUAL_UNKNOWNS)
+    fitting = [k for k in range(LAST_DEGREE + 1) if _unknowns(flags, k) <= budget]
+    return max(fitting, default=0)
+
+
+class FlagElements(Refining):
+    """A state's w has unit norm on the round domain, and is whole on every rank."""
+
+    default_aim = DEFAULT_AIM
+
+    @staticmethod
+    def count(domain: Polyhedron, settings: Settings) -> int | None:
+        """The distinct flags, or None if they would not come near the aim."""
+        flags = _flags(domain, settings)
+        if flags is None or _last_degree(flags, settings) < FIRST_ESTIMATE:
+            return None
+        return len(flags.distinct) if SENSITIVITY * flags.distortion < DEFAULT_AIM else None
+
+    def prepare(self) -> None:
+        assert isinstance(self.domain, Polyhedron) and isinstance(self.problem, Power)
+        flags, self._q = _flags(self.domain, self.settings), self.problem.q
+        assert flags
+        self._flags, self._last = flags, self.settings.degree or _last_degree(flags, self.settings)
+        unknowns = _unknowns(flags, self._last)
+        request = f"newton's matrix would be as large as that of {unknowns:.2g} unknowns"
+        require_within("NEWTON_UNKNOWNS", unknowns, request, "Choose a lower degree")
+
+    @property
+    def floor(self) -> float:
+        return super().floor + SENSITIVITY * self._flags.distortion
+
+    def _energy(self, degree: int, extra_points: int) -> Energy:
+        return Energy(
+            Space(self.comm, self._flags, degree, self._q, degree + extra_points), self._q
+        )
+
+    def iterates(
+        self, level: float, seed: Floats | None, step_tol: float | None
+    ) -> Iterator[Iterate]:
+        values: list[float] = []
+
+        def tolerance(value: float) -> float:
+            if not values:
+                return step_tol or FIRST_STEP_TOL
+            fall = max(abs(values[-1] / value - 1), self.aim / 100)
+            return step_tol or max(SHARE_OF_FALL * fall, ROUNDING / 10)
+
+        energy = self._energy(FIRST_DEGREE, EXTRA_POINTS)
+        for state, _ in descend(energy, energy.space.cone(), GENTLE, 1.0, lambda _: 0.1):
+            yield self._iterate(level, energy.space, state)
+        for degree in range(FIRST_DEGREE, self._last + 1):
+            below = energy.space
+            if degree > FIRST_DEGREE:
+                energy = self._energy(degree, EXTRA_POINTS)
+            start = energy.space.taken_from(below, state.w)
+            for state, noise in descend(energy, start, USUAL, 0.0, tolerance):
+                error = None
+                if noise is not None:
+                    values.append(state.value)
+                    error = trend(values, ROUNDING + 3 * noise, TREND_SHARE)
+                if noise is not None and error is not None:
+                    error = max(error + 3 * noise, 2 * self._bias(degree, state))
+                yield self._iterate(level, energy.space, state, noise is not None, error)
+
+    def _bias(self, degree: int, state: State) -> float:
+        """The penalties' share of λ, and the quadrature's error, which all degrees can share."""
+        finer = self._energy(degree, CHECK_POINTS).at(state.w, USUAL)
+        return abs(state.bias) + abs(finer.quotient / state.quotient - 1)
+
+    def _iterate(
+        self,
+        level: float,
+        space: Space,
+        state: State,
+        is_settled: bool = False,
+        error: float | None = None,
+    ) -> Iterate:
+        frame, degree = self.domain.frame, space.basis.degree
+        norm = frame.jacobian ** (-1 / (self._q + 1))
+        eigenvalue = float(state.value * norm ** (3 - self._q) / frame.jacobian**2)
+        solution = Solution(
+            level=level,
+            eigenvalue=eigenvalue,
+            error_estimate=None if error is None else float(error * eigenvalue),
+            u=cache(partial(space.field, norm * state.w, frame)),
+            dofs=space.size,
+            parameters={"degree": degree, "cells": len(self._flags.orbit)},
+        )
+        return Iterate(f"degree {degree}", solution, is_settled)

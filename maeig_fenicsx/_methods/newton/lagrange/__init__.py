@@ -1,1 +1,0 @@
-"""Isoparametric Lagrange elements, with penalties on the jumps of the gradient."""

@@ -1,0 +1,104 @@
+"""Functions of the level s, which runs from the top of v = −u to the boundary.
+
+On the level s, v = T (1 − s²)^μ, where T = max v. The square makes h smooth at the top, and μ > 1
+crowds the levels towards the boundary. There the slope is ∂h/∂s = (1 − s)^(μ−1) · speed, and the
+speed is a polynomial.
+"""
+
+from functools import cache
+
+import numpy as np
+from mpi4py import MPI
+from numpy.polynomial import legendre
+
+from ...._numerics.arrays import Floats, gauss
+from ...._problems.constraint import scale_to_level
+from ...._problems.problem import Problem
+
+# The first shape is 1 at the top, and the second is 1 at the boundary. The rest vanish at both.
+TOP, BOUNDARY, INNER = 0, 1, slice(2, None)
+# g is integrated on these panels, which follow a fractional power at the boundary.
+PANELS = np.array([0, 0.2, 0.4, 0.6, 0.8, 0.95, 0.99, 0.999, 1])
+
+
+class Profiles:
+    """The shapes of one degree, at the Gauss points `s`. Tables are [shape, level]."""
+
+    def __init__(self, degree: int, crowding: int) -> None:
+        self.degree, self.crowding, self.size = degree, crowding, degree + 1
+        self._speeds, self._shapes = _legendre_series(degree, crowding)
+        self.s, self._ds = gauss(degree + crowding + 3)
+        self.values, self.speeds = self.values_at(self.s), self.speeds_at(self.s)
+
+        points, weights = gauss(len(self.s))
+        fine = (PANELS[:-1, None] + np.outer(np.diff(PANELS), points)).ravel()
+        self._fine_heights = self.height(fine)
+        self._shells = np.outer(np.diff(PANELS), weights).reshape(-1, 1) * self._derivative(fine)
+
+    def height(self, s: Floats) -> Floats:
+        """v / T."""
+        return (1 - s * s) ** self.crowding
+
+    def values_at(self, s: Floats) -> Floats:
+        return (legendre.legvander(2 * s - 1, len(self._shapes) - 1) @ self._shapes).T
+
+    def speeds_at(self, s: Floats) -> Floats:
+        return (legendre.legvander(2 * s - 1, len(self._speeds) - 1) @ self._speeds).T
+
+    def slopes_at(self, s: Floats) -> Floats:
+        return self.speeds_at(s) * (1 - s) ** (self.crowding - 1)
+
+    def steepness(self, s: Floats) -> Floats:
+        """|∇v| · speed / T."""
+        return 2 * self.crowding * s * (1 + s) ** (self.crowding - 1)
+
+    def energy_weights(self, n: int) -> Floats:
+        """∫ |∂h/∂v|⁻ⁿ dv is T^(n+1) times the sum of these over speedⁿ."""
+        return self._ds * self.steepness(self.s) ** (n + 1) * (1 - self.s) ** (self.crowding - 1)
+
+    def fitted(self, values: Floats) -> Floats:
+        """The coefficients of the profile from 0 to 1 that is nearest to these values."""
+        inner = np.linalg.lstsq(self.values[INNER].T, values - self.values[BOUNDARY])[0]
+        return np.concatenate([[0, 1], inner])
+
+    def of_radius(self, power: float) -> Floats:
+        """The profile of this power of the radius, where v is a paraboloid."""
+        return self.fitted((1 - self.height(self.s)) ** (power / 2))
+
+    def _derivative(self, at: Floats) -> Floats:
+        """The derivative [at, level] of the polynomial through values on the levels and 0 at 0."""
+        count = len(self.s)
+        through = np.linalg.inv(legendre.legvander(2 * np.append(self.s, 0) - 1, count))[:, :-1]
+        return legendre.legvander(2 * at - 1, count - 1) @ legendre.legder(through, scl=2)
+
+    def top(self, problem: Problem, level: float, volumes: Floats, guess: float) -> float:
+        """The T with ∫G = level, if the level sets have these volumes."""
+        shells = self._shells @ volumes
+        return scale_to_level(MPI.COMM_SELF, problem, level, -self._fine_heights, shells, guess)
+
+    def volume_weights(self, problem: Problem, top: float) -> Floats:
+        """Three rows, which take the levels' volumes to ∫G and to its derivatives by log T."""
+        v = top * self._fine_heights
+        moment, slope = v * problem.g(-v), np.nan_to_num(problem.dg(-v), posinf=0, neginf=0)
+        return np.array([problem.G(-v), moment, moment - v * v * slope]) @ self._shells
+
+
+@cache
+def profiles_of(degree: int, crowding: int) -> Profiles:
+    return Profiles(degree, crowding)
+
+
+def _legendre_series(degree: int, crowding: int) -> tuple[Floats, Floats]:
+    """The speeds and the shapes, as columns of coefficients in 2s − 1."""
+    factor = legendre.legpow([0.5, -0.5], crowding - 1)
+    integrals = np.zeros((degree + crowding, degree))
+    for j, unit in enumerate(np.eye(degree)):
+        series = legendre.legint(legendre.legmul(factor, unit), lbnd=-1, scl=0.5)
+        integrals[: len(series), j] = series
+    # Each inner shape gives up what it has at the boundary, where every Legendre polynomial is 1.
+    at_boundary, speeds = integrals.sum(axis=0), np.eye(degree)
+    speeds[0] = np.append(1, -at_boundary[1:]) / at_boundary[0]
+    speeds = np.column_stack([-speeds[:, 0], speeds])
+    shapes = integrals @ speeds
+    shapes[0, TOP] += 1
+    return speeds, shapes

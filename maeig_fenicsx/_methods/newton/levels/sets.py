@@ -1,0 +1,86 @@
+"""The level sets that a stage has found, and the function v = −u that they describe."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...._domains.domain import Domain
+from ...._domains.round import Oval
+from ...._numerics.arrays import Floats, largest_products, number_rows
+from ...._numerics.field import Field
+from ...._numerics.onion import onion
+from ...._runtime.parallel import Comm
+from .radial import BOUNDARY, TOP, Profiles
+
+# The products of a node and a direction in the last search; more would only cost time.
+MOST_PRODUCTS = 1e9
+# Each search tries every so-manyth direction. The early ones only need to come near.
+STRIDES = (16, 4, 1, 1)
+# What h lacks at the boundary fades inwards as this power of the level's radius.
+FADING = 10
+
+
+@dataclass(frozen=True)
+class LevelSets:
+    """`at` gives h [direction, shape] at unit vectors. `directions` gives some that resolve it."""
+
+    domain: Domain
+    profiles: Profiles
+    top: float
+    at: Callable[[Floats], Floats]
+    directions: Callable[[], Floats]
+    #: The place of the top.
+    centre: Floats
+
+    def field(self, comm: Comm) -> Field:
+        element, vertices, nodes, is_inside = onion(comm, self.domain.boundary(), self.centre)
+        points, values = nodes[is_inside], np.zeros(is_inside.shape)
+        first, kind = number_rows(points.round(13))
+        s = self._level_of(points[first], comm.allreduce(len(first)))
+        values[is_inside] = -self.top * self.profiles.height(s)[kind]
+        return Field(comm, element, self.domain.frame, vertices, nodes, values)
+
+    def _level_of(self, points: Floats, total: int) -> Floats:
+        """The least s with θ·x ≤ h(θ, s) for all θ, by raising s for the θ that fails it most."""
+        directions = self.directions()
+        directions = directions[:: int(1 + total * len(directions) / MOST_PRODUCTS)]
+        h = self.at(directions)
+        lacking = self.domain.support(directions) - h[:, BOUNDARY]
+        h += np.outer(lacking, self.profiles.of_radius(FADING))
+        arms, s = points - self.centre, np.zeros(len(points))
+        if isinstance(self.domain, Oval):
+            # No table of directions has as many digits as the ray itself gives on an ellipse.
+            rays = (arms + 1e-300) / np.linalg.norm(arms + 1e-150, axis=1, keepdims=True)
+            s = self._crossing(rays, self.at(rays), points)
+        planes = np.column_stack([directions, -h]).astype(np.float32)
+        for stride in STRIDES:
+            probes = np.column_stack([points, self.profiles.values_at(s).T]).astype(np.float32)
+            worst = stride * largest_products(probes, planes[::stride])
+            s = np.maximum(s, self._crossing(directions[worst], h[worst], points))
+        return s
+
+    def _crossing(self, directions: Floats, h: Floats, points: Floats) -> Floats:
+        """For each point and its own direction, the s with θ·x = h(θ, s)."""
+        heights, table = (directions * points).sum(axis=1), np.linspace(0, 1, 129)
+        below = (h @ self.profiles.values_at(table[1:-1]) < heights[:, None]).sum(axis=1)
+        low, high = table[below], table[below + 1]
+        s = (low + high) / 2
+        for _ in range(4):
+            miss = np.einsum("pk,kp->p", h, self.profiles.values_at(s)) - heights
+            slope = np.einsum("pk,kp->p", h, self.profiles.slopes_at(s))
+            s = (s - miss / np.maximum(slope, 1e-300)).clip(low, high)
+        return np.where(heights > h[:, TOP], s, 0)
+
+
+@dataclass(frozen=True)
+class Step:
+    """One Newton step on the round domain. `bias` is the relative error that the stage foresees."""
+
+    eigenvalue: float
+    is_settled: bool
+    sets: LevelSets
+    volumes: Floats
+    dofs: int
+    parameters: dict[str, float]
+    bias: float = 0.0

@@ -1,0 +1,153 @@
+"""The stages in space: more harmonics, a higher degree in s, and the tail of those left out."""
+
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from functools import partial
+
+import numpy as np
+
+from ...._domains.domain import Domain
+from ...._domains.polytope import Polyhedron
+from ...._domains.round import Oval
+from ...._numerics.arrays import Floats
+from ...._problems.problem import Power, Problem
+from ...._runtime.parallel import Comm
+from . import plane
+from .quotient import Energy, Hessian, NotNested, State, descend
+from .radial import BOUNDARY, TOP, profiles_of
+from .sets import FADING, LevelSets, Step
+from .spectrum import Spectrum
+from .sphere import Sphere, centre_of, grid, harmonics_at
+
+# By stage: the highest degree K of the harmonics, and the degree in s.
+STAGES = {
+    2: (8, 4),
+    3: (12, 5),
+    4: (16, 6),
+    5: (24, 7),
+    6: (32, 8),
+    7: (48, 9),
+    8: (64, 11),
+    9: (96, 15),
+    10: (128, 19),
+    11: (160, 23),
+    12: (192, 27),
+}
+CROWDING = 2
+# Cut off at K a body is not convex, but it is when a heat kernel of this width over K blurs it.
+BLUR = 3
+# The steps end when they change λ by this share of the tail.
+SHARE_OF_TAIL = 0.03
+
+
+class Solid:
+    """The ranks share the rings of the sphere."""
+
+    trend_share = 0.7
+
+    def __init__(self, comm: Comm, domain: Domain, problem: Problem, size: float) -> None:
+        """A `size` adds degrees that resolve it."""
+        self._comm, self._domain, self._problem, self._size = comm, domain, problem, size
+        self.spectrum = Spectrum(comm, domain)
+        # The harmonics of a degree l raise log λ by their power times about l to this.
+        self._growth = 0.2 + 2 / (2 + (problem.q if type(problem) is Power else 0))
+
+    def _degrees(self, stage: int) -> tuple[int, int]:
+        # A round ellipsoid is a ball, which has no high harmonics, and earns many more digits.
+        is_ball = isinstance(self._domain, Oval)
+        harmonic, radial = (4, plane.STAGES[stage][0]) if is_ball else STAGES[stage]
+        return harmonic + int(1 / self._size), radial + int(1 / np.sqrt(self._size))
+
+    def unknowns(self, stage: int) -> float:
+        harmonic, radial = self._degrees(stage)
+        return float(harmonic) * self.spectrum.orders(harmonic) * radial
+
+    def steps(
+        self,
+        stages: range,
+        level: float,
+        radius: Callable[[Floats], Floats],
+        step_tol: float | None,
+    ) -> Iterator[Step]:
+        """`radius` is the start's, as a function of v / T."""
+        smooth, found = None, []
+        for stage in stages:
+            degree, radial = self._degrees(stage)
+            boundary, tail = self.spectrum.up_to(degree), self.spectrum.tail(degree, self._growth)
+            sphere = Sphere(self._comm, degree, len(boundary))
+            energy = Energy(self._comm, sphere, profiles_of(radial, CROWDING), self._problem, level)
+            ls = np.arange(degree + 1.0)[:, None]
+            blurred = boundary * np.exp(-ls * (ls + 1) * (BLUR / degree) ** 2 / 2)
+            tolerance = step_tol or SHARE_OF_TAIL * tail + 0.1 * plane.STAGES[stage][1]
+            start = _raised(energy, blurred, smooth, tolerance) if smooth else None
+            for smooth, is_settled in descend(start or _cold(energy, blurred, radius), tolerance):
+                if not is_settled:
+                    yield self._step(stage, smooth, smooth.eigenvalue, is_settled=False)
+            assert smooth
+            sharp, eigenvalue = _sharpened(smooth, boundary, tolerance)
+            found.append((eigenvalue, tail))
+            rise, bias = _tail_rise(found)
+            yield self._step(stage, sharp, eigenvalue * np.exp(rise), is_settled=True, bias=bias)
+
+    def _step(
+        self, stage: int, state: State, eigenvalue: float, *, is_settled: bool, bias: float = 0.0
+    ) -> Step:
+        degree, c = self._degrees(stage)[0], state.c
+        at, directions = partial(harmonics_at, c), partial(_directions, self._domain)
+        centre = centre_of(c[..., TOP])
+        sets = LevelSets(self._domain, state.energy.profiles, state.top, at, directions, centre)
+        parameters = {"degree": stage, "cells": 1, "harmonics": degree}
+        dofs = int(self.unknowns(stage))
+        return Step(eigenvalue, is_settled, sets, state.volumes, dofs, parameters, bias)
+
+
+def _cold(energy: Energy, boundary: Floats, radius: Callable[[Floats], Floats]) -> State:
+    """Balls at the top, which turn into the body towards the boundary."""
+    profiles = energy.profiles
+    radii = radius(profiles.height(profiles.s))
+    c = boundary[..., None] * profiles.fitted(radii**3)
+    c[0, 0, 0] = boundary[0, 0, 0] * profiles.fitted(radii)
+    return State(energy, c, 1.0)
+
+
+def _raised(energy: Energy, boundary: Floats, below: State, tolerance: float) -> State | None:
+    c = np.zeros((*boundary.shape, energy.profiles.size))
+    c[tuple(map(slice, below.c.shape))] = below.c
+    with suppress(NotNested):
+        state = State(energy, c, below.top)
+        return _moved(state, Hessian(state), boundary, 0.03 * tolerance)
+    return None
+
+
+def _moved(state: State, hessian: Hessian, boundary: Floats, negligible: float) -> State:
+    """The linear answer to another boundary."""
+    change = (boundary - state.c[..., BOUNDARY])[..., None] * state.energy.profiles.of_radius(
+        FADING
+    )
+    step = hessian.solve(-state.gradient - hessian.times(change), negligible, forcing=0)
+    return State(state.energy, state.c + change + step, state.top)
+
+
+def _sharpened(smooth: State, boundary: Floats, tolerance: float) -> tuple[State, float]:
+    """One step to the unblurred boundary, and λ after a second. More would run away."""
+    hessian = Hessian(smooth)
+    sharp = _moved(smooth, hessian, boundary, 3e-3 * tolerance)
+    step = Hessian(sharp, curved_like=smooth).solve(-sharp.gradient, 1e-3 * tolerance, forcing=1e-2)
+    return sharp, sharp.eigenvalue_after(step)
+
+
+def _tail_rise(found: list[tuple[float, float]]) -> tuple[float, float]:
+    """What the tail adds to log λ, and its error, from each stage's λ and tail so far."""
+    if len(found) < 2:
+        return 0.0, 1.0
+    (before, tail_before), (last, tail) = found[-2:]
+    factor = np.log(last / before) / max(tail_before - tail, 1e-300)
+    rise = tail * float(np.clip(factor, 0, 10))
+    return rise, 0.1 * rise
+
+
+def _directions(domain: Domain) -> Floats:
+    """With the normals of the largest faces, beside which u is most sensitive to them."""
+    if isinstance(domain, Polyhedron):
+        return np.vstack([domain.normals[np.argsort(-domain.areas)[:500]], grid(64)])
+    return grid(64)

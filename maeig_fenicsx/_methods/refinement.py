@@ -1,0 +1,149 @@
+"""The one loop that refines, estimates and stops. A method supplies its stages and their errors."""
+
+from abc import abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from .._numerics.arrays import Floats
+from .._numerics.field import Field
+from .._runtime.errors import Breakdown, InputError
+from .._runtime.monitor import Progress
+from .method import Method, Solution
+
+# With no tolerance asked for, an estimate up to this relative size is still an answer.
+LOOSEST = 0.1
+# Rounding in a solve, relative to λ.
+ROUNDING = 2e-12
+# Eigenvalues that will be differenced, as round a fold, are iterated this far below the aim.
+DIFFERENCE_MARGIN = 1e-3
+# Up to a fixed degree this low, there are too few stages for an estimate.
+CRUDE_DEGREE = 4
+
+
+@dataclass(frozen=True)
+class Iterate:
+    """One step of a stage. The stage's last is settled, and has its estimate if it can."""
+
+    stage: str
+    solution: Solution
+    is_settled: bool
+
+
+class Refining(Method):
+    """A method whose stages are ever finer discretisations."""
+
+    #: The relative error to aim for if none is asked for.
+    default_aim: float
+    _stages_used = 0
+
+    @abstractmethod
+    def iterates(
+        self, level: float, seed: Floats | None, step_tol: float | None
+    ) -> Iterator[Iterate]:
+        """The steps of each stage in turn, for as long as the limits allow."""
+
+    @property
+    def aim(self) -> float:
+        return self.settings.rtol or self.default_aim
+
+    @property
+    def has_fixed_stages(self) -> bool:
+        """Whether the user has named the last stage, so that no estimate ends the run."""
+        return self.settings.degree is not None
+
+    @property
+    def floor(self) -> float:
+        """The relative error that no stage removes."""
+        return ROUNDING
+
+    def solve(self, level: float, seed: Floats | None = None) -> Solution:
+        return self._refine(level, self.iterates(level, seed, self.settings.step_tol), None)
+
+    def solve_alike(self, level: float, seed: Floats | None = None) -> Solution:
+        step_tol = self.settings.step_tol or max(DIFFERENCE_MARGIN * self.aim, ROUNDING / 10)
+        return self._refine(level, self.iterates(level, seed, step_tol), self._stages_used or None)
+
+    def _refine(self, level: float, iterates: Iterator[Iterate], stages: int | None) -> Solution:
+        """Go through this many stages, or else until the aim is met."""
+        history: list[float] = []
+        settled: list[Solution] = []
+        latest, obstacle = self._nothing(level), None
+        for iterate in _with_failure(iterates):
+            if isinstance(iterate, str):
+                obstacle = iterate
+                break
+            latest = iterate.solution
+            history.append(latest.eigenvalue)
+            self.monitor.report(Progress(iterate.stage, len(history), latest.eigenvalue))
+            self.monitor.pause(None)
+            if iterate.is_settled:
+                settled.append(replace(latest, coarser=tuple(s.eigenvalue for s in settled)))
+                if len(settled) == stages or (stages is None and self._suffices(latest)):
+                    break
+            if len(history) == self.settings.max_steps:
+                obstacle = f"the tolerance is not met after {len(history)} steps"
+                break
+
+        best = latest
+        if settled:
+            is_fixed = stages is not None or self.has_fixed_stages
+            best = settled[-1] if is_fixed else min(reversed(settled), key=distrust)
+            self._stages_used = len(best.coarser) + 1
+        error = best.error_estimate
+        best = replace(
+            best,
+            history=history,
+            parameters={"rtol": self.aim, **best.parameters},
+            error_estimate=None if error is None else error + self.floor * best.eigenvalue,
+        )
+        return replace(best, failure=self._verdict(best, obstacle))
+
+    def _suffices(self, solution: Solution) -> bool:
+        wanted = max(self.aim - self.floor, self.floor)
+        return not self.has_fixed_stages and distrust(solution) <= wanted
+
+    def _verdict(self, best: Solution, obstacle: str | None) -> str | None:
+        """Why the answer is not to be trusted. A broken stage leaves the last good one standing."""
+        settings = self.settings
+        is_cut_short = self.has_fixed_stages or len(best.history) == settings.max_steps
+        if obstacle and (is_cut_short or best.error_estimate is None):
+            return obstacle
+        if best.error_estimate is None:
+            if settings.degree and settings.degree <= CRUDE_DEGREE and not settings.rtol:
+                return None
+            return "the eigenvalues of successive stages do not settle, so there is no estimate"
+        if distrust(best) <= (settings.rtol or self.loosest):
+            return None
+        cause = obstacle or "no finer stage that the options and limits allow would meet that"
+        if self.floor > self.aim / 2:
+            cause = f"{self.floor:.1e} of that is rounding, or the domain's own uncertainty"
+        return (
+            f"the estimated relative error is {distrust(best):.1e}, above {self.aim:g}, and {cause}"
+        )
+
+    @property
+    def loosest(self) -> float:
+        return LOOSEST
+
+    def _nothing(self, level: float) -> Solution:
+        u = partial(Field.unknown, self.comm, self.domain.frame)
+        return Solution(level=level, eigenvalue=np.nan, u=u, dofs=0, parameters={})
+
+
+def distrust(solution: Solution) -> float:
+    """The relative estimate, and infinity if there is none."""
+    error = solution.error_estimate
+    return np.inf if error is None else error / solution.eigenvalue
+
+
+def _with_failure(iterates: Iterator[Iterate]) -> Iterator[Iterate | str]:
+    """The iterates, and then what went wrong, if anything did. Another method may yet succeed."""
+    try:
+        yield from iterates
+    except InputError:
+        raise
+    except Exception as error:
+        yield str(error) if isinstance(error, Breakdown) else f"a stage failed with {error!r}"

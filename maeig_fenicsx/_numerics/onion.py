@@ -1,0 +1,71 @@
+"""A mesh of a convex body, in layers of cones from a centre over the patches of its boundary."""
+
+import itertools
+import math
+
+import numpy as np
+
+from .._runtime.parallel import Comm, share
+from .arrays import Bools, Floats, Ints
+from .cells import Cells
+from .element import SIMPLEX, Lagrange, lagrange
+from .subdivide import split, subdivide
+
+# By dimension: the layers' outer radii, which crowd at the boundary, and the degrees to choose from.
+LAYERS = {2: (0.35, 0.65, 0.87, 0.965, 0.994, 1), 3: (0.5, 0.85, 1)}
+DEGREES = {2: range(3, 9), 3: range(3, 7)}
+# An interval is cut at these shares, towards the corners at its ends, if it is at least so long.
+CUTS, LONG = (0, 0.01, 0.06, 0.22, 0.5, 0.78, 0.94, 0.99, 1), 0.3
+# A surface is cut into about so many patches, and the degree is lowered for so many nodes.
+PATCHES, NODES = 150, 120_000
+
+
+def onion(comm: Comm, boundary: Cells, centre: Floats) -> tuple[Lagrange, Ints, Floats, Bools]:
+    """The element, and this rank's cells: their vertices, their nodes, and which are inside."""
+    d = len(centre)
+    patches = _graded(boundary) if d == 2 else subdivide(boundary, _cuts(boundary))
+    is_huge = len(patches) * d * math.comb(DEGREES[d][0] + d, d) > 10 * NODES
+    radii = np.array([0, 1] if is_huge else [0, *LAYERS[d]])
+    layer, corner = _staircase(d, len(radii) - 1)
+    fitting = (k for k in DEGREES[d] if len(patches) * len(layer) * math.comb(k + d, d) <= NODES)
+    element = lagrange(SIMPLEX[d], max(fitting, default=DEGREES[d][0]))
+
+    # Each node is a sum of the arms to its patch's corners, with weights [cell, node, corner].
+    barycentric = lagrange(element.cell, 1).basis(element.points)
+    weights = barycentric @ (np.eye(d)[corner] * radii[layer, None])
+    way = weights.sum(axis=-1, keepdims=True)
+    # Curved patches bend the layers, less and less inwards, and the innermost not at all.
+    straight_to = 0 if is_huge else radii[1]
+    bending = np.maximum(way - straight_to, 0) / (1 - straight_to)
+
+    mine = share(comm, len(patches))
+    order = np.argsort(patches.vertices[mine], axis=1)
+    corners = lagrange(patches.kind, 1).points[order]
+    above = (weights / np.maximum(way, 1e-300)).reshape(-1, d)
+    flat = above @ patches.place(mine, corners)
+    bulge = patches.place(mine, above @ corners) - flat
+    nodes = centre + way.reshape(-1, 1) * (flat - centre) + bending.reshape(-1, 1) * bulge
+
+    numbers = np.take_along_axis(patches.vertices[mine], order, axis=1)[:, corner]
+    vertices = np.where(layer == 0, 0, 1 + numbers * (len(radii) - 1) + layer - 1)
+    is_inside = np.tile(way[..., 0] < 1 - 1e-12, (len(mine), 1))
+    return element, vertices.reshape(-1, d + 1), nodes.reshape(-1, element.size, d), is_inside
+
+
+def _cuts(surface: Cells) -> int:
+    return max(1, math.isqrt(PATCHES // len(surface)))
+
+
+def _graded(curve: Cells) -> Cells:
+    lengths = np.linalg.norm(np.diff(curve.nodes(), axis=1)[:, 0], axis=1)
+    spans = [list(itertools.pairwise(CUTS if length > LONG else (0, 1))) for length in lengths]
+    parents = np.arange(len(curve)).repeat([len(each) for each in spans])
+    return split(curve, parents, np.concatenate(spans, dtype=float)[..., None])
+
+
+def _staircase(d: int, layers: int) -> tuple[Ints, Ints]:
+    """The simplices of one cone, by each vertex's layer and corner. Neighbours conform."""
+    vertex = np.arange(d + 1)
+    steps = [(0, 0), *itertools.product(range(1, layers), range(d))]
+    layer = np.array([inner + (vertex > step) for inner, step in steps])
+    return layer, np.array([vertex - (vertex > step) for _, step in steps])
