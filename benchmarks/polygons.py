@@ -1,10 +1,10 @@
-"""Solve seeded random convex polygons, and check each estimate against a finer solve.
+"""Solve on seeded random polygons and on superellipses, and hold each estimate to a finer solve.
 
-usage: polygons.py [--count 100] [--first 0] [--corners 15] [--rtol 1e-4]
-                   [--problem eigen] [--check] [--bounds]
+usage: polygons.py [eigen] [linear] [bratu] [fold] [bounds] [--count 100] [--first 0]
 """
 
 import argparse
+import time
 import warnings
 
 import numpy as np
@@ -12,60 +12,79 @@ from scipy.spatial import ConvexHull
 
 import maeig_fenicsx as maeig
 
+TOLERANCES = {"eigen": 1e-9, "linear": 1e-8, "bratu": 1e-8, "fold": 1e-8}
+EXPONENTS = (1.01, 1.1, 1.5, 1.9, 2.5, 4, 10, 100, 1e4, 1e8)
 
-def random_polygon(seed, most):
-    """Even seeds put corners on an ellipse, with some tiny edges. Odd ones take a hull."""
+
+def random_polygon(seed, most=2000):
+    """Corners on an ellipse; the same in clusters, with edges down to 1e-7; or a cloud's hull."""
     random = np.random.default_rng(seed)
-    count = random.integers(3, most + 1)
-    angles = np.sort(random.uniform(0, 2 * np.pi, count))
-    corners = np.column_stack([np.cos(angles), np.sin(angles)])
-    if seed % 2:
-        cloud = random.uniform(size=(3, 2))
-        while len(ConvexHull(cloud).vertices) < count:
-            cloud = np.vstack([cloud, random.uniform(size=(1, 2))])
-        corners = cloud[ConvexHull(cloud).vertices]
-    return corners @ random.normal(size=(2, 2)) + random.normal(size=2)
+    count = round(3 * (most / 3) ** random.uniform())
+    gaps = random.exponential(size=count)
+    if seed % 3 == 1:
+        gaps[3:] *= 10 ** random.uniform(-5, 0, count - 3)
+    angles = 2 * np.pi * gaps.cumsum() / gaps.sum()
+    points = np.column_stack([np.cos(angles), np.sin(angles)])
+    if seed % 3 == 2:
+        points = random.uniform(size=(10 * count, 2))
+    points = points @ random.normal(size=(2, 2)) + random.normal(size=2)
+    return points[ConvexHull(points).vertices]
+
+
+def solved(domain, task, **options):
+    """A result, or a fold, which has the same names for λ and its estimate."""
+    if task == "fold":
+        return maeig.branch(domain, stop_at_fold=True, **options).fold
+    level = 3 * maeig.solve(domain, degree=2).volume if task == "bratu" else None
+    return maeig.solve(domain, task, level=level, **options)
+
+
+def check(domain, task):
+    """Whether all is well, the seconds, and the error over the estimate."""
+    start = time.perf_counter()
+    if task == "bounds":
+        return maeig.solve(domain, bounds=True).converged, time.perf_counter() - start, 0.0
+    found = solved(domain, task, rtol=TOLERANCES[task])
+    seconds = time.perf_counter() - start
+    if not (found and found.converged):
+        return False, seconds, np.inf
+    problem = {"problem": "bratu", "level": found.level} if found.level else {"problem": task}
+    finer = maeig.solve(domain, **problem, degree=11 if task == "eigen" else 10)
+    ratio = abs(found.eigenvalue - finer.eigenvalue) / found.error_estimate
+    if task != "fold":
+        usual = solved(domain, task)
+        ratio = max(ratio, abs(usual.eigenvalue - finer.eigenvalue) / usual.error_estimate)
+        ratio = ratio if usual.error_estimate <= 1e-6 * usual.eigenvalue else np.inf
+    return ratio < 1, seconds, ratio
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    for name, default in {
-        "count": 100,
-        "first": 0,
-        "corners": 15,
-        "rtol": 1e-4,
-        "problem": "eigen",
-    }.items():
-        parser.add_argument(f"--{name}", type=type(default), default=default)
-    parser.add_argument("--check", action="store_true", help="solve again at a tighter tolerance")
-    parser.add_argument("--bounds", action="store_true", help="fail if λ is outside its bounds")
+    parser.add_argument("tasks", nargs="*", default=list(TOLERANCES))
+    parser.add_argument("--count", type=int, default=100)
+    parser.add_argument("--first", type=int, default=0)
     options = parser.parse_args()
     warnings.simplefilter("ignore", maeig.ConvergenceWarning)
 
-    met, seconds, ratios = 0, [], []
+    domains = {f"superellipse:{p:g}": f"superellipse:{p:g}" for p in EXPONENTS}
     for seed in range(options.first, options.first + options.count):
-        corners = random_polygon(seed, options.corners)
-        problem = {"problem": options.problem}
-        if options.problem == "bratu":
-            problem["level"] = 3 * ConvexHull(corners).volume
-        result = maeig.solve(corners, **problem, rtol=options.rtol, bounds=options.bounds)
-        met += result.converged and result.method == "newton"
-        seconds.append(sum(result.seconds.values()))
-        line = f"{seed:3} {len(corners):2} corners {seconds[-1]:5.1f} s  {result.eigenvalue:.9e}"
-        line += f"  degree {result.parameters.get('degree')}  {result.message or ''}"
-        if options.check and result.converged:
-            degree = int(result.parameters["degree"]) + 2
-            finer = maeig.solve(corners, **problem, degree=degree, h=1e9, rtol=options.rtol / 100)
-            if finer.error_estimate and finer.error_estimate < result.error_estimate / 2:
-                ratios.append(result.error_estimate / abs(result.eigenvalue - finer.eigenvalue))
-                line += f"  estimate / error {ratios[-1]:.1f}"
-        print(line, flush=True)
-    print(f"{met} of {options.count} met {options.rtol:g}", end="; ")
-    print(f"median {np.median(seconds):.1f} s, longest {max(seconds):.1f} s")
-    if ratios:
-        low, middle, high = np.percentile(ratios, [0, 50, 100])
-        print(f"estimate / error on {len(ratios)}: {low:.1f} to {high:.0f}, median {middle:.0f}")
-    raise SystemExit(met < options.count or min(ratios, default=1) < 1)
+        corners = random_polygon(seed)
+        domains[f"seed {seed}, {len(corners)} corners"] = corners
+    failures = 0
+    for task in options.tasks:
+        rows = []
+        for name, domain in domains.items():
+            is_well, seconds, ratio = check(domain, task)
+            rows.append((not is_well, seconds, ratio))
+            verdict = "" if is_well else "FAILED"
+            print(f"{task} {name:24} {seconds:5.1f} s  error {ratio:.2f} {verdict}", flush=True)
+        failed, seconds, ratios = np.transpose(rows)
+        failures += failed.sum()
+        print(
+            f"{task}: {failed.sum():.0f} of {len(rows)} failed; median {np.median(seconds):.2f} s, "
+            f"longest {seconds.max():.1f} s; errors up to {ratios.max():.2f} of their estimates"
+        )
+    raise SystemExit(int(failures > 0))
 
 
 if __name__ == "__main__":

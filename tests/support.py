@@ -11,6 +11,7 @@ from mpi4py import MPI
 from maeig_fenicsx._domains.resolve import resolve
 
 ROOT = Path(__file__).parents[1]
+INPUTS = ROOT / "tests/inputs"
 
 # (problem, power or level): λ and min u on the unit disk, then on the unit ball. By shooting
 # with an independent program (DOP853 at a relative tolerance of 3e-14).
@@ -26,9 +27,18 @@ RADIAL = {
 }
 FOLD = {2: (3.761843267035, 10.2203363, -2.5946935), 3: (29.850847883556, 26.1211925, -4.1091154)}
 DISK, BALL = RADIAL["eigen", None][::2]
-# By an independent finite element program; the last digit may be off by a few.
-SQUARE, TRIANGLE, HEXAGON = 52.24278039, 221.5815121, 9.2847442
-# λ times the squared volume, by a separate program of flag elements; the last three to 1e-4.
+# For area 1: `eigen`, `linear` and the fold, by a separate program, to about 1e-10.
+PLANE = {
+    "ngon:3": (41.546533525, 52.798152630, 21.125439211),
+    "square": (52.242780387, 67.375920053, 26.464522834),
+    "ngon:6": (62.672023017, 82.414141390, 31.610416107),
+    "eleven_sides.csv": (61.935070565, 81.636344043, 31.242626301),
+}
+# The triangle and the hexagon have sides of length 1.
+SQUARE, TRIANGLE = PLANE["square"][0], PLANE["ngon:3"][0] * 16 / 3
+HEXAGON = PLANE["ngon:6"][0] * 4 / 27
+# λ times the squared volume, by a separate program of flag elements. The last three are our
+# own at a tolerance of 1e-7, and harmonics confirm them.
 CUBE = 188.487570
 POLYHEDRA = {
     "tetrahedron": 109.476891,
@@ -36,10 +46,14 @@ POLYHEDRA = {
     "prism:3": 149.731364,
     "cube": CUBE,
     "octahedron": 191.39297,
-    "prism:6": 226.42,
-    "dodecahedron": 291.08,
-    "icosahedron": 293.95,
+    "prism:6": 226.41900,
+    "dodecahedron": 291.07285,
+    "icosahedron": 293.95390,
 }
+
+
+def body(name):
+    return INPUTS / "bodies" / name if "." in name.partition(":")[0] else name
 
 
 def arguments(case):

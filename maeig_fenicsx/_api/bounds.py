@@ -1,6 +1,7 @@
 """Adding proved bounds to a solution, and holding its value against them."""
 
 from dataclasses import replace
+from typing import Any
 
 from .._methods.method import Solution
 from .._methods.settings import Settings
@@ -13,7 +14,8 @@ def bounded(solution: Solution, run: Run) -> Solution:
     settings, bounds = run.settings, solution.bounds
     if run.solver is not MONOTONE:
         prover = Settings(bounds=True, gap=settings.gap)
-        bounds = replace(run, settings=prover).build(MONOTONE).bounds(solution.level)
+        method: Any = replace(run, settings=prover).build(MONOTONE)
+        bounds = method.bounds(solution.level)
     failure = solution.failure
     if bounds is None:
         failure = failure or "no function passed the check on which the bounds rest"

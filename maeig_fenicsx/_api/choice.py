@@ -10,8 +10,10 @@ from .._methods.table import FLAGS, LEVELS, METHODS, MONOTONE, Solver
 from .._problems.problem import Power, Problem
 from .._runtime.errors import InputError
 
-# Flags are quicker than harmonics up to so many distinct ones.
-FEW_FLAGS = 40
+# Flags are quicker than harmonics up to so many distinct ones, if no edge is as slight as this.
+FEW_FLAGS, SLIGHT_EDGE = 64, 5e-3
+# Below this tolerance only flags have a chance on a polyhedron.
+HARMONICS_REACH = 5e-6
 # Towards q = 1 the power of u at a face becomes a logarithm, which flags lack.
 LEAST_FLAG_POWER = 1.05
 # Below that power, harmonics are no better than `monotone` on a polyhedron of so few corners.
@@ -36,9 +38,9 @@ def choose(domain: Domain, problem: Problem, settings: Settings) -> list[Solver]
         order = [MONOTONE, LEVELS]
     elif isinstance(domain, Polyhedron):
         if type(problem) is Power and problem.q >= LEAST_FLAG_POWER:
-            flags = FLAGS.build.count(domain, settings)
-            if flags is not None:
-                order.insert(0 if flags <= FEW_FLAGS or settings.degree else 1, FLAGS)
+            if flags := FLAGS.build.fitting(domain, settings):
+                is_quick = len(flags.distinct) <= FEW_FLAGS and flags.slightest_edge > SLIGHT_EDGE
+                order.insert(0 if is_quick or (settings.rtol or 1) < HARMONICS_REACH else 1, FLAGS)
         elif len(domain.corners) <= SHARP_CORNERS:
             order = [MONOTONE, LEVELS]
     allowed = [settings.method] if settings.method else METHODS

@@ -68,14 +68,14 @@ def solve(
             return stored
 
         earlier = folder.checkpoint["state"]["history"] if folder and folder.checkpoint else []
-        method, solution = _attempt(run, run.solver, start, earlier)
+        used, solution = _attempt(run, run.solver, start, earlier)
         for solver in run.solvers[1:]:
             if could_improve(solver, solution, run.settings, run.domain.dimension):
                 run.raise_problem_error()
                 other, found = _attempt(run, solver, start, earlier)
                 if distrust(found) < distrust(solution):
                     run.use(solver)
-                    method, solution = other, found
+                    used, solution = other, found
         is_unfinished = bool(solution.failure and solution.history)
         resumable = is_unfinished and not METHODS[run.solver.method].estimates
         if resumable:
@@ -84,9 +84,9 @@ def solve(
             solution = bounded(solution, run)
             if is_outdone(solution, run):
                 run.use(MONOTONE)
-                method, solution = _attempt(run, MONOTONE, None, [])
+                used, solution = _attempt(run, MONOTONE, None, [])
                 solution = bounded(solution, run)
-        result = run.result(method, solution, earlier)
+        result = run.result(used, solution, earlier)
         run.finish(result, resumable=resumable)
     return result
 

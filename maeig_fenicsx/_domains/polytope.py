@@ -5,7 +5,7 @@ from functools import cached_property
 import dolfinx
 import numpy as np
 
-from .._numerics.arrays import Bools, Floats, Ints, largest_products
+from .._numerics.arrays import Bools, Floats, Ints, largest_products, ring
 from .._numerics.cells import Cells
 from .._numerics.frame import Frame, simplex_volumes
 from .domain import Domain, digest
@@ -53,7 +53,7 @@ class Polygon(Polytope):
     kind = "polygon"
 
     def __init__(self, corners: Floats, given: UserMesh = None) -> None:
-        super().__init__(corners, (np.arange(len(corners))[:, None] + [0, 1]) % len(corners), given)
+        super().__init__(corners, ring(len(corners)), given)
 
     def sides(self) -> tuple[Floats, Floats]:
         # The differences are taken first, which keeps the direction of a tiny side.

@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from .._numerics.arrays import Floats, Ints
+from .._numerics.arrays import Floats, Ints, ring
 from .._numerics.cells import Cells
 from .._numerics.element import lagrange
 from .._numerics.frame import Frame
@@ -46,7 +46,7 @@ class Oval(Domain):
         if self.dimension == 2:
             angles = np.pi / 4 * np.arange(8)
             points = np.column_stack([np.cos(angles), np.sin(angles)]).round(15)
-            vertices = (np.arange(8)[:, None] + [0, 1]) % 8
+            vertices = ring(8)
         else:
             points = np.vstack([np.eye(3), -np.eye(3)])
             vertices = np.array(list(itertools.product((0, 3), (1, 4), (2, 5))))
@@ -59,7 +59,7 @@ class Oval(Domain):
         if p == 2:
             return np.empty(0), np.empty(0)
         lengths = [2, 0] if p > 2 else [p - 1, (2 - p) ** 2 * np.sqrt(2)]
-        return np.pi / 4 * np.arange(8), np.tile(lengths, 4).astype(float)
+        return np.linspace(0, 2 * np.pi, 8, endpoint=False), np.tile(lengths, 4).astype(float)
 
     @property
     def fingerprint(self) -> str:

@@ -87,11 +87,8 @@ class Refining(Method):
                 obstacle = f"the tolerance is not met after {len(history)} steps"
                 break
 
-        best = latest
-        if settled:
-            is_fixed = stages is not None or self.has_fixed_stages
-            best = settled[-1] if is_fixed else min(reversed(settled), key=distrust)
-            self._stages_used = len(best.coarser) + 1
+        best = _best(settled, stages is not None or self.has_fixed_stages) if settled else latest
+        self._stages_used = len(best.coarser) + 1 if settled else 0
         error = best.error_estimate
         best = replace(
             best,
@@ -137,6 +134,13 @@ def distrust(solution: Solution) -> float:
     """The relative estimate, and infinity if there is none."""
     error = solution.error_estimate
     return np.inf if error is None else error / solution.eigenvalue
+
+
+def _best(settled: list[Solution], is_fixed: bool) -> Solution:
+    """Of fixed stages the last, unless it has lost the estimate that others had."""
+    if is_fixed and settled[-1].error_estimate is not None:
+        return settled[-1]
+    return min(reversed(settled), key=distrust)
 
 
 def _with_failure(iterates: Iterator[Iterate]) -> Iterator[Iterate | str]:

@@ -31,6 +31,12 @@ def largest_products(rows: NDArray[np.floating], others: NDArray[np.floating]) -
     return np.concatenate([(part @ columns).argmax(axis=1) for part in parts])
 
 
+def ring(count: int) -> Ints:
+    """The pairs of neighbours among so many places round a circle."""
+    places = np.arange(count)
+    return np.column_stack([places, np.roll(places, -1)])
+
+
 def number_rows(rows: NDArray[np.generic]) -> tuple[Ints, Ints]:
     """Number the distinct rows: give one row of each kind, and the kind of each row."""
     order = np.lexsort(rows.T[::-1])

@@ -1,7 +1,8 @@
 """A piecewise polynomial as plain arrays: what every method returns, and what folders store."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, cached_property, partial
 from typing import Any
 
 import dolfinx
@@ -23,14 +24,22 @@ OUTSIDE, OUTSIDE_CURVED_SOLID = 1e-6, 1e-3
 
 @dataclass(frozen=True)
 class Field:
-    """This rank's cells: global `vertices`, `nodes` in the round frame, and nodal `values`."""
+    """This rank's cells: global `vertices`, `nodes` in the round frame, and nodal `values`.
+
+    Values that are costly are given as a function, which needs no other rank.
+    """
 
     comm: Comm
     element: Lagrange
     frame: Frame
     vertices: Ints
     nodes: Floats
-    values: Floats
+    given_values: Floats | Callable[[], Floats]
+
+    @cached_property
+    def values(self) -> Floats:
+        with np.errstate(all="ignore"):
+            return self.given_values() if callable(self.given_values) else self.given_values
 
     @classmethod
     def unknown(cls, comm: Comm, frame: Frame) -> "Field":
@@ -51,18 +60,24 @@ class Field:
         """A field never changes."""
         return self
 
-    def to_function(self) -> dolfinx.fem.Function:
+    def deferred_function(self) -> Callable[[], dolfinx.fem.Function]:
+        """Every rank makes the mesh now. Any one may then ask for the function."""
         element, nodes = self.element, self.frame.from_round(self.nodes)
         mesh, rows = place_mesh(self.comm, element, self.vertices, nodes)
         space = dolfinx.fem.functionspace(mesh, element.ufl)
         u = dolfinx.fem.Function(space, name="u")
-        u.x.array[space.dofmap.list] = self.values[rows]
-        return u
+
+        @cache
+        def filled() -> dolfinx.fem.Function:
+            u.x.array[space.dofmap.list] = self.values[rows]
+            return u
+
+        return filled
 
     def in_element(self, element: Lagrange) -> "Field":
         basis = self.element.basis(element.points)
         return replace(
-            self, element=element, nodes=basis @ self.nodes, values=self.values @ basis.T
+            self, element=element, nodes=basis @ self.nodes, given_values=self.values @ basis.T
         )
 
     def minimum(self) -> Minimum:
@@ -153,7 +168,8 @@ class Field:
     def _pull_back(self, cells: Ints, targets: Floats) -> Floats:
         """Invert each cell's map by Newton's method, and give the place and value reached."""
         d, modes = self.element.dimension, self._modes(cells)
-        points = np.tile(self.element.points.mean(axis=0), (len(cells), 1))
+        nearest = ((self.nodes[cells] - targets[:, None]) ** 2).sum(axis=-1).argmin(axis=1)
+        points = 0.9 * self.element.points[nearest] + 0.1 * self.element.points.mean(axis=0)
         moving = np.arange(len(cells))
         for _ in range(20):
             jets = self.element.jets(modes[moving], points[moving], 1)[..., :d]

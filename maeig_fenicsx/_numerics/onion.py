@@ -11,23 +11,24 @@ from .cells import Cells
 from .element import SIMPLEX, Lagrange, lagrange
 from .subdivide import split, subdivide
 
-# By dimension: the layers' outer radii, which crowd at the boundary, and the degrees to choose from.
+# By dimension: the layers' outer radii, which crowd at the boundary, and the possible degrees.
 LAYERS = {2: (0.35, 0.65, 0.87, 0.965, 0.994, 1), 3: (0.5, 0.85, 1)}
 DEGREES = {2: range(3, 9), 3: range(3, 7)}
 # An interval is cut at these shares, towards the corners at its ends, if it is at least so long.
 CUTS, LONG = (0, 0.01, 0.06, 0.22, 0.5, 0.78, 0.94, 0.99, 1), 0.3
 # A surface is cut into about so many patches, and the degree is lowered for so many nodes.
-PATCHES, NODES = 150, 120_000
+PATCHES, NODES = 150, {2: 60_000, 3: 120_000}
 
 
 def onion(comm: Comm, boundary: Cells, centre: Floats) -> tuple[Lagrange, Ints, Floats, Bools]:
     """The element, and this rank's cells: their vertices, their nodes, and which are inside."""
     d = len(centre)
     patches = _graded(boundary) if d == 2 else subdivide(boundary, _cuts(boundary))
-    is_huge = len(patches) * d * math.comb(DEGREES[d][0] + d, d) > 10 * NODES
+    is_huge = len(patches) * d * math.comb(DEGREES[d][0] + d, d) > 10 * NODES[d]
     radii = np.array([0, 1] if is_huge else [0, *LAYERS[d]])
     layer, corner = _staircase(d, len(radii) - 1)
-    fitting = (k for k in DEGREES[d] if len(patches) * len(layer) * math.comb(k + d, d) <= NODES)
+    count = len(patches) * len(layer)
+    fitting = (k for k in DEGREES[d] if count * math.comb(k + d, d) <= NODES[d])
     element = lagrange(SIMPLEX[d], max(fitting, default=DEGREES[d][0]))
 
     # Each node is a sum of the arms to its patch's corners, with weights [cell, node, corner].
@@ -41,7 +42,7 @@ def onion(comm: Comm, boundary: Cells, centre: Floats) -> tuple[Lagrange, Ints, 
     mine = share(comm, len(patches))
     order = np.argsort(patches.vertices[mine], axis=1)
     corners = lagrange(patches.kind, 1).points[order]
-    above = (weights / np.maximum(way, 1e-300)).reshape(-1, d)
+    above = np.where(way > 1e-12, weights / np.maximum(way, 1e-12), 1 / d).reshape(-1, d)
     flat = above @ patches.place(mine, corners)
     bulge = patches.place(mine, above @ corners) - flat
     nodes = centre + way.reshape(-1, 1) * (flat - centre) + bending.reshape(-1, 1) * bulge

@@ -26,7 +26,7 @@ class Function:
 
     def __init__(self, comm: Comm, field: Field | Callable[[], Field]) -> None:
         self.comm, self._field, self._is_asked = comm, field, False
-        self._made: dolfinx.fem.Function | None = None
+        self._made: Callable[[], dolfinx.fem.Function] | None = None
 
     @classmethod
     def shared(
@@ -34,7 +34,7 @@ class Function:
     ) -> "Function":
         """Every rank must call this."""
         function = cls(comm, field)
-        function._made = made
+        function._made = None if made is None else lambda: made
         if made is not None or comm.size > 1:
             function._make()
             _UNASKED[members(comm)].append(weakref.ref(function))
@@ -48,15 +48,15 @@ class Function:
                 self._field = self._field()
         return self._field
 
-    def _make(self) -> None:
+    def _make(self) -> Callable[[], dolfinx.fem.Function]:
         if self._made is None:
             require_communicators(self.comm, FOR_A_FUNCTION)
-            self._made = self.field.to_function()
+            self._made = self.field.deferred_function()
+        return self._made
 
     def get(self) -> dolfinx.fem.Function:
-        self._make()
         self._is_asked = True
-        return self._made
+        return self._make()()
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _of_field, (self.field,)

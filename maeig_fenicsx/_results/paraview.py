@@ -20,7 +20,7 @@ def write(field: Field, folder: Path, name: str) -> None:
     comm, element, draft = field.comm, field.element, folder / f".{name}.part"
     require_communicators(comm, FOR_A_FUNCTION)
     # VTK's Lagrange cells have equally spaced nodes.
-    u = field.in_element(lagrange(element.cell, element.degree, "equispaced")).to_function()
+    u = field.in_element(lagrange(element.cell, element.degree, "equispaced")).deferred_function()()
     names = [f"{name}_p{comm.rank}_000000.vtu"]
     names += [f"{name}000000.pvtu", f"{name}.pvd"] * (comm.rank == 0)
     try:

@@ -2,11 +2,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from maeig_fenicsx._methods.newton.method import Newton
-from support import FOLD, RADIAL
+from support import FOLD, PLANE, RADIAL, body
 
 import maeig_fenicsx as maeig
 from maeig_fenicsx import radial
+from maeig_fenicsx._methods.newton.levels.method import LevelElements
 
 
 def assert_is_fold(fold, d, rtol, jacobian=1):
@@ -44,7 +44,15 @@ def test_one_long_step_still_finds_the_fold_and_a_short_branch_has_none():
 
 
 def test_the_balls_fold():
-    assert_is_fold(maeig.branch("ball", step=12, stop_at_fold=True, rtol=1e-4).fold, 3, 1e-4)
+    assert_is_fold(maeig.branch("ball", step=12, stop_at_fold=True, rtol=1e-8).fold, 3, 1e-8)
+
+
+@pytest.mark.parametrize("name", PLANE)
+def test_the_folds_of_polygons(name):
+    area = maeig.solve(body(name), degree=2).volume
+    fold = maeig.branch(body(name), step=2 * area, stop_at_fold=True, rtol=1e-8).fold
+    exact = PLANE[name][2] / area**2
+    assert abs(fold.eigenvalue - exact) <= fold.error_estimate <= 1.01e-8 * exact
 
 
 def test_a_polygons_fold_is_the_top_of_its_branch():
@@ -81,7 +89,7 @@ def test_the_papers_methods_trace_the_same_points_that_solve_gives(method):
 
 
 def fail_when(monkeypatch, condition):
-    solve, reached = Newton.solve, [0.0]
+    solve, reached = LevelElements.solve, [0.0]
 
     def fragile(self, level, *rest, **options):
         solution = solve(self, level, *rest, **options)
@@ -90,7 +98,7 @@ def fail_when(monkeypatch, condition):
         reached[0] = level
         return solution
 
-    monkeypatch.setattr(Newton, "solve", fragile)
+    monkeypatch.setattr(LevelElements, "solve", fragile)
 
 
 def test_a_failed_step_is_halved(monkeypatch):
@@ -104,7 +112,15 @@ def test_a_failed_step_is_halved(monkeypatch):
 def test_a_lost_branch_keeps_its_points(monkeypatch, folder):
     fail_when(monkeypatch, lambda level, _: level > 2)
     with pytest.warns(maeig.ConvergenceWarning, match="lost"):
-        branch = maeig.branch("disk", to=5, step=1, out=folder)
+        branch = maeig.branch("disk", to=5, step=1, method="newton", out=folder)
     assert [point.level for point in branch.points] == [1, 2]
     assert len((folder / "branch.csv").read_text().splitlines()) == 3
     assert not maeig.load(folder).converged
+
+
+def test_monotone_takes_over_a_branch_that_newton_loses(monkeypatch):
+    fail_when(monkeypatch, lambda level, _: level > 2)
+    branch = maeig.branch("disk", to=3, step=1)
+    assert (branch.method, [point.level for point in branch.points]) == ("monotone", [1, 2, 3])
+    for point in branch.points[::2]:
+        assert abs(point.eigenvalue - RADIAL["bratu", point.level][0]) <= point.error_estimate

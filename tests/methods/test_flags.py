@@ -1,4 +1,4 @@
-"""Flag elements on polyhedra, and the ball's octant, against independent values."""
+"""Flag elements on polyhedra, against independent values."""
 
 import itertools
 
@@ -10,13 +10,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from mpi4py import MPI
 from scipy.spatial import ConvexHull
-from support import BALL, CUBE, POLYHEDRA, RADIAL, assert_covers, read
+from support import CUBE, POLYHEDRA, assert_covers, read
 
 import maeig_fenicsx as maeig
-from maeig_fenicsx import radial
-from maeig_fenicsx._methods.newton.flags import iteration
+from maeig_fenicsx._methods.newton.flags import descent
 from maeig_fenicsx._methods.newton.flags.complex import Flags
 from maeig_fenicsx._methods.newton.flags.energy import Energy
+from maeig_fenicsx._methods.newton.flags.method import USUAL
 from maeig_fenicsx._methods.newton.flags.penalty import WrongCurvature
 from maeig_fenicsx._methods.newton.flags.space import Space
 
@@ -28,15 +28,14 @@ WEDGE = [[0, 0, 0], [4, 0, 0], [0, 3, 0], [0, 0, 2], [4, 0, 3], [0, 3, 4.5]]
 
 def flags_of(given, **options):
     domain = read(given, **options)
-    return domain, Flags.of(domain.frame.to_round(domain.corners), 1e-9)
+    return domain, Flags.of(domain, 1e-9)
 
 
 @pytest.mark.parametrize("name", POLYHEDRA)
 def test_polyhedra(name):
-    is_rough = name in ("prism:6", "dodecahedron", "icosahedron")
     result = maeig.solve(name, rtol=1e-6)
-    assert result.method == "newton"
-    assert_covers(result, POLYHEDRA[name] / result.volume**2, 1e-6, 1e-4 if is_rough else 1e-7)
+    assert "harmonics" not in result.parameters
+    assert_covers(result, POLYHEDRA[name] / result.volume**2, 1e-6, 1e-7)
 
 
 def test_the_cube_with_a_lower_power():
@@ -89,14 +88,11 @@ def test_shallow_edges_lie_within_the_bounds_and_near_monotones_value():
     assert_covers(result, check.eigenvalue, 1e-4, check.error_estimate / check.eigenvalue)
 
 
-def test_monotone_is_chosen_where_flags_do_not_serve_or_fail(monkeypatch):
-    points = np.random.default_rng(0).normal(size=(40, 3))
-    assert maeig.solve(points / np.linalg.norm(points, axis=1)[:, None]).method == "monotone"
-    assert maeig.solve("cube", "linear").method == "monotone"
-    monkeypatch.setattr(iteration, "MOST_BIAS", 0)
-    result = maeig.solve("cube")
-    assert result.method == "monotone"
-    assert_covers(result, CUBE, 1e-2)
+def test_harmonics_take_over_from_flags_that_fail(monkeypatch):
+    monkeypatch.setattr(descent, "MOST_PENALTY", 0)
+    result = maeig.solve("dodecahedron")
+    assert "harmonics" in result.parameters
+    assert_covers(result, POLYHEDRA["dodecahedron"] / result.volume**2, 1e-4)
 
 
 def test_a_descent_cut_short_says_so():
@@ -116,7 +112,7 @@ def test_a_cones_energy_is_the_volume_of_the_polar_body(seed):
     polar = ConvexHull(hull.equations[:, :3] / -hull.equations[:, 3:]).volume
     # The mean of the cone's fourth power is 1 / 35.
     exact = polar / (hull.volume / 35)
-    assert Energy(space, 3).at(space.cone(), iteration.USUAL).quotient == pytest.approx(exact, 1e-6)
+    assert Energy(space, 3).at(space.cone(), USUAL).quotient == pytest.approx(exact, 1e-6)
 
 
 @given(seeds)
@@ -164,13 +160,3 @@ def test_u_on_the_cube_solves_the_equation():
     ) / (4 * step**2)
     source = result.eigenvalue * abs(result.evaluate(point)) ** 3
     assert np.linalg.det(hessian) == pytest.approx(source, rel=3e-3)
-
-
-@pytest.mark.parallel([1, 3])
-def test_an_ellipsoid_has_eight_digits_and_the_radial_profile():
-    result = maeig.solve("ellipsoid:2,1,0.5", rtol=1e-8)
-    assert_covers(result, BALL, 1e-8)
-    assert result.u_min == pytest.approx(RADIAL["eigen", None][3], rel=1e-8)
-    points = np.random.default_rng(0).uniform(-0.55, 0.55, size=(12, 3))
-    profile = radial.solve("eigen", dimension=3).u(np.linalg.norm(points, axis=1))
-    assert result.evaluate(points * [2, 1, 0.5]) == pytest.approx(profile, abs=1e-5)

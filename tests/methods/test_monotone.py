@@ -10,7 +10,6 @@ import pytest
 import ufl
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from maeig_fenicsx._methods.newton.method import Newton
 from mpi4py import MPI
 from scipy.spatial import ConvexHull
 from support import (
@@ -37,6 +36,7 @@ from maeig_fenicsx._methods.monotone.envelope import Envelope
 from maeig_fenicsx._methods.monotone.lattice import Lattice
 from maeig_fenicsx._methods.monotone.outline import inscribe
 from maeig_fenicsx._methods.monotone.policy import Values, extrapolate
+from maeig_fenicsx._methods.newton.levels.method import LevelElements
 from maeig_fenicsx._results.result import outwards
 
 seeds, dimensions = st.integers(0, 10**6), st.sampled_from([2, 3])
@@ -230,15 +230,17 @@ def test_printed_bounds_are_rounded_outwards(lower, gap):
 
 
 def test_a_value_outside_the_bounds_is_a_failure(monkeypatch):
-    honest = Newton.solve
-    monkeypatch.setattr(Newton, "solve", lambda *given: replace(honest(*given), eigenvalue=55.0))
+    honest = LevelElements.solve
+    monkeypatch.setattr(
+        LevelElements, "solve", lambda *given: replace(honest(*given), eigenvalue=55.0)
+    )
     with pytest.warns(maeig.ConvergenceWarning, match="outside the proved bounds"):
         maeig.solve("square", gap=1e-2)
 
 
 def test_bounds_closer_than_newtons_estimate_bring_monotones_value(monkeypatch):
-    honest, rough = Newton.solve, {"eigenvalue": SQUARE * 1.001, "error_estimate": 0.1}
-    monkeypatch.setattr(Newton, "solve", lambda *given: replace(honest(*given), **rough))
+    honest, rough = LevelElements.solve, {"eigenvalue": SQUARE * 1.001, "error_estimate": 0.1}
+    monkeypatch.setattr(LevelElements, "solve", lambda *given: replace(honest(*given), **rough))
     result = maeig.solve("square", bounds=True)
     assert result.method == "monotone"
     assert_covers(result, SQUARE, 1e-3)
@@ -246,8 +248,8 @@ def test_bounds_closer_than_newtons_estimate_bring_monotones_value(monkeypatch):
 
 
 def test_monotone_takes_over_from_a_newton_that_fails(monkeypatch):
-    honest, lost = Newton.solve, {"failure": "made to fail", "error_estimate": None}
-    monkeypatch.setattr(Newton, "solve", lambda *given: replace(honest(*given), **lost))
+    honest, lost = LevelElements.solve, {"failure": "made to fail", "error_estimate": None}
+    monkeypatch.setattr(LevelElements, "solve", lambda *given: replace(honest(*given), **lost))
     result = maeig.solve("square")
     assert result.method == "monotone"
     assert_covers(result, SQUARE, 1e-3)

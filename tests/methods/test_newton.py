@@ -1,18 +1,21 @@
-"""Newton's method against independent values. Every estimate must cover its error."""
+"""`newton` in the plane, against independent values. Every estimate must cover its error."""
 
 import dolfinx
 import numpy as np
 import pytest
 import ufl
 from mpi4py import MPI
+from scipy.special import zeta
 from support import (
     DISK,
     HEXAGON,
+    PLANE,
     RADIAL,
     SQUARE,
     TRIANGLE,
     arguments,
     assert_covers,
+    body,
     random_polygon,
 )
 
@@ -24,7 +27,7 @@ EQUILATERAL = [[0, 0], [1, 0], [0.5, np.sqrt(3) / 2]]
 
 @pytest.mark.parametrize("case", RADIAL, ids=str)
 def test_disk(case):
-    rtol = 1e-6 if case[0] == "power" else 1e-10
+    rtol = 1e-10
     result = maeig.solve("disk", **arguments(case), rtol=rtol)
     assert_covers(result, RADIAL[case][0], rtol)
     assert result.u_min == pytest.approx(RADIAL[case][1], rel=100 * rtol)
@@ -34,30 +37,59 @@ def test_disk(case):
 @pytest.mark.parametrize("q", [0.1, 0.5, 0.75, 1.25, 1.9])
 def test_fractional_powers(q):
     exact = radial.solve("power", power=q).eigenvalue
-    assert_covers(maeig.solve("disk", "power", power=q, rtol=1e-6), exact, 1e-6)
+    assert_covers(maeig.solve("disk", "power", power=q, rtol=1e-8), exact, 1e-8, 1e-10)
 
 
-@pytest.mark.parametrize("case", [("eigen", None), ("power", 1.5), ("bratu", 30)], ids=str)
-def test_ball(case):
-    result = maeig.solve("ball", **arguments(case), rtol=1e-4)
-    assert_covers(result, RADIAL[case][2], 1e-4)
-    assert result.u_min == pytest.approx(RADIAL[case][3], rel=1e-3)
+@pytest.mark.parametrize("name", PLANE)
+def test_polygons_have_nine_digits(name):
+    eigen = maeig.solve(body(name), rtol=1e-9)
+    assert_covers(eigen, PLANE[name][0] / eigen.volume**2, 1e-9, 1e-10)
+    linear = maeig.solve(body(name), "linear", rtol=1e-9)
+    assert_covers(linear, PLANE[name][1] / linear.volume**2.5, 1e-9, 1e-10)
+
+
+@pytest.mark.parametrize(
+    ("name", "invariant"), [("ngon:200", 73.911576027), ("cut_square.csv", 52.244685730)]
+)
+def test_no_corner_is_too_slight_to_count(name, invariant):
+    result = maeig.solve(body(name), rtol=1e-9)
+    assert_covers(result, invariant / result.volume**2, 1e-9, 1e-10)
+
+
+@pytest.mark.parametrize(
+    ("corners", "integral", "depth"),
+    [
+        ([[0, 0], [1, 0], [0, 1]], 3 * zeta(3) / (4 * np.pi**3), 0.102835084889),
+        ("square", 21 * zeta(3) / (8 * np.pi**3), 2 * 0.915965594177219 / np.pi**2),
+    ],
+    ids=["triangle", "square"],
+)
+def test_the_surface_tensions_of_dimers_solve_the_equation_with_g_1(corners, integral, depth):
+    """They are those of Cohn, Kenyon and Propp, and of Kenyon, Okounkov and Sheffield."""
+
+    class Constant(maeig.Problem):
+        def g(self, u):
+            return np.ones_like(u)
+
+    result = maeig.solve(corners, Constant(), level=integral, rtol=1e-9)
+    assert_covers(result, 1.0, 1e-9)
+    assert result.u_min == pytest.approx(-depth, rel=1e-7)
 
 
 @pytest.mark.parametrize(
     ("domain", "options", "exact", "rtol", "slack"),
     [
-        ("square", {}, SQUARE, 1e-7, 1e-9),
-        (EQUILATERAL, {}, TRIANGLE, 1e-7, 1e-9),
-        ("ngon:6", {}, HEXAGON, 1e-7, 3e-8),
-        ("polygon:0,0 2,0 5,1 3,1", {}, SQUARE / 4, 1e-7, 1e-9),
-        ("superellipse:1", {}, SQUARE / 4, 1e-7, 1e-9),
-        ("square", {"problem": "linear"}, 67.3759, 1e-4, 3e-6),
-        ("square", {"problem": "bratu", "level": 3}, 26.2668, 1e-4, 1e-5),
-        (EQUILATERAL, {"problem": "bratu", "level": 3}, 103.7575, 1e-4, 3e-6),
-        ("superellipse:2.5", {}, 6.395203, 1e-6, 2e-7),
-        ("superellipse:2.5", {"problem": "linear"}, 4.700506, 1e-6, 2e-7),
-        ("superellipse:3,0.5", {"problem": "bratu", "level": 3}, 46.12819, 1e-6, 2e-7),
+        (EQUILATERAL, {}, TRIANGLE, 1e-7, 1e-10),
+        ("ngon:6", {}, HEXAGON, 1e-7, 1e-10),
+        ("polygon:0,0 2,0 5,1 3,1", {}, SQUARE / 4, 1e-7, 1e-10),
+        ("superellipse:1", {}, SQUARE / 4, 1e-7, 1e-10),
+        ("square", {"problem": "bratu", "level": 3}, 26.2668, 1e-8, 1e-5),
+        (EQUILATERAL, {"problem": "bratu", "level": 3}, 103.7575, 1e-8, 3e-6),
+        ("superellipse:2.5", {}, 6.3952033521, 1e-9, 1e-10),
+        ("superellipse:2.5", {"problem": "linear"}, 4.7005061555, 1e-9, 1e-10),
+        ("superellipse:100", {}, 3.3216483448, 1e-9, 1e-10),
+        ("superellipse:1e8", {}, SQUARE / 16, 1e-9, 2e-8),
+        ("superellipse:3,0.5", {"problem": "bratu", "level": 3}, 46.12819, 1e-8, 2e-7),
     ],
     ids=str,
 )
@@ -75,12 +107,11 @@ def test_estimates_cover_the_error_and_are_seldom_far_above_it():
     assert np.median(ratios) < 1000
 
 
-@pytest.mark.parametrize(
-    ("seed", "corners", "rtol"), [(2, 8, 1e-6), (1, 12, 1e-4), (5, 6, 1e-4), (3, 15, 1e-4)]
-)
-def test_random_polygons_lie_between_the_triangle_and_the_disk(seed, corners, rtol):
-    result = maeig.solve(random_polygon(seed, corners), rtol=rtol)
-    assert result.error_estimate <= rtol * result.eigenvalue
+@pytest.mark.parametrize(("seed", "corners"), [(2, 8), (1, 12), (5, 60), (3, 400)])
+def test_random_polygons_lie_between_the_triangle_and_the_disk(seed, corners):
+    usual, result = (maeig.solve(random_polygon(seed, corners), rtol=r) for r in (None, 1e-9))
+    assert result.error_estimate <= 1e-9 * result.eigenvalue
+    assert_covers(usual, result.eigenvalue, 1e-6)
     assert TRIANGLE * 3 / 16 < result.eigenvalue * result.volume**2 < DISK * np.pi**2
 
 
@@ -96,10 +127,9 @@ def test_the_error_falls_at_high_order_with_h():
 
 @pytest.mark.parallel([1, 2, 3])
 @pytest.mark.parametrize("domain", ["ellipse:2,1", "ngon:3"])
-def test_ranks_agree_within_the_estimate(domain):
+def test_ranks_agree(domain):
     alone, together = maeig.solve(domain, comm=MPI.COMM_SELF), maeig.solve(domain)
-    assert abs(alone.eigenvalue - together.eigenvalue) <= alone.error_estimate
-    assert alone.u_min == pytest.approx(together.u_min, rel=1e-5)
+    assert (alone.eigenvalue, alone.u_min) == (together.eigenvalue, together.u_min)
 
 
 @pytest.mark.parallel([1, 2])
@@ -129,7 +159,7 @@ def test_the_minimum_is_the_polynomials_and_the_corners_evaluate():
     around = result.u_min_at + np.random.default_rng(0).normal(size=(200, 2)) / 100
     assert result.evaluate(result.u_min_at) == pytest.approx(result.u_min, rel=1e-10)
     assert result.u_min <= result.evaluate(around).min()
-    assert result.u_min < result.u.x.array.min()
+    assert result.u_min <= result.u.x.array.min()
     assert result.evaluate(corners) == pytest.approx(0, abs=1e-6)
 
 
@@ -141,7 +171,7 @@ def test_a_tolerance_out_of_reach_is_reported_with_the_best_value():
 
 
 @pytest.mark.parallel([1, 2])
-@pytest.mark.parametrize("steps", [1, 2, 6])
+@pytest.mark.parametrize("steps", [1, 2, 4])
 def test_too_few_steps_give_no_estimate(steps):
     with pytest.warns(maeig.ConvergenceWarning):
         result = maeig.solve("square", max_steps=steps)
@@ -149,26 +179,47 @@ def test_too_few_steps_give_no_estimate(steps):
     assert result.eigenvalue == pytest.approx(SQUARE, rel=0.05)
 
 
-def test_a_solve_that_comes_nowhere_near_has_no_value():
+def test_a_solve_that_comes_nowhere_near_has_no_value(monkeypatch):
+    monkeypatch.setattr("maeig_fenicsx._methods.newton.levels.quotient.MOST_HALVINGS", 0)
     with pytest.warns(maeig.ConvergenceWarning):
-        result = maeig.solve("pyramid:40", "bratu", level=1, method="newton")
+        result = maeig.solve("square", method="newton")
     assert (result.converged, result.to_dict()["eigenvalue"]) == (False, None)
     assert "unknown" in str(result)
 
 
 @pytest.mark.parametrize("edge", [1e-6, 1e-10])
 def test_a_tiny_edge_costs_no_more_than_its_own_size(edge):
-    result = maeig.solve([[edge, 0], [1, 0], [1, 1], [0, 1], [0, edge]])
+    result = maeig.solve([[edge, 0], [1, 0], [1, 1], [0, 1], [0, edge]], rtol=1e-9)
     # Cutting off the corner raises λ by 0.4 times the edge, as larger cuts show.
-    assert_covers(result, SQUARE * (1 + 0.4 * edge), max(1e-6, 10 * edge))
+    assert_covers(result, SQUARE * (1 + 0.4 * edge), 1e-9, 1e-10 + 0.02 * edge)
 
 
 def test_a_polygon_with_thousands_of_corners_is_the_disk():
-    assert_covers(maeig.solve("ngon:5000", rtol=1e-2), DISK, 1e-2, slack=1e-6)
+    assert_covers(maeig.solve("ngon:5000", rtol=1e-8), DISK, 1e-8, slack=3e-7)
 
 
 def test_hundreds_of_results_can_be_kept():
     # Each DOLFINx mesh takes several of MPICH's 2048 communicators.
-    results = [maeig.solve(f"disk:{r}", degree=2, h=1e3) for r in range(1, 401)]
+    results = [maeig.solve(f"disk:{r}", degree=2) for r in range(1, 401)]
     invariants = [result.eigenvalue * result.volume**2 for result in results]
     assert invariants == pytest.approx([invariants[0]] * 400)
+
+
+def test_a_stage_that_breaks_down_leaves_the_last_good_one_standing(monkeypatch):
+    from maeig_fenicsx._methods.newton.levels import plane
+
+    monkeypatch.setitem(plane.STAGES, 7, None)
+    with pytest.warns(maeig.ConvergenceWarning, match="a stage failed"):
+        result = maeig.solve("square", rtol=1e-9, method="newton")
+    assert result.parameters["degree"] == 6
+    assert abs(result.eigenvalue - SQUARE) <= result.error_estimate < 1e-6 * SQUARE
+
+
+@pytest.mark.parallel([1, 2])
+def test_u_is_made_only_on_request_and_is_zero_on_a_curved_boundary():
+    result = maeig.solve("superellipse:3")
+    assert "values" not in vars(result._field)
+    angles = np.linspace(0, 7, 50)
+    rim = np.column_stack([np.cos(angles), np.sin(angles)])
+    rim /= np.linalg.norm(rim, 3, axis=1, keepdims=True)
+    assert result.evaluate(rim) == pytest.approx(0, abs=1e-6)

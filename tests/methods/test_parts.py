@@ -6,10 +6,9 @@ import pytest
 import ufl
 from hypothesis import given
 from hypothesis import strategies as st
-from maeig_fenicsx._methods.newton.lagrange.form import convex_shift
 
 from maeig_fenicsx._domains.round import Oval
-from maeig_fenicsx._methods.newton.estimate import estimate
+from maeig_fenicsx._methods.newton.estimate import trend
 from maeig_fenicsx._methods.splitting import cone
 from maeig_fenicsx._methods.splitting.elliptic import Elliptic
 from maeig_fenicsx._methods.splitting.hessian import Hessian
@@ -49,23 +48,15 @@ def test_the_cofactor_is_the_scaled_inverse(seed, d):
     assert pytest.approx(expected[:, *upper], abs=1e-8) == cone.cofactor(matrices[:, *upper].T).T
 
 
-@given(seeds, dimensions, st.floats(1e-6, 1e3))
-def test_the_shift_gives_a_convex_hessian_of_the_right_determinant(seed, d, f):
-    hessians = symmetric_matrices(seed, d)
-    shifted = np.linalg.eigvalsh(hessians) - convex_shift(hessians, np.full(20, f))[:, None]
-    assert shifted.min() > 0
-    assert shifted.prod(axis=1) == pytest.approx(f, rel=1e-6)
-
-
 @given(st.floats(0.01, 0.55), st.integers(3, 7), st.sampled_from([1, -1]))
 def test_the_estimate_covers_a_geometric_sequence(ratio, count, sign):
     values = [1 + 0.1 * (sign * ratio) ** k for k in range(count)]
-    assert estimate(values, 0, 0, 3) >= abs(values[-1] - 1)
+    assert trend(values, 0, 0.4) >= abs(values[-1] - 1)
 
 
 @pytest.mark.parametrize("values", [[1, 2], [1, 1.1, 1.3], [1, 1.1, 1.2, 1.3], [1, 2, 1, 2]])
 def test_values_that_do_not_settle_have_no_estimate(values):
-    assert estimate(values, 0, 0, 3) is None
+    assert trend(values, 0, 0.4) is None
 
 
 @given(st.floats(1e-20, 1e20), st.floats(1e-13, 1e-2), st.floats(-1, 1))

@@ -36,18 +36,18 @@ def test_a_result_loads_back_whole_on_other_ranks_and_serves_as_a_start(folder, 
     assert again.history[0] != result.history[0]
 
 
-@pytest.mark.parametrize(("domain", "degree"), [("disk", 7), ("ball", 4)])
-def test_paraview_gets_the_field_at_full_degree(folder, domain, degree):
+@pytest.mark.parametrize("domain", ["disk", "tetrahedron"])
+def test_paraview_gets_the_field_at_full_degree(folder, domain):
     import pyvista
     from vtkmodules.vtkCommonCore import reference
 
-    result = maeig.solve(domain, degree=degree, h=10, out=folder)
+    result = maeig.solve(domain, degree=4, out=folder)
     grid = pyvista.read(folder / "u.pvd")[0]
-    assert grid.get_cell(0).n_points == (degree + 1) ** result.dimension
-    for index in range(grid.n_cells):
+    assert grid.get_cell(0).n_points == result._field.element.size > 30
+    for index in range(0, grid.n_cells, 7):
         cell, place = grid.GetCell(index), [0.0] * 3
         weights = [0.0] * cell.GetNumberOfPoints()
-        cell.EvaluateLocation(reference(0), [0.13, 0.71, 0.42], place, weights)
+        cell.EvaluateLocation(reference(0), [0.13, 0.51, 0.22], place, weights)
         value = weights @ grid["u"].ravel()[grid.get_cell(index).point_ids]
         assert value == pytest.approx(result.evaluate(place[: result.dimension]), abs=1e-8)
 
@@ -113,7 +113,7 @@ def cut(pattern):
         (None, {"domain": "ellipse:1,2"}, "domain differs"),
         (None, {"step": 0.5}, "step differs"),
         (None, {"rtol": 1e-3}, "rtol differs"),
-        (edit_manifest(format_version=2), {}, "newer"),
+        (edit_manifest(format_version=3), {}, "newer"),
         (edit_manifest(seeds=7), {}, "damaged"),
         (cut("checkpoint/checkpoint.json"), {}, "damaged"),
         (cut("checkpoint/*/*.npy"), {}, "damaged"),

@@ -46,6 +46,14 @@ class Flags:
         return cls(np.pad(centres, ((0, 0), (0, 1), (0, 0))), across, orbit, distortion)
 
     @property
+    def slightest_edge(self) -> float:
+        """The least of the edges' half lengths and of the angles between their faces."""
+        poles = np.linalg.solve(self.centres[:, :3], np.ones(3))
+        normals = poles / np.linalg.norm(poles, axis=1, keepdims=True)
+        steps = [normals - normals[self.across[2]], self.centres[:, 0] - self.centres[:, 1]]
+        return float(np.linalg.norm(steps, axis=-1).min())
+
+    @property
     def distinct(self) -> Ints:
         """One flag of each orbit."""
         return np.unique(self.orbit, return_index=True)[1]

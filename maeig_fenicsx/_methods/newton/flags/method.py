@@ -55,12 +55,12 @@ class FlagElements(Refining):
     default_aim = DEFAULT_AIM
 
     @staticmethod
-    def count(domain: Polyhedron, settings: Settings) -> int | None:
-        """The distinct flags, or None if they would not come near the aim."""
+    def fitting(domain: Polyhedron, settings: Settings) -> Flags | None:
+        """The flags, unless they would not come near the aim."""
         flags = _flags(domain, settings)
         if flags is None or _last_degree(flags, settings) < FIRST_ESTIMATE:
             return None
-        return len(flags.distinct) if SENSITIVITY * flags.distortion < DEFAULT_AIM else None
+        return flags if SENSITIVITY * flags.distortion < DEFAULT_AIM else None
 
     def prepare(self) -> None:
         assert isinstance(self.domain, Polyhedron) and isinstance(self.problem, Power)

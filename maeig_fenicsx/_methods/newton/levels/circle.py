@@ -67,22 +67,22 @@ class Arcs:
 class Circle:
     """Lobatto's rule on the arcs. Every rank holds all of it."""
 
-    dimension = 2
+    dimension, step_type = 2, np.float64
 
     def __init__(self, arcs: Arcs) -> None:
         self._nodes, size, sines = arcs.nodes, arcs.size, np.sin(arcs.widths)
         self.weights, self._gaps, self._ends = np.zeros((3, size))
         self._ends[arcs.first] = np.tan(arcs.widths / 2) + np.tan(np.roll(arcs.widths, 1) / 2)
-        self._stiffness = sparse.csr_array((size, size))
+        triples = []
         for degree in np.unique(arcs.degrees):
             (which, nodes), (points, weights, _, block) = arcs.of_degree(degree), _lobatto(degree)
             np.add.at(self.weights, nodes, np.outer(sines[which], weights))
             self._gaps[nodes[:, :-1]] = np.outer(sines[which], np.diff(points))
-            rows, columns = np.broadcast_arrays(nodes[:, :-1, None], nodes[:, None, :-1])
-            entries = (block / sines[which, None, None]).ravel()
-            self._stiffness += sparse.csr_array(
-                (entries, (rows.ravel(), columns.ravel())), (size,) * 2
-            )
+            entries = block / sines[which, None, None]
+            triple = np.broadcast_arrays(entries, nodes[:, :-1, None], nodes[:, None, :-1])
+            triples.append(np.reshape(triple, (3, -1)))
+        entries, *places = np.hstack(triples)
+        self._stiffness = sparse.csr_array((entries, np.array(places, int)), (size, size))
 
     def fields(self, c: Floats) -> list[Floats]:
         # Taking the rises first keeps the digits of a tiny arc.
@@ -126,11 +126,11 @@ class Circle:
 
 
 def _rises(values: Floats) -> Floats:
-    return np.diff(values, axis=0, append=values[:1])
+    return np.concatenate([values[1:], values[:1]]) - values
 
 
 def _kinks(slopes: Floats) -> Floats:
-    return np.diff(slopes, axis=0, prepend=slopes[-1:])
+    return slopes - np.concatenate([slopes[-1:], slopes[:-1]])
 
 
 def _ring_solver(blocks: Floats, mass: Floats, links: Floats) -> Operator:

@@ -40,6 +40,8 @@ def graded(
     """The angles at which the arcs start, and their degrees. `exponent` is γ."""
     cuts = sides.angles if len(sides.angles) else np.zeros(1)
     cuts = cuts[np.diff(cuts, append=cuts[0] + 2 * np.pi) > NARROWEST]
+    # An ellipse has no layers to pay for, so its u may as well be smooth to more digits.
+    smooth_error = error if len(sides.angles) else error / 100
     while True:
         widths = np.diff(cuts, append=cuts[0] + 2 * np.pi)
         reach = np.minimum(np.outer(REACHES, widths), 1)
@@ -49,7 +51,7 @@ def graded(
             _degrees(lengths, widths, error / len(cuts), exponent) for lengths in (behind, ahead)
         )
         singular = np.maximum(for_start, for_end)
-        smooth = _falls_to(error / (2 * np.pi), SMOOTH_REACH / widths, imaginary=True)
+        smooth = _falls_to(smooth_error / (2 * np.pi), SMOOTH_REACH / widths, imaginary=True)
         needed = np.maximum(singular, smooth)
         is_cut = (widths > widest) | ((needed > highest) & (widths > 1e3 * NARROWEST))
         if not is_cut.any():

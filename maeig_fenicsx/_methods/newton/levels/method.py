@@ -5,6 +5,8 @@ from functools import cache, partial
 
 import numpy as np
 
+from ...._domains.curved import Curved
+from ...._domains.polytope import Polyhedron
 from ...._domains.round import Oval
 from ...._numerics.arrays import Floats
 from ...._numerics.field import Field
@@ -17,8 +19,10 @@ from .sets import Step
 from .space import Solid
 
 FIRST_STAGE, LAST_STAGE = 2, 12
-# Solids go on beyond this stage only for a tolerance that was asked for.
+# A solid with no axis goes beyond this stage only for a tolerance that is asked for, and in reach.
 USUAL_SOLID_STAGE = 9
+# So tight an aim needs this stage, so most of those that only lead to it are skipped.
+TIGHT, TIGHT_STAGE = 1e-7, 7
 # A seed has the radii of the level sets at these values of v / T, over the domain's.
 SEED_HEIGHTS = np.array([0.02, 0.1, 0.25, 0.5, 0.75, 0.9])
 
@@ -37,14 +41,17 @@ class LevelElements(Refining):
         unknowns = self._elements.unknowns(settings.degree or FIRST_STAGE + 2)
         request = f"newton would need {unknowns:.2g} unknowns"
         require_within("NEWTON_UNKNOWNS", unknowns, request, "Choose a larger h or a lower degree")
-        last = settings.degree or (LAST_STAGE if is_quick or settings.rtol else USUAL_SOLID_STAGE)
+        is_costly = isinstance(domain, Polyhedron | Curved) and not (is_quick or settings.rtol)
+        last = settings.degree or (USUAL_SOLID_STAGE if is_costly else LAST_STAGE)
         while self._elements.unknowns(last) > limit("NEWTON_UNKNOWNS"):
             last -= 1
-        self._stages = range(FIRST_STAGE, last + 1)
+        self._stages = list(range(FIRST_STAGE, last + 1))
+        if is_quick and self.aim <= TIGHT and not settings.degree and last > TIGHT_STAGE:
+            self._stages = [FIRST_STAGE + 1, *range(TIGHT_STAGE - 2, last + 1)]
 
     @property
     def floor(self) -> float:
-        return super().floor + (self._elements.spectrum.error if self.domain.dimension == 3 else 0)
+        return super().floor + self._elements.floor
 
     def iterates(
         self, level: float, seed: Floats | None, step_tol: float | None
@@ -58,7 +65,11 @@ class LevelElements(Refining):
                 error = trend(values, ROUNDING + step.bias, self._elements.trend_share)
             error = None if error is None else max(error, step.bias, (step_tol or 0) ** 1.5)
             solution = self._solution(level, step, error)
-            yield Iterate(f"degree {step.parameters['degree']}", solution, step.is_settled)
+            stage = int(step.parameters["degree"])
+            yield Iterate(f"degree {stage}", solution, step.is_settled)
+            least = (error or 0) * self._elements.least_share(stage, self._stages[-1])
+            if stage >= USUAL_SOLID_STAGE and least > self.aim and not self.has_fixed_stages:
+                return
 
     def _solution(self, level: float, step: Step, error: float | None) -> Solution:
         frame, sets = self.domain.frame, step.sets
@@ -86,7 +97,7 @@ class LevelElements(Refining):
 
 
 def _radius(seed: Floats | None, heights: Floats) -> Floats:
-    """The level sets' radii, by the function (1 − v / T)^p that fits the seed; or a paraboloid's."""
+    """The level sets' radii, by the (1 − v / T)^p that fits the seed; or else a paraboloid's."""
     depths = np.log(1 - SEED_HEIGHTS)
     power = 0.5 if seed is None else np.log(np.clip(seed, 1e-3, 1)) @ depths / (depths @ depths)
     return (1 - heights) ** np.clip(power, 0.4, 1)

@@ -41,7 +41,7 @@ DIRECTIONS = 3000
 class Plane:
     """Every rank does all of the work, which is too little to share."""
 
-    trend_share = 0.4
+    trend_share, floor = 0.4, 0.0
 
     def __init__(self, comm: Comm, domain: Domain, problem: Problem, size: float) -> None:
         """No arc is wider than `size`."""
@@ -50,6 +50,10 @@ class Plane:
 
     def _degree(self, stage: int) -> int:
         return STAGES[stage][0] + int(3 / np.sqrt(self._size))
+
+    def least_share(self, stage: int, last: int) -> float:
+        """Every stage gains a digit or so, and none is slow."""
+        return 0.0
 
     def unknowns(self, stage: int) -> float:
         """Without those that the grading adds."""
@@ -67,7 +71,7 @@ class Plane:
 
     def steps(
         self,
-        stages: range,
+        stages: list[int],
         level: float,
         radius: Callable[[Floats], Floats],
         step_tol: float | None,
@@ -83,7 +87,7 @@ class Plane:
             energy = Energy(self._comm, circle, profiles, self._problem, level)
             cold = _cold(arcs, profiles, boundary, radius)
             start = _raised(energy, arcs, cold, sets) if sets else State(energy, cold, 1.0)
-            parameters = {"degree": stage, "cells": len(arcs.cuts)}
+            parameters: dict[str, float] = {"degree": stage, "cells": len(arcs.cuts)}
             for state, is_settled in descend(start, step_tol or max(3 * bias, 2e-13)):
                 at, directions = partial(arcs.at, state.c), partial(_directions, arcs)
                 centre = np.linalg.lstsq(arcs.nodes, state.c[:, TOP])[0]

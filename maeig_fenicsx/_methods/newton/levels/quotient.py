@@ -10,8 +10,8 @@ minimum, λ = E / ∫ v g dx. Coefficients are [..., shape], and fields are [dir
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Protocol
+from functools import cached_property, partial
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -24,7 +24,8 @@ from .radial import Profiles
 type Operator = Callable[[Floats], Floats]
 
 MOST_STEPS, MOST_HALVINGS, MOST_PRODUCTS = 40, 20, 200
-# Conjugate gradients end when one more would add this share to the step's fall in log E.
+# Conjugate gradients end when one more would add this share to the step's fall in log E. It is
+# less for a tight tolerance, since only a power's λ is stationary.
 FORCING = 3e-3
 # After a step with a smaller fall, the last preconditioner still serves.
 NEAR = 1e-4
@@ -36,6 +37,8 @@ class Directions(Protocol):
     """Functions on the unit circle or sphere, and a rule that integrates over it."""
 
     dimension: int
+    #: The precision of products with the Hessian.
+    step_type: Any
     #: The weight of each of this rank's directions.
     weights: Floats
 
@@ -127,10 +130,11 @@ class Hessian:
     def __init__(self, state: State, curved_like: State | None = None) -> None:
         self._state, self._levels = state, state.energy.profiles
         self._directions, n = state.energy.directions, state.energy.directions.dimension
-        self._bend = (n + 1) * state.density / state.speed**2 / state.shape_energy
+        self._cast = partial(np.asarray, dtype=self._directions.step_type)
+        self._bend = self._cast((n + 1) * state.density / state.speed**2 / state.shape_energy)
         weights = (n + 1) * state.weights[0] / state.moment
         cofactors = self._directions.cofactors((curved_like or state).entries)
-        self._cofactors = [weights * each for each in cofactors]
+        self._cofactors = [self._cast(weights * each) for each in cofactors]
 
     @cached_property
     def precondition(self) -> Operator:
@@ -140,18 +144,19 @@ class Hessian:
         return self._directions.preconditioner(self._levels, self._bend, tension)
 
     def times(self, x: Floats) -> Floats:
-        profiles, (push, source, moment) = self._levels, self._state.slopes
-        h, *entries = self._directions.fields(x)
-        swell = sum(w @ profiles.values * k for w, k in zip(entries, self._cofactors, strict=True))
-        local = (h @ profiles.speeds * self._bend) @ profiles.speeds.T - swell @ profiles.values.T
+        values, speeds = self._cast(self._levels.values), self._cast(self._levels.speeds)
+        h, *entries = self._directions.fields(self._cast(x))
+        swell = sum(w @ values * k for w, k in zip(entries, self._cofactors, strict=True))
+        local = (h @ speeds * self._bend) @ speeds.T - swell @ values.T
         # T follows the volumes, which adds terms of rank one.
+        push, source, moment = self._state.slopes
         sink, tilt = np.vdot(source, x), np.vdot(moment, x)
         through_top = moment * sink + source * (tilt - self._state.growth * sink)
         n = self._directions.dimension
         return self._directions.load(local) - push * np.vdot(push, x) + (n + 1) * through_top
 
     def solve(self, load: Floats, negligible: float, forcing: float) -> Floats:
-        """Conjugate gradients, until the next would gain under `forcing` of all, or `negligible`."""
+        """Conjugate gradients, until a step gains under `forcing` of all, or `negligible`."""
         x, residual, gain = np.zeros_like(load), load, 0.0
         search = self.precondition(residual)
         size = np.vdot(residual, search)
@@ -177,8 +182,8 @@ def descend(state: State, tolerance: float) -> Iterator[tuple[State, bool]]:
         hessian, last = Hessian(state), hessian
         if fall < NEAR:
             hessian.precondition = last.precondition
-        step = hessian.solve(-state.gradient, tolerance**2, FORCING)
-        fall, before = -np.vdot(state.gradient, step), state.eigenvalue
+        step = hessian.solve(-state.gradient, tolerance**2, min(FORCING, 1e3 * tolerance))
+        fall, before = -float(np.vdot(state.gradient, step)), state.eigenvalue
         state = _line_search(state, step, fall)
         is_settled = max(fall, abs(state.eigenvalue / before - 1)) <= tolerance
         yield state, is_settled

@@ -37,16 +37,13 @@ class Profiles:
 
     def height(self, s: Floats) -> Floats:
         """v / T."""
-        return (1 - s * s) ** self.crowding
+        return np.power(1 - s * s, self.crowding)
 
     def values_at(self, s: Floats) -> Floats:
         return (legendre.legvander(2 * s - 1, len(self._shapes) - 1) @ self._shapes).T
 
     def speeds_at(self, s: Floats) -> Floats:
         return (legendre.legvander(2 * s - 1, len(self._speeds) - 1) @ self._speeds).T
-
-    def slopes_at(self, s: Floats) -> Floats:
-        return self.speeds_at(s) * (1 - s) ** (self.crowding - 1)
 
     def steepness(self, s: Floats) -> Floats:
         """|∇v| · speed / T."""

@@ -2,21 +2,24 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property, partial
 
 import numpy as np
 
 from ...._domains.domain import Domain
 from ...._domains.round import Oval
-from ...._numerics.arrays import Floats, largest_products, number_rows
+from ...._numerics.arrays import Bools, Floats, Ints, largest_products, number_rows
 from ...._numerics.field import Field
 from ...._numerics.onion import onion
 from ...._runtime.parallel import Comm
 from .radial import BOUNDARY, TOP, Profiles
 
 # The products of a node and a direction in the last search; more would only cost time.
-MOST_PRODUCTS = 1e9
+MOST_PRODUCTS = 5e8
 # Each search tries every so-manyth direction. The early ones only need to come near.
-STRIDES = (16, 4, 1, 1)
+STRIDES = (32, 8, 1, 1)
+# h is as good as linear in s between so many levels.
+TABLE = 2**15
 # What h lacks at the boundary fades inwards as this power of the level's radius.
 FADING = 10
 
@@ -33,13 +36,21 @@ class LevelSets:
     #: The place of the top.
     centre: Floats
 
+    @cached_property
+    def _shapes(self) -> Floats:
+        return self.profiles.values_at(np.linspace(0, 1, TABLE + 1)).T.copy()
+
     def field(self, comm: Comm) -> Field:
         element, vertices, nodes, is_inside = onion(comm, self.domain.boundary(), self.centre)
+        values = partial(self._values, nodes, is_inside, comm.allreduce(int(is_inside.sum())))
+        return Field(comm, element, self.domain.frame, vertices, nodes, values)
+
+    def _values(self, nodes: Floats, is_inside: Bools, total: int) -> Floats:
         points, values = nodes[is_inside], np.zeros(is_inside.shape)
         first, kind = number_rows(points.round(13))
-        s = self._level_of(points[first], comm.allreduce(len(first)))
+        s = self._level_of(points[first], total)
         values[is_inside] = -self.top * self.profiles.height(s)[kind]
-        return Field(comm, element, self.domain.frame, vertices, nodes, values)
+        return values
 
     def _level_of(self, points: Floats, total: int) -> Floats:
         """The least s with θ·x ≤ h(θ, s) for all θ, by raising s for the θ that fails it most."""
@@ -55,21 +66,25 @@ class LevelSets:
             s = self._crossing(rays, self.at(rays), points)
         planes = np.column_stack([directions, -h]).astype(np.float32)
         for stride in STRIDES:
-            probes = np.column_stack([points, self.profiles.values_at(s).T]).astype(np.float32)
+            probes = np.column_stack([points, self._shapes[(s * TABLE).astype(int)]]).astype(
+                np.float32
+            )
             worst = stride * largest_products(probes, planes[::stride])
             s = np.maximum(s, self._crossing(directions[worst], h[worst], points))
         return s
 
     def _crossing(self, directions: Floats, h: Floats, points: Floats) -> Floats:
         """For each point and its own direction, the s with θ·x = h(θ, s)."""
-        heights, table = (directions * points).sum(axis=1), np.linspace(0, 1, 129)
-        below = (h @ self.profiles.values_at(table[1:-1]) < heights[:, None]).sum(axis=1)
-        low, high = table[below], table[below + 1]
-        s = (low + high) / 2
-        for _ in range(4):
-            miss = np.einsum("pk,kp->p", h, self.profiles.values_at(s)) - heights
-            slope = np.einsum("pk,kp->p", h, self.profiles.slopes_at(s))
-            s = (s - miss / np.maximum(slope, 1e-300)).clip(low, high)
+        heights = (directions * points).sum(axis=1)
+        shapes, below = self._shapes, np.zeros(len(h), dtype=int)
+
+        def miss(place: Ints) -> Floats:
+            return np.einsum("pk,pk->p", h, shapes[place]) - heights
+
+        for stride in TABLE >> np.arange(1, TABLE.bit_length()):
+            below += stride * (miss(below + stride) < 0)
+        low, high = miss(below), miss(below + 1)
+        s = (below + (low / np.minimum(low - high, -1e-300)).clip(0, 1)) / TABLE
         return np.where(heights > h[:, TOP], s, 0)
 
 

@@ -5,6 +5,7 @@ from contextlib import suppress
 from functools import partial
 
 import numpy as np
+from numpy.polynomial import legendre
 
 from ...._domains.domain import Domain
 from ...._domains.polytope import Polyhedron
@@ -34,10 +35,12 @@ STAGES = {
     12: (192, 27),
 }
 CROWDING = 2
-# Cut off at K a body is not convex, but it is when a heat kernel of this width over K blurs it.
-BLUR = 3
 # The steps end when they change λ by this share of the tail.
 SHARE_OF_TAIL = 0.03
+# The tail's factor is 1 on a blunt body and up to 6 on a sharp one, where it settles later. The
+# share of the tail that it misses grows with its square, is all of it at a coarse K, and is never
+# taken to be below the least. It is up to twice as large for a low power.
+SHARPNESS, COARSE, LEAST_SHARE = 1.5, 20, 0.06
 
 
 class Solid:
@@ -48,9 +51,11 @@ class Solid:
     def __init__(self, comm: Comm, domain: Domain, problem: Problem, size: float) -> None:
         """A `size` adds degrees that resolve it."""
         self._comm, self._domain, self._problem, self._size = comm, domain, problem, size
-        self.spectrum = Spectrum(comm, domain)
+        self._spectrum = Spectrum(comm, domain)
+        self.floor = self._spectrum.error
+        self._q = problem.q if type(problem) is Power else 0
         # The harmonics of a degree l raise log λ by their power times about l to this.
-        self._growth = 0.2 + 2 / (2 + (problem.q if type(problem) is Power else 0))
+        self._growth = 0.2 + 2 / (2 + self._q)
 
     def _degrees(self, stage: int) -> tuple[int, int]:
         # A round ellipsoid is a ball, which has no high harmonics, and earns many more digits.
@@ -58,26 +63,31 @@ class Solid:
         harmonic, radial = (4, plane.STAGES[stage][0]) if is_ball else STAGES[stage]
         return harmonic + int(1 / self._size), radial + int(1 / np.sqrt(self._size))
 
+    def least_share(self, stage: int, last: int) -> float:
+        """Of a stage's error, about the least that the last one could leave."""
+        is_ball = isinstance(self._domain, Oval)
+        return 0.0 if is_ball else (self._degrees(stage)[0] / self._degrees(last)[0]) ** 4
+
     def unknowns(self, stage: int) -> float:
         harmonic, radial = self._degrees(stage)
-        return float(harmonic) * self.spectrum.orders(harmonic) * radial
+        return float(harmonic) * self._spectrum.orders(harmonic) * radial
 
     def steps(
         self,
-        stages: range,
+        stages: list[int],
         level: float,
         radius: Callable[[Floats], Floats],
         step_tol: float | None,
     ) -> Iterator[Step]:
         """`radius` is the start's, as a function of v / T."""
-        smooth, found = None, []
+        smooth: State | None = None
+        found = []
         for stage in stages:
             degree, radial = self._degrees(stage)
-            boundary, tail = self.spectrum.up_to(degree), self.spectrum.tail(degree, self._growth)
+            boundary, tail = self._spectrum.up_to(degree), self._spectrum.tail(degree, self._growth)
             sphere = Sphere(self._comm, degree, len(boundary))
             energy = Energy(self._comm, sphere, profiles_of(radial, CROWDING), self._problem, level)
-            ls = np.arange(degree + 1.0)[:, None]
-            blurred = boundary * np.exp(-ls * (ls + 1) * (BLUR / degree) ** 2 / 2)
+            blurred = boundary * _blur(degree)[:, None]
             tolerance = step_tol or SHARE_OF_TAIL * tail + 0.1 * plane.STAGES[stage][1]
             start = _raised(energy, blurred, smooth, tolerance) if smooth else None
             for smooth, is_settled in descend(start or _cold(energy, blurred, radius), tolerance):
@@ -86,7 +96,8 @@ class Solid:
             assert smooth
             sharp, eigenvalue = _sharpened(smooth, boundary, tolerance)
             found.append((eigenvalue, tail))
-            rise, bias = _tail_rise(found)
+            rise, bias = _tail_rise(found, degree, self._q)
+            bias = max(bias, tolerance / 3)
             yield self._step(stage, sharp, eigenvalue * np.exp(rise), is_settled=True, bias=bias)
 
     def _step(
@@ -96,9 +107,20 @@ class Solid:
         at, directions = partial(harmonics_at, c), partial(_directions, self._domain)
         centre = centre_of(c[..., TOP])
         sets = LevelSets(self._domain, state.energy.profiles, state.top, at, directions, centre)
-        parameters = {"degree": stage, "cells": 1, "harmonics": degree}
+        parameters: dict[str, float] = {"degree": stage, "cells": 1, "harmonics": degree}
         dofs = int(self.unknowns(stage))
         return Step(eigenvalue, is_settled, sets, state.volumes, dofs, parameters, bias)
+
+
+def _blur(degree: int) -> Floats:
+    """Factors by degree that keep a body convex, which cutting it off at K does not.
+
+    They are those of Jackson's kernel: the narrowest square of a polynomial of degree K / 2.
+    """
+    roots = legendre.leggauss(degree // 2 + 1)[0]
+    heights, weights = legendre.leggauss(degree + 1)
+    kernel = weights * np.prod(2 * (heights[:, None] - roots[:-1]), axis=1) ** 2
+    return kernel @ legendre.legvander(heights, degree) / kernel.sum()
 
 
 def _cold(energy: Energy, boundary: Floats, radius: Callable[[Floats], Floats]) -> State:
@@ -115,7 +137,7 @@ def _raised(energy: Energy, boundary: Floats, below: State, tolerance: float) ->
     c[tuple(map(slice, below.c.shape))] = below.c
     with suppress(NotNested):
         state = State(energy, c, below.top)
-        return _moved(state, Hessian(state), boundary, 0.03 * tolerance)
+        return _moved(state, Hessian(state), boundary, 0.1 * tolerance)
     return None
 
 
@@ -131,19 +153,19 @@ def _moved(state: State, hessian: Hessian, boundary: Floats, negligible: float) 
 def _sharpened(smooth: State, boundary: Floats, tolerance: float) -> tuple[State, float]:
     """One step to the unblurred boundary, and λ after a second. More would run away."""
     hessian = Hessian(smooth)
-    sharp = _moved(smooth, hessian, boundary, 3e-3 * tolerance)
-    step = Hessian(sharp, curved_like=smooth).solve(-sharp.gradient, 1e-3 * tolerance, forcing=1e-2)
+    sharp = _moved(smooth, hessian, boundary, 2e-2 * tolerance)
+    step = Hessian(sharp, curved_like=smooth).solve(-sharp.gradient, 5e-3 * tolerance, forcing=1e-2)
     return sharp, sharp.eigenvalue_after(step)
 
 
-def _tail_rise(found: list[tuple[float, float]]) -> tuple[float, float]:
+def _tail_rise(found: list[tuple[float, float]], degree: int, q: float) -> tuple[float, float]:
     """What the tail adds to log λ, and its error, from each stage's λ and tail so far."""
     if len(found) < 2:
         return 0.0, 1.0
     (before, tail_before), (last, tail) = found[-2:]
-    factor = np.log(last / before) / max(tail_before - tail, 1e-300)
-    rise = tail * float(np.clip(factor, 0, 10))
-    return rise, 0.1 * rise
+    factor = float(np.clip(np.log(last / before) / max(tail_before - tail, 1e-300), 0, 10))
+    share = max(SHARPNESS * factor**2 / degree, (COARSE / degree) ** 3, LEAST_SHARE)
+    return tail * factor, tail * factor * share * (2 - q / 3)
 
 
 def _directions(domain: Domain) -> Floats:

@@ -92,7 +92,7 @@ def _harmonic_sums(points: Floats, masses: Floats, degree: int, orders: int) -> 
     """Σ mass · Y(point), for each harmonic Y.
 
     Its polar factor is a polynomial in the height z, times √(1 − z²) if m is odd. So the masses can
-    first be moved to a few rings, by sums against Chebyshev's polynomials, which are dense products.
+    first be moved to a few rings, by dense products with Chebyshev's polynomials.
     """
     moments = np.zeros((degree + 1, orders, 2))
     for start in range(0, len(points), GROUP):

@@ -62,7 +62,8 @@ def grid(rings: int) -> Floats:
 class Sphere:
     """Gauss's rule in the height, and equal steps round each ring. The ranks share the rings."""
 
-    dimension = 3
+    # Single precision halves the time of a Newton step, and the next step corrects its rounding.
+    dimension, step_type = 3, np.float32
 
     def __init__(self, comm: Comm, degree: int, orders: int) -> None:
         self._comm, self._degrees, self._orders = comm, np.arange(degree + 1.0), orders
@@ -79,17 +80,21 @@ class Sphere:
         sine, cotangent = sine[:, None], (cosine / sine)[:, None]
         along_ring = value + cotangent * slope - (m / sine) ** 2 * value
         trace = (2 - self._degrees * (self._degrees + 1)) * value
-        self._tables = value, trace - along_ring, along_ring, m * (slope - cotangent * value) / sine
-        self._weighted = (value * weights[:, None]).swapaxes(1, 2).copy()
+        tables = value, trace - along_ring, along_ring, m * (slope - cotangent * value) / sine
+        weighted = (value * weights[:, None]).swapaxes(1, 2).copy()
 
         around = waves(2 * np.pi * np.arange(self._steps) / self._steps, orders)
         turned = around[..., ::-1] * [-1, 1]
-        self._waves = [each.reshape(self._steps, -1) for each in (around, around, around, turned)]
+        rounds = [each.reshape(self._steps, -1) for each in (around, around, around, turned)]
+        kinds = np.dtype(float), np.dtype(self.step_type)
+        self._tables = {kind: np.array(tables, kind) for kind in kinds}
+        self._waves = {kind: np.array(rounds, kind) for kind in kinds}
+        self._weighted = {kind: weighted.astype(kind) for kind in kinds}
 
     def fields(self, c: Floats) -> list[Floats]:
         orders, rings, shapes = self._orders, self._rings, c.shape[-1]
         fields = []
-        for table, around in zip(self._tables, self._waves, strict=True):
+        for table, around in zip(self._tables[c.dtype], self._waves[c.dtype], strict=True):
             on_rings = table[:, None] @ c.swapaxes(1, 2)
             field = around @ on_rings.reshape(2 * orders, rings * shapes)
             fields.append(field.reshape(len(self.weights), shapes))
@@ -109,9 +114,9 @@ class Sphere:
 
     def load(self, field: Floats) -> Floats:
         orders, rings, shapes = self._orders, self._rings, field.shape[-1]
-        on_rings = self._waves[0].T @ field.reshape(self._steps, rings * shapes)
-        loads = self._weighted[:, None] @ on_rings.reshape(orders, 2, rings, shapes)
-        return total(self._comm, np.ascontiguousarray(loads.swapaxes(1, 2)))
+        on_rings = self._waves[field.dtype][0].T @ field.reshape(self._steps, rings * shapes)
+        loads = self._weighted[field.dtype][:, None] @ on_rings.reshape(orders, 2, rings, shapes)
+        return total(self._comm, np.ascontiguousarray(loads.swapaxes(1, 2), float))
 
     def preconditioner(self, profiles: Profiles, bend: Floats, tension: Floats) -> Operator:
         """The form's mean over the sphere, which is diagonal in l. The top, a point, has l = 1."""
