@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import asdict, dataclass, fields
+from functools import partial
 from pathlib import Path
 from time import perf_counter
 from typing import Any
@@ -16,11 +17,13 @@ import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
 
+from .._domains.polytope import Polygon
 from .._domains.resolve import DomainLike, resolve
 from .._methods.settings import Settings
 from .._methods.table import METHODS, Solver
 from .._problems import choice as problems
 from .._problems.problem import Power, Problem
+from .._results.fingerprint import fingerprint, fingerprints_in_format_1, prominent_corners
 from .._results.folder import Folder
 from .._results.function import require_communicators
 from .._results.run import Run
@@ -32,6 +35,7 @@ from .._runtime.errors import (
     Interrupted,
     require_positive,
 )
+from .._runtime.limits import limit, require_within
 from .._runtime.monitor import Monitor, Progress, Snapshot
 from .._runtime.parallel import Comm, fail_together, largest
 from .._runtime.signals import signals_kept
@@ -90,6 +94,9 @@ def begin(
     with np.errstate(all="ignore"), ExitStack() as stack:
         with monitor.timing("mesh"):
             shape, label = resolve(comm, domain, hull=bool(options.hull))
+        if isinstance(shape, Polygon) and len(shape.corners) > limit("CORNERS"):
+            count = len(prominent_corners(shape))
+            require_within("CORNERS", count, f"{label} has {count:,} corners", "Simplify it")
         if shape.note:
             warnings.warn(f"{label}: {shape.note}.", InputNote, stacklevel=4)
         with fail_together(comm):
@@ -105,15 +112,16 @@ def begin(
             free = ("max_steps", "bounds", "gap", *["method"] * (settings.method is None))
             identity = {
                 **identity,
-                "domain_fingerprint": shape.fingerprint,
+                "domain_fingerprint": fingerprint(shape),
                 "problem": name,
                 "g_fingerprint": problems.fingerprint(chosen),
                 **{key: value for key, value in asdict(settings).items() if key not in free},
             }
             if identity["command"] == "solve":
                 identity["level"] = None if isinstance(chosen, Power) else chosen.level
+            path, aliases = Path(options.out), partial(fingerprints_in_format_1, shape)
             folder = Folder(
-                comm, Path(options.out), comm.bcast(identity), options.resume, options.overwrite
+                comm, path, comm.bcast(identity), aliases, options.resume, options.overwrite
             )
             stack.callback(folder.close)
             solvers = _resumed(folder, solvers)

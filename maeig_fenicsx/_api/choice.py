@@ -4,10 +4,11 @@ from .._domains.domain import Domain
 from .._domains.polytope import Polyhedron
 from .._domains.round import Ruled
 from .._methods.method import Solution
-from .._methods.refinement import distrust
+from .._methods.refinement import distrust, least_error
 from .._methods.settings import Settings
 from .._methods.table import FLAGS, LEVELS, METHODS, MONOTONE, Solver
 from .._problems.problem import Power, Problem
+from .._results.run import Run
 from .._runtime.errors import InputError
 
 # Flags are quicker than harmonics up to so many distinct ones, if no edge is as slight as this.
@@ -47,12 +48,14 @@ def choose(domain: Domain, problem: Problem, settings: Settings) -> list[Solver]
     return [s for s in order if s.method in allowed and not settings.refused_by(s.method)]
 
 
-def could_improve(solver: Solver, solution: Solution, settings: Settings, dimension: int) -> bool:
+def could_improve(solver: Solver, solution: Solution, run: Run) -> bool:
     """Whether this solver should be tried after another has given this solution."""
-    error, aim = distrust(solution), solution.parameters["rtol"]
-    if len(solution.history) == settings.max_steps:
+    settings, error, aim = run.settings, distrust(solution), solution.parameters["rtol"]
+    if len(solution.history) == settings.max_steps or error < 2 * least_error(
+        run.domain, run.problem
+    ):
         return False
     if solution.failure:
-        return solver is not MONOTONE or error > MONOTONE_REACH[dimension]
+        return solver is not MONOTONE or error > MONOTONE_REACH[run.domain.dimension]
     is_default = not (settings.rtol or settings.h or settings.degree)
     return is_default and error > max(aim, WORTH_TRYING[solver])

@@ -70,7 +70,7 @@ def solve(
         earlier = folder.checkpoint["state"]["history"] if folder and folder.checkpoint else []
         used, solution = _attempt(run, run.solver, start, earlier)
         for solver in run.solvers[1:]:
-            if could_improve(solver, solution, run.settings, run.domain.dimension):
+            if could_improve(solver, solution, run):
                 run.raise_problem_error()
                 other, found = _attempt(run, solver, start, earlier)
                 if distrust(found) < distrust(solution):

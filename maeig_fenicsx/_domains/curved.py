@@ -10,7 +10,7 @@ from .._numerics.cells import Cells
 from .._numerics.element import SIMPLEX, lagrange, quadrature
 from .._numerics.frame import Frame
 from .._numerics.subdivide import simplex_lattice, subdivide
-from .domain import Domain, digest
+from .domain import Domain
 from .polytope import Polyhedron
 
 # The boundary is sampled at about this many points, by dimension.
@@ -19,8 +19,6 @@ SAMPLES = {2: 2000, 3: 40_000}
 
 class Curved(Domain):
     """The union of simplices whose maps have a degree above 1."""
-
-    kind = "curved mesh"
 
     def __init__(self, cells: Cells, degree: int) -> None:
         self.cells, self.degree = cells, degree
@@ -85,7 +83,3 @@ class Curved(Domain):
         outward = np.sign(y * nodes[:, :2, 0] - x * nodes[:, :2, 1])
         chords = np.linalg.norm(nodes[:, 1] - nodes[:, 0], axis=1)
         return np.arctan2(-x * outward, y * outward).ravel(), chords.repeat(2) / 2
-
-    @property
-    def fingerprint(self) -> str:
-        return digest(self.cells.nodes(self.degree))

@@ -1,7 +1,5 @@
 """What the methods may ask of a convex domain. All geometry is that of its round image."""
 
-import hashlib
-import math
 from abc import ABC, abstractmethod
 
 import numpy as np
@@ -16,8 +14,8 @@ class Domain(ABC):
 
     frame: Frame
     volume: float
-    #: What the table of methods calls it.
-    kind: str
+    #: The share of its size by which a dent that was forgiven reaches in.
+    dent = 0.0
     #: What the user should know about how the input was read.
     note: str | None = None
 
@@ -29,6 +27,11 @@ class Domain(ABC):
     def radius(self) -> float:
         """The shortest semi-axis of the ellipsoid that stands for the domain."""
         return float(np.linalg.svd(self.frame.stretch, compute_uv=False)[-1])
+
+    @property
+    def uncertainty(self) -> float:
+        """The share of its size by which rounding and dents leave the round image in doubt."""
+        return self.frame.rounding + self.dent
 
     @abstractmethod
     def farthest(self, directions: Floats) -> Floats:
@@ -48,15 +51,3 @@ class Domain(ABC):
     def sides(self) -> tuple[Floats, Floats]:
         """In the plane: the angles of the normals where h is not smooth, and their lengths."""
         raise NotImplementedError
-
-    @property
-    @abstractmethod
-    def fingerprint(self) -> str:
-        """What tells a checkpoint of this domain from one of another."""
-
-
-def digest(numbers: Floats, count: int = 0) -> str:
-    # The last digits differ from one machine's arithmetic to another's.
-    exponent = math.frexp(1.2345 * np.abs(numbers).max())[1]
-    whole = np.append(np.rint(np.ldexp(numbers.ravel(), 36 - exponent)), [exponent, count])
-    return hashlib.sha256(whole.astype("<i8").tobytes()).hexdigest()

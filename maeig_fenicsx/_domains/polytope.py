@@ -1,34 +1,46 @@
-"""Polygons and polyhedra, with their corners, edges and faces."""
+"""Polygons and polyhedra: the convex hulls of points, with their corners, edges and faces."""
 
+from collections.abc import Iterator
 from functools import cached_property
+from typing import Any
 
 import dolfinx
 import numpy as np
 
-from .._numerics.arrays import Bools, Floats, Ints, largest_products, ring
+from .._numerics.arrays import Bools, Floats, Ints, largest_products, number_rows, ring
 from .._numerics.cells import Cells
 from .._numerics.frame import Frame, simplex_volumes
-from .domain import Domain, digest
-
-type UserMesh = Cells | dolfinx.mesh.Mesh | None
+from .domain import Domain
 
 
 class Polytope(Domain):
-    """The hull of its `corners`. `facets` are its sides, or triangles that make up its faces.
+    """The hull of `points`. Its `corners` are these `rows` of them.
 
-    `given` is the user's mesh of it, if there is one, for the paper's methods to use.
+    `facets` are its sides, or triangles that make up its faces, and have the unit `normals`.
     """
 
-    def __init__(
-        self, corners: Floats, facets: Ints, given: UserMesh, frame: Frame | None = None
-    ) -> None:
-        self.corners, self.facets, self.given = corners, facets, given
-        sides = corners[facets]
-        apex = np.broadcast_to(corners.mean(axis=0), sides[:, :1].shape)
-        cones = np.concatenate([apex, sides], axis=1)
+    normals: Floats
+    #: The user's mesh of it, for the paper's methods to use.
+    given: Cells | dolfinx.mesh.Mesh | None = None
+    #: The user's list of its points, and the axes in their space that its coordinates are along.
+    listed: tuple[Floats, Floats] | None = None
+    #: The size of the last digit of its points.
+    unit = 0.0
+
+    def __init__(self, points: Floats, rows: Ints, facets: Ints, frame: Frame | None) -> None:
+        first, kind = number_rows(points)
+        self.points, self.rows = points, first[kind[rows]]
+        self.corners, self.facets = points[rows], facets
+        sides = self.corners[facets]
+        cones = np.insert(sides, 0, self.corners.mean(axis=0), axis=1)
         self.frame = frame or Frame.of_simplices(cones)
         self.volume = float(simplex_volumes(cones).sum())
-        self.round_corners = self.frame.to_round(corners)
+        self.round_corners = self.frame.to_round(self.corners)
+
+    @cached_property
+    def offsets(self) -> Floats:
+        """The facets' distances from the centre."""
+        return (self.normals * self.round_corners[self.facets[:, 0]]).sum(axis=1)
 
     def farthest_corner(self, directions: Floats) -> Ints:
         return largest_products(directions, self.round_corners)
@@ -39,48 +51,52 @@ class Polytope(Domain):
     def boundary(self) -> Cells:
         return Cells.simplices(self.round_corners, self.facets)
 
-    @property
-    def fingerprint(self) -> str:
-        if isinstance(self.given, Cells):
-            return digest(self.given.nodes())
-        cells = self.given and self.given.topology.index_map(self.dimension).size_global
-        return digest(self.corners, cells or 0)
+
+def _qhull(points: Floats) -> tuple[Any, Floats]:
+    """The hull where the points' spread is the same in all directions, and the map to there."""
+    from scipy.spatial import ConvexHull
+
+    white, spread, axes = np.linalg.svd(points - points.mean(axis=0), full_matrices=False)
+    return ConvexHull(white), axes.T / spread
 
 
 class Polygon(Polytope):
-    """Its corners run anticlockwise."""
+    """Its corners run anticlockwise. Without `rows`, they are the points."""
 
-    kind = "polygon"
-
-    def __init__(self, corners: Floats, given: UserMesh = None) -> None:
-        super().__init__(corners, ring(len(corners)), given)
-
-    def sides(self) -> tuple[Floats, Floats]:
+    def __init__(self, points: Floats, rows: Ints | None = None) -> None:
+        rows = np.arange(len(points)) if rows is None else rows
+        super().__init__(points, rows, ring(len(rows)), None)
         # The differences are taken first, which keeps the direction of a tiny side.
         along = np.roll(self.corners, -1, axis=0) - self.corners
         x, y = np.linalg.solve(self.frame.stretch, along.T)
         turns = (np.diff(np.arctan2(y, x)) + 1) % (2 * np.pi) - 1
         angles = np.arctan2(-x[0], y[0]) + np.append(0, turns).cumsum()
-        return np.maximum.accumulate(angles), np.hypot(x, y)
+        self._angles, self._lengths = np.maximum.accumulate(angles), np.hypot(x, y)
+        self.normals = np.column_stack([np.cos(self._angles), np.sin(self._angles)])
+
+    @classmethod
+    def around(cls, points: Floats) -> "Polygon":
+        hull, whiten = _qhull(points)
+        rows = hull.vertices if np.linalg.det(whiten) > 0 else hull.vertices[::-1]
+        return cls(points, np.roll(rows, -np.lexsort(points[rows].T)[0]))
+
+    def sides(self) -> tuple[Floats, Floats]:
+        return self._angles, self._lengths
 
     def farthest_corner(self, directions: Floats) -> Ints:
-        angles = self.sides()[0]
-        turns = (np.arctan2(directions[:, 1], directions[:, 0]) - angles[0]) % (2 * np.pi)
-        return np.searchsorted(angles - angles[0], turns) % len(angles)
+        turns = (np.arctan2(directions[:, 1], directions[:, 0]) - self._angles[0]) % (2 * np.pi)
+        return np.searchsorted(self._angles - self._angles[0], turns) % len(self._angles)
 
 
 class Polyhedron(Polytope):
-    kind = "polyhedron"
-
-    def __init__(self, corners: Floats, given: UserMesh = None, frame: Frame | None = None) -> None:
-        from scipy.spatial import ConvexHull
-
-        whitened, spread, axes = np.linalg.svd(corners - corners.mean(axis=0), full_matrices=False)
-        hull = ConvexHull(whitened)
-        super().__init__(corners, hull.simplices.astype(np.int64), given, frame)
+    def __init__(self, points: Floats, frame: Frame | None = None) -> None:
+        hull, whiten = _qhull(points)
+        super().__init__(points, hull.vertices, hull.vertices.searchsorted(hull.simplices), frame)
+        normals = hull.equations[:, :3] @ whiten.T @ self.frame.stretch
+        self.normals = normals / np.linalg.norm(normals, axis=1, keepdims=True)
+        a, b, c = self.round_corners[self.facets.T]
+        self.areas = np.linalg.norm(np.cross(b - a, c - a), axis=1) / 2
         self._neighbours = hull.neighbors
-        normals = hull.equations[:, :3] / spread @ axes @ self.frame.stretch
-        self.normals: Floats = normals / np.linalg.norm(normals, axis=1, keepdims=True)
 
     def edges(self) -> tuple[Floats, Floats, Floats]:
         """Their lengths, and the unit normals on their two sides."""
@@ -90,19 +106,14 @@ class Polyhedron(Polytope):
         other = self._neighbours[one, apex]
         return np.linalg.norm(end - start, axis=1), self.normals[one], self.normals[other]
 
-    @cached_property
-    def areas(self) -> Floats:
-        a, b, c = self.round_corners[self.facets.T]
-        return np.linalg.norm(np.cross(b - a, c - a), axis=1) / 2
-
-    def faces(self, flatness: float) -> Bools:
-        """Which corners lie on each face [face, corner], to within this distance.
+    def faces(self, flatness: float) -> Iterator[Bools]:
+        """Which corners lie on each face, to within this distance.
 
         A face has the plane of its largest triangle, so tiny ones cannot join two faces.
         """
-        left, faces = np.argsort(-self.areas, kind="stable"), []
+        left = np.argsort(-self.areas, kind="stable")
         while len(left):
             heights = self.round_corners @ self.normals[left[0]]
-            faces.append(heights >= heights[self.facets[left[0]]].min() - flatness)
-            left = left[~faces[-1][self.facets[left]].all(axis=1)]
-        return np.array(faces)
+            face = heights >= heights[self.facets[left[0]]].min() - flatness
+            left = left[~face[self.facets[left]].all(axis=1)]
+            yield face

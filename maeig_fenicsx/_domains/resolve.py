@@ -3,50 +3,35 @@
 import difflib
 import os
 import re
-from collections.abc import Sequence
 from pathlib import Path
-from typing import Protocol
+from typing import Any
 
 import basix
 import dolfinx
 import numpy as np
+from numpy.typing import ArrayLike
 
-from .._numerics.arrays import Floats
 from .._numerics.user_mesh import gather_boundary, gather_cells
 from .._runtime.errors import InputError
 from .._runtime.parallel import Comm, fail_together, on_root
 from . import shapes
 from .convex.blocks import Block
-from .convex.boundary import convex_hull_of
-from .convex.corners import from_array, from_points, polyhedron
+from .convex.boundary import bounded_by
+from .convex.corners import from_array, polygon, polyhedron
 from .convex.covered import cover, from_pieces
 from .convex.precision import rounding_unit
 from .domain import Domain
-from .formats.pieces import Unreadable
+from .formats.pieces import Piece
 from .formats.vtk_files import pieces_of
 from .readers import files
 from .readers.corner_list import number
-from .readers.geometries import from_geometry
+from .readers.geometries import from_geojson
 
 LISTS = {"polygon": "0,0 1,0 0,1", "polyhedron": "0,0,0 1,0,0 0,1,0 0,0,1"}
 
 
-class HasGeometry(Protocol):
-    """Such as the objects of Shapely and GeoPandas."""
-
-    @property
-    def __geo_interface__(self) -> object: ...
-
-
-class HasPoints(Protocol):
-    """A SciPy ConvexHull or a PyVista mesh."""
-
-    @property
-    def points(self) -> Floats: ...
-
-
-type Corners = Floats | Sequence[Sequence[float]]
-type DomainLike = str | os.PathLike[str] | dolfinx.mesh.Mesh | Corners | HasGeometry | HasPoints
+# A name, a path, corners, a mesh, or one of the objects in docs/domains.md.
+type DomainLike = str | os.PathLike[str] | dolfinx.mesh.Mesh | ArrayLike | object
 
 
 def resolve(comm: Comm, given: DomainLike, *, hull: bool = False) -> tuple[Domain, str]:
@@ -78,22 +63,24 @@ def _listed(name: str, arguments: str, hull: bool) -> Domain:
                 f'Write "{name}:{LISTS[name]}".'
             )
     points = np.array(rows, dtype=float).reshape(-1, width)
-    domain = (polyhedron if name == "polyhedron" else from_points)(points, hull=hull)
-    if name == "polygon" and domain.dimension == 3:
-        raise InputError('These corners lie in no one plane. For a solid, write "polyhedron:…".')
-    return domain
+    return (polyhedron if name == "polyhedron" else polygon)(points, hull=hull)
 
 
-def _from_object(given: object, hull: bool) -> Domain:
+def _from_object(given: Any, hull: bool) -> Domain:
     kinds = {kind.__name__ for kind in type(given).__mro__}
-    if "ConvexHull" in kinds and hasattr(given, "points"):
-        return from_array(given.points, hull=True)
     try:
+        if "HalfspaceIntersection" in kinds and not (given.dual_equations[:, -1] < 0).all():
+            raise InputError("it is not bounded. Add the half-spaces that close it")
+        if kinds & {"ConvexHull", "HalfspaceIntersection"}:
+            points = given.points if "ConvexHull" in kinds else given.intersections
+            return (polyhedron if points.shape[1] == 3 else from_array)(points, hull=True)
         if "vtkDataObject" in kinds:
             return from_pieces(pieces_of(given), hull=hull)
+        if hasattr(given, "vertices") and hasattr(given, "faces"):
+            return from_pieces([Piece(given.vertices).add_faces(given.faces)], hull=hull)
         if hasattr(given, "__geo_interface__") or isinstance(given, dict):
-            return from_geometry(getattr(given, "__geo_interface__", given), hull=hull)
-    except (InputError, Unreadable) as error:
+            return from_geojson(getattr(given, "__geo_interface__", given), hull=hull)
+    except (ValueError, TypeError) as error:
         raise InputError(f"The {type(given).__name__}: {str(error).rstrip('.')}.") from None
     return from_array(given, hull=hull)
 
@@ -120,7 +107,9 @@ def _from_mesh(mesh: dolfinx.mesh.Mesh, hull: bool) -> Domain:
         plain = cell_map.dim == d + 1 and mesh.geometry.dim == d and mesh.geometry.x.dtype == float
         if plain and not hull:
             points, facets = gather_boundary(mesh)
-            return convex_hull_of(points[facets], rounding_unit(points)).polytope(mesh)
+            body = bounded_by(points[facets], rounding_unit(points))
+            body.given = mesh
+            return body
         variant = basix.LagrangeVariant(cell_map.variant)
         element = basix.create_element(
             basix.ElementFamily.P, basix.CellType[kind], cell_map.degree, variant

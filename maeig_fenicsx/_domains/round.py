@@ -9,7 +9,7 @@ from .._numerics.arrays import Floats, Ints, ring
 from .._numerics.cells import Cells
 from .._numerics.element import lagrange
 from .._numerics.frame import Frame
-from .domain import Domain, digest
+from .domain import Domain
 
 # The boundary of a cylinder or cone has this many patches round its axis.
 SECTORS = 24
@@ -17,8 +17,6 @@ SECTORS = 24
 
 class Oval(Domain):
     """Σ |xᵢ / axisᵢ|^exponent < 1: ellipses, ellipsoids and superellipses."""
-
-    kind = "oval"
 
     def __init__(self, axes: list[float], exponent: float = 2.0) -> None:
         d = len(axes)
@@ -61,15 +59,9 @@ class Oval(Domain):
         lengths = [2, 0] if p > 2 else [p - 1, (2 - p) ** 2 * np.sqrt(2)]
         return np.linspace(0, 2 * np.pi, 8, endpoint=False), np.tile(lengths, 4).astype(float)
 
-    @property
-    def fingerprint(self) -> str:
-        return digest(np.log(np.append(self.axes, self.exponent)))
-
 
 class Ruled(Domain):
     """A cylinder, or a cone, that stands on a disk about the origin."""
-
-    kind = "cylinder or cone"
 
     def __init__(self, radius: float, height: float, *, is_cone: bool) -> None:
         self.sizes, self.is_cone = np.array([radius, radius, height]), is_cone
@@ -106,7 +98,3 @@ class Ruled(Domain):
             return self._at(np.angle(z), r, h)
 
         return Cells("triangle", np.unique(vertices, return_inverse=True)[1], place)
-
-    @property
-    def fingerprint(self) -> str:
-        return digest(np.append(np.log(self.sizes), float(not self.is_cone)))

@@ -10,7 +10,7 @@ import numpy as np
 from .._domains.domain import Domain
 from .._numerics.arrays import Floats, Ints
 from .._numerics.field import Field, Minimum
-from .._problems.problem import Problem
+from .._problems.problem import Power, Problem
 from .._runtime.monitor import Monitor
 from .._runtime.parallel import Comm, share
 from .settings import Settings
@@ -81,6 +81,12 @@ class Method(ABC):
     def function(self, solution: Solution) -> dolfinx.fem.Function | None:
         """u on the method's own DOLFINx mesh, if it has one that is fit for users."""
         return None
+
+
+def size_exponent(problem: Problem, n: int) -> float:
+    """λ falls as this power of the domain's size; for any g but a power, as at most about this."""
+    q = problem.q if type(problem) is Power else 0
+    return n * (2 + (n - q) / (q + 1))
 
 
 def sample(u: Field, points: Floats) -> Floats:

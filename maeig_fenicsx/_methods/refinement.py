@@ -7,11 +7,13 @@ from functools import partial
 
 import numpy as np
 
+from .._domains.domain import Domain
 from .._numerics.arrays import Floats
 from .._numerics.field import Field
+from .._problems.problem import Problem
 from .._runtime.errors import Breakdown, InputError
 from .._runtime.monitor import Progress
-from .method import Method, Solution
+from .method import Method, Solution, size_exponent
 
 # With no tolerance asked for, an estimate up to this relative size is still an answer.
 LOOSEST = 0.1
@@ -57,7 +59,7 @@ class Refining(Method):
     @property
     def floor(self) -> float:
         """The relative error that no stage removes."""
-        return ROUNDING
+        return least_error(self.domain, self.problem)
 
     def solve(self, level: float, seed: Floats | None = None) -> Solution:
         return self._refine(level, self.iterates(level, seed, self.settings.step_tol), None)
@@ -128,6 +130,11 @@ class Refining(Method):
     def _nothing(self, level: float) -> Solution:
         u = partial(Field.unknown, self.comm, self.domain.frame)
         return Solution(level=level, eigenvalue=np.nan, u=u, dofs=0, parameters={})
+
+
+def least_error(domain: Domain, problem: Problem) -> float:
+    """What rounding, and a forgiven dent, can do to λ by any method, relative to it."""
+    return ROUNDING + size_exponent(problem, domain.dimension) * domain.uncertainty
 
 
 def distrust(solution: Solution) -> float:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -32,8 +33,17 @@ class Frame:
     def jacobian(self) -> float:
         return float(abs(np.linalg.det(self.stretch)))
 
+    @cached_property
+    def inverse(self) -> Floats:
+        return np.linalg.inv(self.stretch)
+
+    @property
+    def rounding(self) -> float:
+        """How far floating point can move a round point, which a tilted needle feels."""
+        return 1e-15 * float((np.abs(self.inverse) @ np.abs(self.stretch)).sum(axis=1).max())
+
     def to_round(self, x: Floats) -> Floats:
-        return (x - self.centre) @ np.linalg.inv(self.stretch).T
+        return (x - self.centre) @ self.inverse.T
 
     def from_round(self, y: Floats) -> Floats:
         return self.centre + y @ self.stretch.T

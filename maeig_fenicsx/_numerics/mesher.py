@@ -8,7 +8,7 @@ import numpy as np
 
 from .._runtime.errors import InputError
 from .._runtime.signals import signals_kept
-from .arrays import Floats, Ints, number_rows
+from .arrays import Bools, Floats, Ints
 
 Simplices = tuple[Floats, Ints]
 
@@ -85,18 +85,13 @@ def mesh_polygon(corners: Floats, size: float, whole: bool = False) -> Simplices
         return _generate(model, 2)
 
 
-def mesh_polyhedron(corners: Floats, size: float) -> Simplices:
-    from scipy.spatial import ConvexHull
-
-    hull = ConvexHull(corners)
-    face_of = number_rows(hull.equations)[1]
+def mesh_polyhedron(corners: Floats, on_face: list[Bools], size: float) -> Simplices:
     with _model(size) as model:
         for tag, corner in enumerate(corners, 1):
             model.geo.addPoint(*corner, _UNLIMITED, tag)
         lines: dict[tuple[int, int], int] = {}
         faces = []
-        for face in range(face_of.max() + 1):
-            members = np.unique(hull.simplices[face_of == face])
+        for members in map(np.flatnonzero, on_face):
             flat = np.linalg.svd(corners[members] - corners[members].mean(axis=0))[0]
             ring = (members[np.argsort(np.arctan2(flat[:, 1], flat[:, 0]))] + 1).tolist()
             edges = list(zip(ring, ring[1:] + ring[:1], strict=True))

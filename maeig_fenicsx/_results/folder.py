@@ -6,6 +6,7 @@ import shutil
 import tempfile
 import time
 import warnings
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from pathlib import Path
 
@@ -39,11 +40,21 @@ def _migrated(checkpoint: Document) -> Document:
 
 
 class Folder:
-    """`identity` is what a run must share with a checkpoint to go on from it."""
+    """`identity` is what a run must share with a checkpoint to go on from it.
+
+    `aliases` are the other fingerprints that its domain may have had in format 1.
+    """
 
     def __init__(
-        self, comm: Comm, path: Path, identity: Document, resume: bool, overwrite: bool
+        self,
+        comm: Comm,
+        path: Path,
+        identity: Document,
+        aliases: Callable[[], Iterable[str]],
+        resume: bool,
+        overwrite: bool,
     ) -> None:
+        self._aliases = aliases
         self._comm, self.path, self.identity = comm, path, identity
         self._manifest = path / "checkpoint" / "checkpoint.json"
         self._stale, self._lock, self._is_unlocked = overwrite, -1, False
@@ -80,7 +91,7 @@ class Folder:
                 for mark, exists in zip(marks[:2], found, strict=False)
             )
             for document in filter(None, (checkpoint, finished)):
-                self._require_same(document["inputs"])
+                self._require_same(document)
             with tempfile.TemporaryFile(dir=self.path) as probe:
                 os.write(probe.fileno(), b"probe")
         return checkpoint and _migrated(checkpoint), finished
@@ -105,7 +116,10 @@ class Folder:
             os.close(self._lock)
             self._lock = -1
 
-    def _require_same(self, inputs: Document) -> None:
+    def _require_same(self, document: Document) -> None:
+        inputs = document["inputs"]
+        if document["format_version"] == 1 and inputs["domain_fingerprint"] in self._aliases():
+            inputs = {**inputs, "domain_fingerprint": self.identity["domain_fingerprint"]}
         for key, value in self.identity.items():
             if inputs.get(key) != value:
                 name = key.removesuffix("_fingerprint")

@@ -10,6 +10,7 @@ DEFAULTS = {
     "MONOTONE_NODES": 400_000,
     "CORNERS": 10_000,
     "FILE_MB": 500,
+    "READ_SECONDS": 8,
     "POINTS": 10_000,
 }
 

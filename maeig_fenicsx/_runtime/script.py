@@ -25,7 +25,7 @@ def run_script(script: Path, *arguments: str | Path, seconds: float) -> str | No
         return f"did not finish in {seconds:.0f} s"
     if done.returncode == 0:
         return None
-    if done.returncode == -signal.SIGALRM:
-        return "did not finish in the time that a file of its size may take"
+    if done.returncode == -signal.SIGPROF:
+        return "did not finish in the time that MAEIG_MAX_READ_SECONDS allows"
     last = done.stderr.decode(errors="replace").strip().splitlines()[-1:]
     return "crashed" + "".join(f" ({line[:200]})" for line in last)

@@ -8,7 +8,7 @@ from mpi4py import MPI
 from support import random_polygon
 
 import maeig_fenicsx as maeig
-from maeig_fenicsx._domains.convex.corners import convex_corners
+from maeig_fenicsx._domains.convex.corners import from_points
 from maeig_fenicsx._domains.readers.corner_list import parse
 from maeig_fenicsx._domains.resolve import resolve
 
@@ -72,7 +72,8 @@ FORMS = [
 
 
 def corners_of(data):
-    return convex_corners(*parse(data.encode() if isinstance(data, str) else data))
+    points, names = parse(data.encode() if isinstance(data, str) else data)
+    return from_points(points, names, hull=False).corners
 
 
 @pytest.mark.parametrize("text", FORMS)

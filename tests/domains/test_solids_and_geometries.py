@@ -143,11 +143,11 @@ def test_a_polyhedrons_corners_come_in_any_order(seed, count):
 
 @settings(max_examples=40)
 @given(seeds, st.sampled_from(["%.17g", "%.16g", "%.9g", "%.6g"]), st.booleans())
-def test_rounding_gives_a_turned_cube_neither_dents_nor_corners(seed, style, is_single):
+def test_rounding_gives_a_turned_cube_neither_dents_nor_faces(seed, style, is_single):
     points = pyvista.Box(level=3).points.astype(float) @ rotation(seed) + 0.3
     points = points.astype(np.float32) if is_single else points
     domain = read(np.array([[float(style % x) for x in point] for point in points]))
-    assert (len(domain.corners), domain.volume) == (8, pytest.approx(8, rel=1e-4))
+    assert (len(list(domain.faces(1e-4))), domain.volume) == (6, pytest.approx(8, rel=1e-4))
 
 
 @given(seeds)

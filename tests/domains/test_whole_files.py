@@ -12,6 +12,7 @@ import pyvista
 from support import SQUARE, assert_covers, read, written
 
 import maeig_fenicsx as maeig
+from maeig_fenicsx._domains.polytope import Polytope
 
 LEFT, RIGHT = "0 0 0 .5 0 0 .5 1 0 0 1 0", ".5 0 0 1 0 0 1 1 0 .5 1 0"
 SIX = "0 0 0 .5 0 0 1 0 0 0 1 0 .5 1 0 1 1 0"
@@ -362,7 +363,9 @@ def test_our_own_fields_read_back(folder, domain):
     assert not list(folder.glob(".*"))
     again = read(folder / "u.pvd")
     assert again.volume == pytest.approx(result.volume, rel=1e-4)
-    assert len(getattr(again, "corners", ())) == len(getattr(read(domain), "corners", ()))
+    assert isinstance(again, Polytope) == isinstance(read(domain), Polytope)
+    if isinstance(again, Polytope):
+        assert again.volume == pytest.approx(result.volume, rel=1e-12)
 
 
 @pytest.mark.parametrize("order", [1, 2])

@@ -1,16 +1,20 @@
 """The check that the sides of a mesh bound a convex set."""
 
+import itertools
+
 import numpy as np
 
 from ..._numerics.arrays import Floats, number_rows
 from ..._runtime.errors import InputError
-from .hull import HULL_ADVICE, Hull
+from ..polytope import Polyhedron, Polytope
+from .hull import HULL_ADVICE, deepest, dent_of, describe, describe_depth, hull_of
+from .precision import Plane
 
 # Curved facets only approximate a convex boundary, and so do the triangles on a curved surface.
 # They may dip by these shares of their size.
 CURVED_DIP, TRIANGLE_DIP = 0.003, 0.05
-# A solid with fewer corners is a polyhedron, and not the mesh of a curved one.
-ROUNDED_FROM = 30
+# A solid with fewer faces, each this flat, is a polyhedron, and not the mesh of a curved one.
+ROUNDED_FROM, FLAT = 30, 1e-3
 
 
 def is_curved(sides: Floats, unit: float) -> bool:
@@ -22,21 +26,28 @@ def is_curved(sides: Floats, unit: float) -> bool:
     return bool((np.abs((arms * normals).sum(axis=-1)) > allowed).any())
 
 
-def convex_hull_of(sides: Floats, unit: float, *, check: bool = True) -> Hull:
-    """The hull of sides [side, node, axis], which must all lie on it."""
-    d, count = sides.shape[-1], sides.shape[1]
+def bounded_by(sides: Floats, unit: float, plane: Plane | None = None) -> Polytope:
+    """The hull of sides [side, node, axis], which must all lie on it.
+
+    If their coordinates are those of a `plane`, an error gives the file's own.
+    """
+    count, d = sides.shape[1:]
     points = sides.reshape(-1, d)
-    hull = Hull(points[number_rows(points)[0]], unit)
-    white = hull.whitened(sides[:, :d])
-    sizes = np.linalg.norm(white - np.roll(white, 1, axis=1), axis=-1).max(axis=1)
-    probes = [(points, sizes.repeat(count) * (CURVED_DIP if count > d else 0))]
+    body = hull_of(points[number_rows(points)[0]], unit)
+    ends = body.frame.to_round(sides[:, :d])
+    sizes = np.linalg.norm(ends - np.roll(ends, 1, axis=1), axis=-1).max(axis=1)
+    faces = itertools.islice(body.faces(FLAT), ROUNDED_FROM) if isinstance(body, Polyhedron) else ()
+    dip = TRIANGLE_DIP if len(list(faces)) == ROUNDED_FROM else 0
+    probes = [(points, sizes.repeat(count) * CURVED_DIP)]
     if count == d:
-        is_rounded = d == 3 and check and len(hull.corners) >= ROUNDED_FROM
-        probes.append((sides.mean(axis=1), sizes * TRIANGLE_DIP * is_rounded))
-    for places, slack in probes if check else ():
-        if (i := hull.deepest(places, slack)) is not None:
+        probes = [(points, np.zeros(1)), (sides.mean(axis=1), sizes * dip)]
+    for places, slack in probes:
+        if (i := deepest(body, places, slack)) is not None:
+            place = describe(plane.in_space(places[i]) if plane else places[i])
             raise InputError(
-                f"the domain is not convex: its boundary passes through {hull.dent(places[i])}. "
-                f"Remove the notch, hole or gap there, {HULL_ADVICE}."
+                f"the domain is not convex: its boundary passes through {place}, "
+                f"{describe_depth(body, places[i])}. Remove the notch, hole or gap there, "
+                f"{HULL_ADVICE}."
             )
-    return hull
+    body.dent = dent_of(body, body.points)
+    return body

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..._numerics.arrays import Floats, Ints, number_rows
-from ..._numerics.cells import Cells, matching_sides
+from ..._numerics.cells import Cells
 from ..._numerics.element import SIMPLEX, lagrange
 from ..._numerics.frame import simplex_volumes
 from ..._runtime.errors import InputError
@@ -14,10 +14,10 @@ from ..curved import Curved
 from ..domain import Domain
 from ..formats.pieces import DIMENSION, Piece
 from .blocks import Block
-from .boundary import convex_hull_of, is_curved
-from .corners import from_points
-from .hull import HULL_ADVICE, describe, require_sane
-from .precision import into_plane, rounding_unit
+from .boundary import bounded_by, is_curved
+from .corners import from_points, polyhedron
+from .hull import HULL_ADVICE, describe, hull_of, require_sane
+from .precision import Plane, plane_of, rounding_unit
 from .seams import are_covered
 
 
@@ -99,27 +99,29 @@ def cover(points: Floats, blocks: list[Block], *, hull: bool, unit: float = 0.0)
     require_sane(points)
     unit = max(unit, rounding_unit(points))
     if hull:
-        return from_points(points, hull=True, unit=unit)
+        return (polyhedron if d == 3 else from_points)(points, hull=True)
     blocks = [
         replace(b, nodes=np.searchsorted(used, b.nodes)).simplified(points, unit) for b in blocks
     ]
     if points.shape[1] == d:
         return _filled(*_simplices(points, blocks, unit), unit)
-    flat = into_plane(points, unit)
-    if flat is None or into_plane(points, 0) is None:
+    plane = plane_of(points, unit)
+    if plane is None or plane.warp:
         # A solid may be so thin that its surface passes for flat.
         vertices, nodes, degree = _simplices(points, blocks, unit)
         rim = _outer_sides(vertices, nodes, 1)
-        if len(rim) and flat is None:
+        if len(rim) and plane is None:
             rim = rim[~are_covered(rim, _reach(nodes, unit))]
         if not len(rim):
             return _enclosed(vertices, nodes, degree, unit)
-        if flat is None:
+        if plane is None:
             raise InputError(
                 "the mesh is a curved surface that is not closed: it has an open edge at "
                 f"{describe(rim[0].mean(axis=0))}. Close it, mesh a flat region, {HULL_ADVICE}."
             )
-    return _filled(*_simplices(flat[0], blocks, flat[1]), flat[1])
+    domain = _filled(*_simplices(plane.points, blocks, plane.unit), plane.unit, plane)
+    domain.note = domain.note or plane.note
+    return domain
 
 
 def _simplices(points: Floats, blocks: list[Block], unit: float) -> tuple[Ints, Floats, int]:
@@ -156,7 +158,10 @@ def _merged(points: Floats, blocks: list[Block], unit: float) -> Ints:
 def _outer_sides(vertices: Ints, nodes: Floats, degree: int) -> Floats:
     """The nodes of the sides that no other cell shares."""
     kind = SIMPLEX[vertices.shape[1] - 1]
-    cell, facet = np.nonzero(matching_sides(vertices[:, lagrange(kind, 1).facet_nodes]) < 0)
+    sides = np.sort(vertices[:, lagrange(kind, 1).facet_nodes], axis=-1)
+    # An odd count is outer too: a triangle of no area may lie along an edge.
+    first, number = number_rows(sides.reshape(-1, sides.shape[-1]))
+    cell, facet = np.divmod(np.sort(first[np.bincount(number) % 2 == 1]), sides.shape[1])
     return nodes[cell[:, None], lagrange(kind, degree).facet_nodes[facet]]
 
 
@@ -166,27 +171,28 @@ def _reach(nodes: Floats, unit: float) -> float:
     return float(np.clip(2 * unit, 1e-9 * size, 2e-5 * size))
 
 
-def _filled(vertices: Ints, nodes: Floats, degree: int, unit: float) -> Domain:
+def _filled(
+    vertices: Ints, nodes: Floats, degree: int, unit: float, plane: Plane | None = None
+) -> Domain:
     d, sides = nodes.shape[-1], _outer_sides(vertices, nodes, degree)
     if not len(sides):
         raise _Overlap("the mesh has no boundary, so its cells overlap. Mesh it again.")
     if degree > 1 and is_curved(sides, unit):
-        convex_hull_of(sides, unit)
-        return _unfolded(Curved(Cells.from_nodes(SIMPLEX[d], vertices, nodes, degree), degree))
+        return _curved(vertices, nodes, degree, bounded_by(sides, unit, plane), plane)
     sides, straight = sides[:, :d], nodes[:, : d + 1]
-    given: Cells | None = Cells.from_nodes(SIMPLEX[d], vertices, straight)
     volume = float(simplex_volumes(straight).sum())
     try:
-        hull = convex_hull_of(sides, unit)
+        body = bounded_by(sides, unit, plane)
+        body.given = Cells.from_nodes(SIMPLEX[d], vertices, straight)
     except InputError:
-        if volume > 1.01 * convex_hull_of(sides, unit, check=False).volume:
-            raise _overlap(volume / convex_hull_of(sides, unit, check=False).volume) from None
+        if (share := volume / hull_of(sides.reshape(-1, d), unit).volume) > 1.01:
+            raise _overlap(share) from None
         seams = are_covered(sides, _reach(nodes, unit))
         if seams.all() or not seams.any():
             raise
         # Such cells are no mesh for the paper's methods, which then make their own.
-        hull, given = convex_hull_of(sides[~seams], unit), None
-    return _with_volume(hull.polytope(given), volume / hull.volume)
+        body = bounded_by(sides[~seams], unit, plane)
+    return _with_volume(body, volume / body.volume)
 
 
 def _overlap(share: float) -> InputError:
@@ -205,17 +211,19 @@ def _with_volume(domain: Domain, share: float) -> Domain:
     if share < 0.999:
         larger = f"{1 / share - 1:.2%} larger"
         domain.note = f"its boundary dips a little, so its hull was taken, which is {larger}"
+    # A dip between the nodes is worth about the shrinking that takes away twice its volume.
+    domain.dent = max(domain.dent, 2 * (1 - share) / domain.dimension)
     return domain
 
 
 def _enclosed(vertices: Ints, nodes: Floats, degree: int, unit: float) -> Domain:
     """The solid inside a closed surface, as the cones over its triangles."""
     is_flat = degree == 1 or not is_curved(nodes, unit)
-    hull = convex_hull_of(nodes[:, :3] if is_flat else nodes, unit)
+    hull = bounded_by(nodes[:, :3] if is_flat else nodes, unit)
     centre = hull.points.mean(axis=0)
     corners = nodes[:, :3] - centre
     if is_flat:
-        return _with_volume(hull.polytope(), np.abs(np.linalg.det(corners)).sum() / 6 / hull.volume)
+        return _with_volume(hull, np.abs(np.linalg.det(corners)).sum() / 6 / hull.volume)
     # A node keeps the bulge of the surface above it, times the square of its way there.
     weights = lagrange("tetrahedron", degree).points
     way = weights.sum(axis=1, keepdims=True)
@@ -223,16 +231,22 @@ def _enclosed(vertices: Ints, nodes: Floats, degree: int, unit: float) -> Domain
     bulge = lagrange("triangle", degree).basis(above[:, 1:]) @ (nodes - centre) - above @ corners
     cones = np.insert(vertices + 1, 0, 0, axis=1)
     places = centre + weights @ corners + way**2 * bulge
-    solid = Curved(Cells.from_nodes("tetrahedron", cones, places, degree), degree)
-    solid.kind = "curved surface"
-    if solid.volume > 1.5 * hull.volume:
-        raise _overlap(solid.volume / hull.volume)
-    return _unfolded(solid)
+    return _curved(cones, places, degree, hull)
 
 
-def _unfolded(domain: Curved) -> Curved:
+def _curved(
+    vertices: Ints, nodes: Floats, degree: int, hull: Domain, plane: Plane | None = None
+) -> Curved:
+    """`hull` is that of the boundary's nodes."""
+    domain = Curved(Cells.from_nodes(SIMPLEX[hull.dimension], vertices, nodes, degree), degree)
     folded = np.sign(domain.jacobians.min(axis=1)) != np.sign(domain.jacobians.max(axis=1))
+    if domain.volume > 1.5 * hull.volume:
+        raise _overlap(domain.volume / hull.volume)
     if folded.any():
-        place = describe(domain.cells.nodes()[folded.argmax()].mean(axis=0))
-        raise InputError(f"the curved cell at {place} folds over itself. Refine the mesh there.")
+        place = nodes[folded.argmax()].mean(axis=0)
+        raise InputError(
+            f"the curved cell at {describe(plane.in_space(place) if plane else place)} folds over "
+            "itself. Refine the mesh there, or put its nodes in the format's order."
+        )
+    domain.dent = hull.dent
     return domain

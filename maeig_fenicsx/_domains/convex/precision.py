@@ -1,6 +1,7 @@
 """The precision that coordinates really have, and whether they lie in a plane within it."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,6 +11,8 @@ from ..._numerics.arrays import Bools, Floats
 FEW_DIGITS = 5
 # Single precision's spacing, with room for a few operations.
 SINGLE = 2.5e-7
+# However coarse the rounding, points further from a plane, over their extent, are not in it.
+WARP = 1e-2
 
 
 def rounding_unit(points: Floats, *, if_surely_rounded: bool = False) -> float:
@@ -44,16 +47,47 @@ def rounding_unit(points: Floats, *, if_surely_rounded: bool = False) -> float:
     return float(unit)
 
 
-def into_plane(points: Floats, unit: float) -> tuple[Floats, float] | None:
-    """Points of space in two coordinates of their plane, and those coordinates' unit.
+def noise(points: Floats) -> float:
+    """What a few operations in floating point can do to these coordinates."""
+    return 1e-13 * float(np.abs(points).max())
 
-    They are the given ones where a coordinate is constant. None means that there is no plane.
-    """
-    extents = np.ptp(points, axis=0)
-    if extents.min() <= 1e-13 * np.abs(points).max():
-        return np.delete(points, 2 - extents[::-1].argmin(), axis=1), unit
-    arms = points - points.mean(axis=0)
-    axes = np.linalg.svd(np.pad(arms, ((0, 2), (0, 0))), full_matrices=False)[2]
-    if np.abs(arms @ axes[-1]).max() > np.clip(2 * unit, *extents.max() * np.array([1e-11, 1e-3])):
+
+class Plane(NamedTuple):
+    """Points of space that miss `points` @ `axes` + `origin` by the share `warp` of their size."""
+
+    points: Floats
+    unit: float
+    axes: Floats
+    origin: Floats
+    warp: float = 0.0
+    is_along_axes: bool = True
+
+    def in_space(self, place: Floats) -> Floats:
+        """With no z, if that is zero throughout."""
+        return (
+            place
+            if not (self.origin.any() or self.axes[:, 2:].any())
+            else self.origin + place @ self.axes
+        )
+
+    @property
+    def note(self) -> str | None:
+        note = "its points lie in one plane to within their last digit, so it is taken as a polygon"
+        return note if self.warp else None
+
+
+def plane_of(points: Floats, unit: float) -> Plane | None:
+    """None unless they are flat to within their last digit. A constant coordinate is left out."""
+    if points.shape[1] == 2:
+        return Plane(points, unit, np.eye(2), np.zeros(2))
+    extents, mean = np.ptp(points, axis=0), points.mean(axis=0)
+    if extents.min() <= noise(points):
+        axes = np.delete(np.eye(3), 2 - extents[::-1].argmin(), axis=0)
+        return Plane(points @ axes.T, unit, axes, mean * (1 - axes.sum(axis=0)))
+    *along, normal = np.linalg.svd(np.pad(points - mean, ((0, 2), (0, 0))), full_matrices=False)[2]
+    miss, allowed = np.abs((points - mean) @ normal).max(), min(2 * unit, WARP * extents.max())
+    if miss > max(allowed, noise(points)):
         return None
-    return arms @ axes[:2].T, 2 * unit
+    warp = miss / extents.max() if miss > noise(points) else 0.0
+    flat = (points - mean) @ np.transpose(along)
+    return Plane(flat, 2 * unit, np.array(along), mean, warp, extents.min() <= 4 * miss)

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from .pieces import Numbered, Piece, Unreadable, refused, unknown_cells
+from .pieces import SHAPE_BY_NODES, Numbered, Piece, Unreadable, refused, unknown_cells
 from .source import Source, at_line, real
 
 # An element's name is its family, its number of nodes, and letters for its variant.
@@ -17,9 +17,6 @@ LOWER = (
     r"T[23]D|B[23]\d|PIPE|ELBOW|FRAME|R2D|RB[23]D|RAX|D?SAX\d|MG?AX|SFMG?AX|F2D|FAX|(DCC?|AC)1D|"
     r"MASS|ROTARYI|SPRING|DASHPOT|CONN[23]D|D?GAP|DCOUP|JOINT|HEATCAP|ITS"
 )
-PLANE_SHAPES = {3: "triangle", 6: "triangle"} | dict.fromkeys((4, 8, 9), "quadrilateral")
-SOLID_SHAPES = {4: "tetrahedron", 10: "tetrahedron", 5: "pyramid", 6: "prism", 15: "prism"}
-SOLID_SHAPES |= {8: "hexahedron", 20: "hexahedron"}
 # These make or move nodes or elements.
 GENERATORS = (
     *("NGEN", "NFILL", "NCOPY", "NMAP", "ELGEN", "ELCOPY", "IMPORT", "IMPERFECTION"),
@@ -141,7 +138,7 @@ def _add_elements(scope: Numbered, keyword: Keyword) -> None:
 
 
 def _shape(kind: str) -> tuple[str, int]:
-    for family, shapes in ((PLANE, PLANE_SHAPES), (SOLID, SOLID_SHAPES)):
+    for family, shapes in ((PLANE, SHAPE_BY_NODES[2]), (SOLID, SHAPE_BY_NODES[3])):
         found = re.fullmatch(rf"(?:{family})(\d+)[A-Z]*5?", "STRI6" if kind == "STRI65" else kind)
         if found and int(found[1]) in shapes:
             return shapes[int(found[1])], int(found[1])

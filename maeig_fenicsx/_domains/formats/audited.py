@@ -8,11 +8,14 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from .pieces import Piece, Unreadable, refused, require_count, unknown_cells
+from .gmsh_files import from_gmsh
+from .pieces import Piece, Unreadable, damaged, refused, require_count, unknown_cells
 from .source import Source, numbered_lines
 from .tables import MEDIT_SHAPES
 
 Reader = Callable[[Source], list[Piece]]
+# meshio leaves the nodes of these cells in the format's own order, which is not VTK's.
+UNORDERED = {"permas": r"(?!line)\D+\d+", "exodus": r"(hexahedron|wedge|pyramid)\d+"}
 
 
 def _read(name: str, path: Path, declared: int | None = None) -> list[Piece]:
@@ -30,21 +33,29 @@ def _read(name: str, path: Path, declared: int | None = None) -> list[Piece]:
         if re.fullmatch(MEDIT_SHAPES, skipped.lower()):
             raise unknown_cells(skipped)
     if "End-of-file" in said:
-        raise Unreadable("it is cut off. Export the mesh again")
+        raise damaged("it is cut off")
     if declared is not None:
         require_count("cells", declared, sum(len(block.data) for block in mesh.cells))
     piece = Piece(mesh.points)
     for block in mesh.cells:
+        if re.fullmatch(UNORDERED.get(name, ""), block.type):
+            raise refused(f"the curved cell type {block.type}")
         piece.add(block.type, block.data)
     return [piece]
 
 
 def whole(name: str, suffix: str) -> Reader:
     """For a format of which meshio reads every cell, or fails."""
-    # UGRID's variant is in the name's last part but one.
-    return lambda source: _read(
-        name, source.copy(source.data(), "".join(source.path.suffixes[-2:-1]).lower() + suffix)
-    )
+    return lambda source: _read(name, source.copy(source.data(), suffix))
+
+
+def read_ugrid(source: Source) -> list[Piece]:
+    """The variant is in the name's last part but one."""
+    from meshio.ugrid._ugrid import file_types
+
+    # meshio would read text in single precision.
+    file_types["ascii"]["float_type"] = "d"
+    return whole("ugrid", "".join(source.path.suffixes[-2:]).lower())(source)
 
 
 def read_netgen(source: Source) -> list[Piece]:
@@ -129,16 +140,25 @@ def _groups(source: Source) -> dict[str, Any]:
 
 
 def read_cgns(source: Source) -> list[Piece]:
-    groups = _groups(source)
-    known = ("Base/Zone1/GridCoordinates", "Base/Zone1/GridElements/ElementConnectivity")
+    """Gmsh reads what keeps to the standard. What meshio writes does not."""
+    groups = _groups(source) if source.data().startswith(b"\x89HDF") else {}
+    if not groups or "CGNSLibraryVersion" in groups:
+        return from_gmsh(source.copy(source.data(), ".cgns"))
     for name in groups:
-        if name.endswith(("/GridCoordinates", "/ElementConnectivity")) and name not in known:
-            raise refused(f"the zone or section {name.rpartition('/')[0]}")
-    kind = groups.get("Base/Zone1/GridElements/ data")
-    # 10 is TETRA_4, which meshio takes any four nodes for.
-    if kind is not None and kind[0] != 10:
-        raise unknown_cells(f"{kind[0]} of CGNS")
+        if name.count("/") == 1 and not name.startswith(("Base/Zone1", "Base/ ")):
+            raise refused(f"the zone or section {name}")
     return _read("cgns", source.path)
+
+
+def read_med(source: Source) -> list[Piece]:
+    """meshio gets only the mesh, since it fails on families that have no group."""
+    import h5py
+
+    path = source.copy(source.data(), ".med")
+    with h5py.File(path, "a") as file:
+        for families in file.get("FAS", {}).values():
+            families.clear()
+    return _read("med", path)
 
 
 def read_moab(source: Source) -> list[Piece]:

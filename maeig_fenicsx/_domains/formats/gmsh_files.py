@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from .pieces import DIMENSION, Piece, Unreadable, require_count, shape_of
+from .pieces import DIMENSION, Piece, Unreadable, damaged, require_count, shape_of
 from .source import Source
 
 
@@ -13,7 +13,7 @@ def read_msh(source: Source) -> list[Piece]:
     data = source.data().lstrip()
     # Gmsh runs what it does not recognise as a script, and any .opt file beside it too.
     if not data.startswith((b"$MeshFormat", b"$NOD", b"$Comments")):
-        raise Unreadable("it does not begin with $MeshFormat. Export the mesh again")
+        raise damaged("it does not begin with $MeshFormat")
     if not re.search(rb"\$(EndElements|ENDELM)", data):
         raise Unreadable("it is cut off, or has no cells ($EndElements is missing). Save it again")
     is_text = not re.search(rb"\$MeshFormat\s+\S+\s+1", data)
@@ -28,7 +28,7 @@ def read_msh(source: Source) -> list[Piece]:
             )
         if is_text and sections and name == b"Elements":
             _require_every_line(sections.pop())
-    return _from_gmsh(source.copy(data + b"\n", ".msh"))
+    return from_gmsh(source.copy(data + b"\n", ".msh"))
 
 
 def _require_every_line(section: bytes) -> None:
@@ -42,10 +42,10 @@ def _require_every_line(section: bytes) -> None:
 
 def read_geo(source: Source) -> list[Piece]:
     # Included from a file of ours, it finds its own includes, and has no .opt file beside it.
-    return _from_gmsh(source.copy(f'Include "{source.path}";\n', ".geo"))
+    return from_gmsh(source.copy(f'Include "{source.path}";\n', ".geo"))
 
 
-def _from_gmsh(path: Path) -> list[Piece]:
+def from_gmsh(path: Path) -> list[Piece]:
     import gmsh
 
     gmsh.initialize(readConfigFiles=False)

@@ -6,28 +6,23 @@ from pathlib import Path
 
 import numpy as np
 
-from .pieces import Numbered, Piece, Unreadable, refused, unknown_cells
+from .pieces import UPRIGHTS_FIRST, Numbered, Piece, Unreadable, damaged, refused, unknown_cells
 from .source import Source, at_line
 
-_HEXAHEDRON = (*range(12), 16, 17, 18, 19, 12, 13, 14, 15)
 # For each card: the shape, its corners, and its grid fields in VTK's order.
-ELEMENTS = {
-    **dict.fromkeys(
-        ("CTRIA3", "CTRIAR", "CTRAX3", "CPLSTN3", "CPLSTS3"), ("triangle", 3, range(3))
-    ),
-    **dict.fromkeys(("CTRIA6", "CTRIAX", "CPLSTN6", "CPLSTS6"), ("triangle", 3, range(6))),
-    **dict.fromkeys(("CTRIAX6", "CTRAX6"), ("triangle", 3, (0, 2, 4, 1, 3, 5))),
-    **dict.fromkeys(
-        ("CQUAD4", "CQUADR", "CSHEAR", "CQUADX4", "CPLSTN4", "CPLSTS4"),
-        ("quadrilateral", 4, range(4)),
-    ),
-    **dict.fromkeys(("CQUAD8", "CQUADX8", "CPLSTN8", "CPLSTS8"), ("quadrilateral", 4, range(8))),
-    **dict.fromkeys(("CQUAD", "CQUAD9", "CQUADX"), ("quadrilateral", 4, range(9))),
-    **dict.fromkeys(("CPYRAM", "CPYRA"), ("pyramid", 5, range(13))),
+_KINDS = {
+    "CTRIA3 CTRIAR CTRAX3 CPLSTN3 CPLSTS3": ("triangle", 3, range(3)),
+    "CTRIA6 CTRIAX CTRAX6 CPLSTN6 CPLSTS6": ("triangle", 3, range(6)),
+    "CTRIAX6": ("triangle", 3, (0, 2, 4, 1, 3, 5)),
+    "CQUAD4 CQUADR CSHEAR CQUADX4 CPLSTN4 CPLSTS4": ("quadrilateral", 4, range(4)),
+    "CQUAD8 CQUADX8 CPLSTN8 CPLSTS8": ("quadrilateral", 4, range(8)),
+    "CQUAD CQUAD9 CQUADX": ("quadrilateral", 4, range(9)),
+    "CPYRAM CPYRA": ("pyramid", 5, range(13)),
     "CTETRA": ("tetrahedron", 4, range(10)),
     "CPENTA": ("prism", 6, (*range(9), 12, 13, 14, 9, 10, 11)),
-    "CHEXA": ("hexahedron", 8, _HEXAHEDRON),
+    "CHEXA": ("hexahedron", 8, UPRIGHTS_FIRST),
 }
+ELEMENTS = {name: element for names, element in _KINDS.items() for name in names.split()}
 # Every element's name starts with a C. These are points, lines, or no elements.
 NO_CELLS = (
     r"C(BAR|BEAM|BEND|BUSH|DAMP|ELAS|FAST|GAP|MASS|ONM|ONROD|ROD|TUBE|VISC|WELD|SEAM|"
@@ -85,33 +80,44 @@ def _lines(source: Source, path: Path) -> Iterator[tuple[int, str]]:
 def _cards(lines: list[tuple[int, str]]) -> list[Card]:
     """Each card's name and fields, with its continuations, padded with blanks."""
     cards: list[Card] = []
+    # A continuation may stand anywhere, if it has the label that its card's line ends with.
+    waiting: dict[str, Card] = {}
+    strays = set()
     for index, (number, line) in enumerate(lines):
         if line.upper().startswith("ENDDATA"):
             if late := [n for n, text in lines[index:] if re.match(r"(?i)GRID|C[A-Z]{4}", text)]:
-                raise Unreadable(
-                    f"it has cards after ENDDATA, at line {late[0]}. Move or remove them"
-                )
+                raise Unreadable(f"it has cards after ENDDATA, at line {late[0]}. Move them")
             break
-        if "," in line:
-            name, *fields = (word.strip() for word in line.split(","))
-            count = 4 if "*" in name else 8
-            # The field after the last is a continuation's label, unless the line simply runs on.
-            if len(fields) <= count + 1 and not "".join(fields[count:]).isdigit():
-                fields = (fields + [""] * count)[:count]
-        else:
-            line = line.expandtabs(8)
-            name = line[:8].strip()
-            width = 16 if "*" in name else 8
-            fields = [line[start : start + width].strip() for start in range(8, 72, width)]
+        name, fields, label = _fields(line)
         if name[:1] in "+*" and cards:
-            cards[-1][1].extend(fields)
+            strays |= {name[1:].strip()} - waiting.keys()
+            card = waiting.pop(name[1:].strip(), cards[-1])
+            card[1].extend(fields)
         elif " " in name and name.split()[0].upper() in ("GRID", *ELEMENTS):
-            raise Unreadable(
-                f"line {number} has neither commas nor fields of 8 columns. Correct it"
-            )
+            raise damaged(f"line {number} has neither commas nor fields of 8 columns")
         else:
-            cards.append((number, [name.upper().rstrip("* "), *fields]))
+            cards.append(card := (number, [name.upper().rstrip("* "), *fields]))
+        if label:
+            waiting[label] = card
+    if early := strays & waiting.keys():
+        raise refused(f"the continuation {min(early)} before its card")
     return [(number, fields + [""] * (23 - len(fields))) for number, fields in cards]
+
+
+def _fields(line: str) -> tuple[str, list[str], str]:
+    """A line's name, its data, and the label of its continuation."""
+    if "," not in line:
+        line = line.expandtabs(8)
+        width = 16 if "*" in line[:8] else 8
+        fields = [line[start : start + width].strip() for start in range(8, 72, width)]
+        return line[:8].strip(), fields, line[73:80].strip()
+    name, *fields = (word.strip() for word in line.split(","))
+    count = 4 if "*" in name else 8
+    label = "".join(fields[count:])
+    if len(fields) > count + 1 or label.isdigit():
+        # The line simply runs on.
+        return name, fields, ""
+    return name, (fields + [""] * count)[:count], label[1:].strip()
 
 
 def _real(word: str) -> float:

@@ -30,6 +30,13 @@ SYNONYMS = {
     "hex": "hexahedron",
     "wedge": "prism",
 }
+# By dimension, the shapes that have each number of nodes.
+SHAPE_BY_NODES = {
+    2: {3: "tri", 6: "tri", 4: "quad", 8: "quad", 9: "quad"},
+    3: {4: "tet", 10: "tet", 5: "pyramid", 6: "prism", 15: "prism", 8: "hex", 20: "hex"},
+}
+# The nodes of a hexahedron that lists its upright edges before its top ones, in VTK's order.
+UPRIGHTS_FIRST = (*range(12), 16, 17, 18, 19, 12, 13, 14, 15)
 # Beyond this many runs of like cells, the file's order is given up for speed.
 MOST_RUNS = 2000
 
@@ -47,6 +54,10 @@ def shape_of(name: str) -> str:
     return shape
 
 
+def damaged(cause: str) -> Unreadable:
+    return Unreadable(f"{cause}. Export the mesh again")
+
+
 def unknown_cells(name: object) -> Unreadable:
     return Unreadable(
         f"it has cells of the type {name}, which are not supported. Export triangles or tetrahedra"
@@ -61,9 +72,7 @@ def refused(construct: str) -> Unreadable:
 
 def require_count(what: str, declared: int, found: int) -> None:
     if declared != found:
-        raise Unreadable(
-            f"it claims {declared:,} {what}, but {found:,} were found. Export the mesh again"
-        )
+        raise damaged(f"it claims {declared:,} {what}, but {found:,} were found")
 
 
 class CellBlock(NamedTuple):
@@ -92,7 +101,7 @@ class Piece:
         if not points.size:
             points = np.empty((0, 3))
         if points.ndim != 2 or points.shape[1] > 3:
-            raise Unreadable("its points do not have two or three coordinates. Export it again")
+            raise damaged("its points do not have two or three coordinates")
         self.points = np.pad(points, ((0, 0), (0, 3 - points.shape[1])))
 
     def add(self, name: str, cells: Any, reference: np.ndarray | None = None) -> "Piece":
@@ -131,11 +140,11 @@ class Piece:
 
     def _checked(self, nodes: np.ndarray) -> np.ndarray:
         if nodes.ndim != 2 or nodes.shape[1] < 3:
-            raise Unreadable("a cell has too few nodes for its type. Export the mesh again")
+            raise damaged("a cell has too few nodes for its type")
         if not (np.abs(nodes) < 2**53).all() or (nodes != np.rint(nodes)).any():
-            raise Unreadable("a cell's node number is not a whole number. Export the mesh again")
+            raise damaged("a cell's node number is not a whole number")
         if nodes.min() < 0 or nodes.max() >= len(self.points):
-            raise Unreadable("a cell names a node that is not in the file. Export the mesh again")
+            raise damaged("a cell names a node that is not in the file")
         return nodes.astype(np.int64)
 
 
@@ -156,7 +165,5 @@ class Numbered:
         try:
             cells = [(name, [row[node] for node in nodes]) for name, nodes in self.cells]
         except KeyError as error:
-            raise Unreadable(
-                f"a cell names node {error}, which is not in the file. Export the mesh again"
-            ) from None
+            raise damaged(f"a cell names node {error}, which is not in the file") from None
         return Piece(np.array(list(self.nodes.values()))).add_each(cells)

@@ -49,9 +49,9 @@ FORMATS = {
     "CGNS": Format(audited.read_cgns, ".cgns"),
     "MOAB": Format(audited.read_moab, ".h5m"),
     "HMF": Format(audited.read_hmf, ".hmf"),
-    "MED": Format(audited.whole("med", ".med"), ".med"),
+    "MED": Format(audited.read_med, ".med"),
     "Exodus": Format(audited.whole("exodus", ".e"), ".e .exo .ex2"),
-    "UGRID": Format(audited.whole("ugrid", ".ugrid"), ".ugrid"),
+    "UGRID": Format(audited.read_ugrid, ".ugrid"),
 }
 # These share their suffixes with Gmsh and Medit, and have marks too weak for any other file.
 NAMESAKES = {

@@ -12,21 +12,23 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from .pieces import Unreadable
+from .pieces import Unreadable, damaged
 
-# What a reader may take, beside one second for each MB and 200 bytes for each byte.
-BASE_SECONDS, BASE_MEMORY = 8, 4e9
+# The memory that a reader may take, beside 200 bytes for each byte.
+BASE_MEMORY = 4e9
+# To follow the one character that starts a comment. C writes 1.#INF, and 1#2 is damaged.
+NOT_IN_A_NUMBER = r"(?:(?<![\d.].)|(?!\d|IN[FD]|[QS]NAN|J\b))"
 
 
 class Source:
-    """`scratch` is a folder for copies. Each file that is opened extends the time and memory."""
+    """`scratch` is a folder for copies. Each MB that is opened adds a second of CPU time."""
 
     def __init__(self, path: Path, scratch: Path, most_bytes: float, seconds: float) -> None:
         self.path, self.scratch, self._most = path, scratch, most_bytes
         self._counted: set[Path] = set()
         self._bytes, self._open = 0, [path.resolve()]
         self._limits_memory = resource.getrlimit(resource.RLIMIT_DATA)[0] == resource.RLIM_INFINITY
-        signal.setitimer(signal.ITIMER_REAL, seconds)
+        signal.setitimer(signal.ITIMER_PROF, seconds)
         self._count(path)
 
     def _count(self, path: Path) -> None:
@@ -42,8 +44,8 @@ class Source:
                 "MB. Pass a coarser mesh, or raise the limit with the environment variable "
                 "MAEIG_MAX_FILE_MB"
             )
-        left = signal.getitimer(signal.ITIMER_REAL)[0]
-        signal.setitimer(signal.ITIMER_REAL, left + size / 1e6 + 0.05)
+        left = signal.getitimer(signal.ITIMER_PROF)[0]
+        signal.setitimer(signal.ITIMER_PROF, left + size / 1e6 + 0.05)
         if self._limits_memory:
             room = int(BASE_MEMORY + 200 * self._bytes)
             # macOS rejects this limit.
@@ -108,7 +110,7 @@ def parse_xml(data: bytes) -> ElementTree.Element:
     try:
         return ElementTree.fromstring(data.lstrip())
     except ElementTree.ParseError as error:
-        raise Unreadable(f"its XML is cut off or damaged ({error}). Export it again") from None
+        raise damaged(f"its XML is cut off or damaged ({error})") from None
 
 
 @contextmanager
@@ -119,15 +121,19 @@ def at_line(number: int, line: str) -> Iterator[None]:
     except Unreadable as error:
         raise Unreadable(f"at line {number}, {error}") from None
     except (ValueError, IndexError):
-        raise Unreadable(
-            f"line {number}, {line.strip()[:60]!r}, lacks a number, or has a word in the place of "
-            "one. Correct it"
-        ) from None
+        cause = "lacks a number, or has a word in the place of one. Correct it"
+        if re.search(r"(?i)\s[-+]?\d+,\d+(e[-+]?\d+)?(\s|$)", line):
+            cause = "has a decimal comma. Export it with decimal points"
+        raise Unreadable(f"line {number}, {line.strip()[:60]!r}, {cause}") from None
+
+
+def uncommented(text: str, mark: str) -> str:
+    return re.sub(rf"{mark[0]}{NOT_IN_A_NUMBER if len(mark) == 1 else mark[1:]}.*", "", text)
 
 
 def numbered_lines(text: str, comment: str) -> list[tuple[int, str]]:
     """The lines that hold more than a comment, with their numbers."""
-    lines = (line.partition(comment)[0].strip() for line in text.split("\n"))
+    lines = (line.strip() for line in uncommented(text, comment).split("\n"))
     return [(number, line) for number, line in enumerate(lines, 1) if line]
 
 
@@ -138,13 +144,10 @@ def real(word: str) -> float:
 def table(words: list[str], start: int, rows: int, width: int, what: str) -> np.ndarray:
     """So many rows of numbers, from a list of words."""
     if rows < 0 or start + rows * width > len(words):
-        raise Unreadable(f"it claims {rows:,} {what}, more than it holds. Export it again")
+        raise damaged(f"it claims {rows:,} {what}, more than it holds")
     try:
-        return np.array([real(word) for word in words[start : start + rows * width]]).reshape(
-            rows, width
-        )
+        values = [real(word) for word in words[start : start + rows * width]]
     except ValueError as error:
         word = str(error).rpartition(" ")[2]
-        raise Unreadable(
-            f"it claims {rows:,} {what}, but has {word} among their numbers. Export it again"
-        ) from None
+        raise damaged(f"it claims {rows:,} {what}, but has {word} among their numbers") from None
+    return np.reshape(values, (rows, width))

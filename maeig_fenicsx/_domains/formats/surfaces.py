@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .pieces import Piece, Unreadable, refused, require_count
+from .pieces import Piece, damaged, refused, require_count
 from .source import Source, at_line, numbered_lines, real
 
 # What else an OBJ file may have: points, lines, and how things are drawn.
@@ -15,22 +15,11 @@ OBJ_OTHERS = (
     r"v[tnpc]|[plosg]|mg|usemtl|mtllib|usemap|maplib|bevel|lod|[cd]_interp|(shadow|trace)_obj|"
     r"cstype|deg|curv2?|parm|end|[cs]tech"
 )
-PLY_TYPES = {
-    name: code
-    for code, names in {
-        "b": "char int8",
-        "B": "uchar uint8",
-        "h": "short int16",
-        "H": "ushort uint16",
-        "i": "int int32",
-        "I": "uint uint32",
-        "q": "int64",
-        "Q": "uint64",
-        "f": "float float32",
-        "d": "double float64",
-    }.items()
-    for name in names.split()
-}
+# The letters that `struct` has for PLY's types, by their old names and their new ones.
+PLY_TYPES = {"char": "b", "uchar": "B", "short": "h", "ushort": "H", "int": "i", "uint": "I"}
+PLY_TYPES |= {"int8": "b", "uint8": "B", "int16": "h", "uint16": "H", "int32": "i", "uint32": "I"}
+PLY_TYPES |= {"float": "f", "double": "d", "float32": "f", "float64": "d"}
+PLY_TYPES |= {"int64": "q", "uint64": "Q"}
 PLY_OTHERS = ("vertex", "edge", "material", "camera")
 
 
@@ -89,15 +78,15 @@ def read_stl(source: Source) -> list[Piece]:
         require_count(
             "vertices in its facets", 3 * len(re.findall(r"\bouter\s+loop", text)), len(rows)
         )
-        if "endsolid" not in text[text.rfind("vertex") :]:
-            raise Unreadable("it is cut off (endsolid is missing). Export it again")
+        if not re.search(r"end\s*solid", text[max(text.rfind("vertex"), 0) :]):
+            raise damaged("it is cut off (endsolid is missing)")
     return [Piece(points).add("triangle", np.arange(len(points)).reshape(-1, 3))]
 
 
 def read_ply(source: Source) -> list[Piece]:
     parts = re.split(rb"end_header[ \t]*(?:\r?\n|\r)", source.data(), maxsplit=1)
     if len(parts) != 2 or not parts[0].startswith(b"ply"):
-        raise Unreadable("it has no header from `ply` to `end_header`. Export it again")
+        raise damaged("it has no header from `ply` to `end_header`")
     elements: list[tuple[str, int, list[list[str]]]] = []
     form = ""
     for number, line in enumerate(parts[0].decode("latin-1").splitlines(), 1):
@@ -119,7 +108,7 @@ def read_ply(source: Source) -> list[Piece]:
                 {words[-1]: _ply_value(take, words) for words in properties} for _ in range(count)
             ]
         except (IndexError, struct.error):
-            raise Unreadable(f"it ends within its {count:,} {name} rows. Export it again") from None
+            raise damaged(f"it ends within its {count:,} {name} rows") from None
         if name == "vertex":
             points += [[row["x"], row["y"], row.get("z", 0)] for row in rows]
         elif name not in PLY_OTHERS:
@@ -132,7 +121,7 @@ def read_ply(source: Source) -> list[Piece]:
                 rings = [ring for ring in rings if -1 not in ring]
             faces += rings
     if not finish():
-        raise Unreadable("it holds more than its header claims. Export it again")
+        raise damaged("it holds more than its header claims")
     return [Piece(np.array(points)).add_faces(faces)]
 
 
@@ -150,8 +139,7 @@ def _ply_numbers(body: bytes, form: str) -> tuple[Callable[[str, int], Any], Cal
         nonlocal at
         if form == "ascii":
             at += count
-            values = [float(words[index]) for index in range(at - count, at)]
-            return np.array(values, dtype="f4").tolist() if PLY_TYPES[kind] == "f" else values
+            return [float(words[index]) for index in range(at - count, at)]
         layout = f"{'>' if 'big' in form else '<'}{count}{PLY_TYPES[kind]}"
         start, at = at, at + struct.calcsize(layout)
         return struct.unpack_from(layout, body, start)

@@ -5,8 +5,18 @@ import re
 
 import numpy as np
 
-from .pieces import Numbered, Piece, Unreadable, refused, require_count, unknown_cells
-from .source import Source, at_line, numbered_lines, real, table
+from .pieces import (
+    SHAPE_BY_NODES,
+    UPRIGHTS_FIRST,
+    Numbered,
+    Piece,
+    Unreadable,
+    damaged,
+    refused,
+    require_count,
+    unknown_cells,
+)
+from .source import Source, at_line, numbered_lines, real, table, uncommented
 
 MEDIT_CELLS = {
     "triangles": ("triangle", 3),
@@ -26,9 +36,9 @@ MEDIT_SHAPES = (
     r"(triangles|quadrilaterals|(tetra|hexa|penta|poly)h?edra|prisms|pyramids|polygons)"
     r"([pq]\d(ordering)?)?|include"
 )
-SU2_CELLS = {1: 1, 3: 2, 5: 3, 9: 4, 10: 4, 12: 8, 13: 6, 14: 5}
-SU2_SHAPES = {1: "point", 3: "line", 5: "tri", 9: "quad", 10: "tet", 12: "hex", 13: "prism"}
-SU2_SHAPES |= {14: "pyramid"}
+SU2_CELLS = {1: ("point", 1), 3: ("line", 2), 5: ("tri", 3), 9: ("quad", 4), 10: ("tet", 4)}
+SU2_CELLS |= {12: ("hex", 8), 13: ("prism", 6), 14: ("pyramid", 5)}
+TECPLOT_OPTION = r"[\s,]*(\w+)\s*=\s*(\([^)]*\)|\"[^\"]*\"|[^\s,]+)"
 TECPLOT_CELLS = {
     "LINESEG": ("line", 2),
     "TRIANGLE": ("triangle", 3),
@@ -36,33 +46,26 @@ TECPLOT_CELLS = {
     "TETRAHEDRON": ("tetrahedron", 4),
     "BRICK": ("hexahedron", 8),
 }
-KRATOS_SHAPES = {
-    2: {3: "triangle", 6: "triangle", 4: "quad", 8: "quad", 9: "quad"},
-    3: {4: "tet", 10: "tet", 5: "pyramid", 6: "prism", 8: "hex", 20: "hex"},
-}
 
 
 def read_freefem(source: Source) -> list[Piece]:
-    text = source.text().strip()
-    words, d = (
-        text.split(),
-        len([line for line in text.splitlines() if line.strip()][1].split()) - 1,
-    )
+    lines = [line.split() for line in source.text().splitlines() if line.strip()]
+    words, d = [word for line in lines for word in line], len(lines[1]) - 1
     vertices, cells, sides = map(int, words[:3])
     points = table(words, 3, vertices, d + 1, "vertices")
     rows = table(words, 3 + points.size, cells, d + 2, "cells")
     if len(words) > 3 + points.size + rows.size + sides * (d + 1):
-        raise Unreadable("it holds more numbers than its header claims. Export the mesh again")
+        raise damaged("it holds more numbers than its header claims")
     return [Piece(points[:, :d]).add("triangle" if d == 2 else "tetrahedron", rows[:, :-1] - 1)]
 
 
 def read_medit(source: Source) -> list[Piece]:
-    words = re.sub('#.*|".*"', "", source.text()).lower().split()
+    words = re.sub('".*"', "", uncommented(source.text(), "#")).lower().split()
 
     def section(start: int, width: int) -> np.ndarray:
         rows = table(words, start + 2, int(words[start + 1]), width + 1, words[start])
         if "".join(words[start + 2 + rows.size :][:1]).lstrip("+-.")[:1].isdigit():
-            raise Unreadable(f"it holds more {words[start]} than it claims. Export it again")
+            raise damaged(f"it holds more {words[start]} than it claims")
         return rows[:, :-1]
 
     for name in ("dimension", "vertices"):
@@ -122,8 +125,8 @@ def read_su2(source: Source) -> list[Piece]:
                 if key == "NPOIN":
                     points.append([real(words[axis]) for axis in range(d)])
                 elif (code := int(words[0])) in SU2_CELLS:
-                    nodes = [int(words[1 + i]) for i in range(SU2_CELLS[code])]
-                    cells.append((SU2_SHAPES[code], nodes))
+                    shape, count = SU2_CELLS[code]
+                    cells.append((shape, [int(words[1 + i]) for i in range(count)]))
                 else:
                     raise unknown_cells(code)
     require_count("zones", declared or len(zones), len(zones))
@@ -144,19 +147,27 @@ def read_tecplot(source: Source) -> list[Piece]:
     if not (axes[0] and axes[1]):
         raise Unreadable("its VARIABLES have no X and Y. Name the coordinates so")
     columns = [found[0] for found in axes if found]
-    return [
-        _tecplot_zone(zone, number, len(names), columns) for number, zone in enumerate(zones, 1)
-    ]
+    pieces, inherited = [], dict[str, str]()
+    for number, zone in enumerate(zones, 1):
+        header = re.match(f"({TECPLOT_OPTION})*", zone)
+        assert header
+        options = dict(re.findall(TECPLOT_OPTION, header[0]))
+        # An old-style zone of elements keeps the last one's format and type, unless it has its own.
+        if options.keys() & {"E", "ELEMENTS"} and not options.keys() & {"ZONETYPE", "DATAPACKING"}:
+            options = inherited | options
+            inherited = {key: options[key] for key in ("F", "ET") if key in options}
+        pieces.append(_tecplot_zone(options, zone[header.end() :], number, len(names), columns))
+    return pieces
 
 
-def _tecplot_zone(zone: str, number: int, variables: int, columns: list[int]) -> Piece:
-    pair = r"[\s,]*(\w+)\s*=\s*(\([^)]*\)|\"[^\"]*\"|[^\s,]+)"
-    header = re.match(f"({pair})*", zone)
-    assert header
-    options = dict(re.findall(pair, header[0]))
+def _tecplot_zone(
+    options: dict[str, str], body: str, number: int, variables: int, columns: list[int]
+) -> Piece:
     for name in {"VARSHARELIST", "CONNECTIVITYSHAREZONE", "PASSIVEVARLIST", "D"} & options.keys():
         raise refused(f"{name} in zone {number}")
     kind = options.get("ET") or options.get("ZONETYPE", "ORDERED").removeprefix("FE")
+    if kind == "ORDERED" and options.keys() & {"E", "ELEMENTS"}:
+        raise refused(f"elements with no ET or ZONETYPE in zone {number}")
     if kind == "ORDERED" and options.get("J", "1") == options.get("K", "1") == "1":
         return Piece(np.empty(0))
     if kind not in TECPLOT_CELLS:
@@ -167,7 +178,7 @@ def _tecplot_zone(zone: str, number: int, variables: int, columns: list[int]) ->
     for spans in re.findall(r"\[([^\]]*)\]\s*=\s*CELL", options.get("VARLOCATION", "")):
         for first, last in re.findall(r"(\d+)(?:\s*-\s*(\d+))?", spans):
             sizes[int(first) - 1 : int(last or first)] = cells
-    (shape, width), body = TECPLOT_CELLS[kind], zone[header.end() :]
+    shape, width = TECPLOT_CELLS[kind]
     words = re.split(r"(?m)^\s*(?:TEXT|GEOMETRY)\b", body)[0].replace(",", " ").split()
     require_count(f"numbers in zone {number}", int(sizes.sum()) + cells * width, len(words))
     values = table(words, 0, len(words), 1, "numbers").ravel()
@@ -190,9 +201,10 @@ def read_kratos(source: Source) -> list[Piece]:
                 mesh.add_node(int(words[0]), [real(word) for word in words[1:]])
             elif block[0] in ("Elements", "Conditions", "Geometries"):
                 nodes = [int(word) for word in words[1 if block[0] == "Geometries" else 2 :]]
+                nodes = [nodes[i] for i in UPRIGHTS_FIRST] if len(nodes) == 20 else nodes
                 mesh.cells.append((_kratos_shape(block[0], block[1], len(nodes)), nodes))
     if block[0]:
-        raise Unreadable(f"it is cut off within its {block[0]}. Export the mesh again")
+        raise damaged(f"it is cut off within its {block[0]}")
     return [mesh.piece()]
 
 
@@ -207,6 +219,6 @@ def _kratos_shape(block: str, name: str, count: int) -> str:
         d = 3
     else:
         d = space - (block == "Conditions")
-    if d > 1 and count not in KRATOS_SHAPES[d]:
+    if d > 1 and (count not in SHAPE_BY_NODES[d] or count == 15):
         raise unknown_cells(name)
-    return KRATOS_SHAPES[d][count] if d > 1 else "line"
+    return SHAPE_BY_NODES[d][count] if d > 1 else "line"

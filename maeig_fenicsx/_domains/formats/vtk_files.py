@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .pieces import MOST_RUNS, Piece, Unreadable, refused, require_count, unknown_cells
+from .pieces import MOST_RUNS, Piece, Unreadable, damaged, refused, require_count, unknown_cells
 from .source import Source, parse_xml
 
 DATA_SETS = ("UnstructuredGrid", "PolyData", "StructuredGrid", "RectilinearGrid", "ImageData")
@@ -40,7 +40,10 @@ def read_xml(source: Source, path: Path | None = None) -> list[Piece]:
     if len(root.findall(kind or "*")) != 1:
         raise refused(f"{len(root.findall(kind or '*'))} <{kind}> elements in one file")
     if kind in DATA_SETS:
-        path = path if len(data) == path.stat().st_size else source.copy(data, ".xml")
+        # VTK would round these numbers to single precision.
+        singles = rb'(<DataArray(?=[^>]*format="ascii")[^>]*type=")Float32'
+        data = re.sub(singles, rb"\1Float64", head) + data[len(head) :]
+        path = source.copy(data, ".xml")
         grid = _read_data_set(kind, path)
         counts = [f"NumberOf{name}" for name in ("Cells", "Verts", "Lines", "Strips", "Polys")]
         if kind in DATA_SETS[:2]:
@@ -99,10 +102,12 @@ def read_legacy(source: Source, path: Path | None = None) -> list[Piece]:
     data = source.data(path).lstrip()
     if not re.search(rb"(?i)[\r\n]\s*BINARY\s", data[:999]):
         data = re.sub(rb"\r+\n?", b"\n", data)
+        data = re.sub(rb"(?mi)^(\s*(POINTS|[XYZ]_COORDINATES)\s+\d+\s+)float", rb"\1double", data)
     body = data.split(b"\n", 2)[-1]
     is_composite = re.search(rb"(?mi)^CHILDREN\s", body)
-    sections = rb"DATASET|POINTS|CELLS|CELL_TYPES|POLYGONS|TRIANGLE_STRIPS"
-    found = [m.upper() for m in re.findall(rb"(?mi)^[ \t]*(%b)[ \t]+\w" % sections, body)]
+    # A field may have any name, but is followed by two counts and a type.
+    sections = rb"(?mi)^[ \t]*(DATASET|POINTS|CELLS|CELL_TYPES|POLYGONS|TRIANGLE_STRIPS)[ \t]+"
+    found = [m.upper() for m in re.findall(sections + rb"(?!\d+ +\d+ +[a-z])\w", body)]
     if not is_composite:
         if twice := [name.decode() for name in found if found.count(name) > 1]:
             raise refused(f"more than one {twice[0]} section")
@@ -116,7 +121,8 @@ def read_legacy(source: Source, path: Path | None = None) -> list[Piece]:
     reader.Update()
     _require_silence(log)
     grid = reader.GetOutputDataObject(0)
-    if declared := not is_composite and re.search(rb"(?mi)^[ \t]*CELL_TYPES\s+(\d+)", body):
+    declared = re.search(rb"(?mi)^[ \t]*CELL_TYPES\s+(\d+)\b(?! +\d+ +[a-z])", body)
+    if declared and not is_composite:
         require_count("cells", int(declared[1]), grid.GetNumberOfCells())
     return pieces_of(grid)
 
@@ -165,7 +171,7 @@ def pieces_of(data: Any) -> list[Piece]:
     if (ghosts := grid.GetCellData().GetArray(ARRAYS[0])) is not None:
         types[vtk_to_numpy(ghosts).astype(np.int64).ravel() & HIDDEN_CELL > 0] = 0
     if offsets[-1] != len(nodes) or (np.diff(offsets) < 0).any():
-        raise Unreadable("its cells' offsets do not fit their nodes. Export the mesh again")
+        raise damaged("its cells' offsets do not fit their nodes")
     kinds = 256 * np.diff(offsets) + types
     runs = np.split(np.arange(len(kinds)), np.flatnonzero(np.diff(kinds)) + 1)
     if len(runs) > MOST_RUNS:
@@ -204,7 +210,7 @@ def _add(piece: Piece, grid: Any, number: int, run: np.ndarray, cells: np.ndarra
 def _reference(grid: Any, index: int, shape: str, cells: np.ndarray) -> np.ndarray:
     """Where VTK has the nodes of such a cell, so that no node order is written down here."""
     if cells.size and not 0 <= cells.min() <= cells.max() < grid.GetNumberOfPoints():
-        raise Unreadable("a cell names a node that is not in the file. Export the mesh again")
+        raise damaged("a cell names a node that is not in the file")
     reference = np.reshape(grid.GetCell(index).GetParametricCoords(), (-1, 3))
     require_count(f"nodes for a {shape}", cells.shape[1], len(reference))
     if shape == "pyramid":
@@ -224,7 +230,7 @@ def _add_polyhedra(piece: Piece, grid: Any, run: np.ndarray) -> None:
             # Both neighbours start at the same corner, and so cut a face alike.
             surface.add("polygon", [np.roll(ring, -np.argmin(ring))])
         if not surface.blocks:
-            raise Unreadable(f"the polyhedron that is cell {index} has no faces. Export it again")
+            raise damaged(f"the polyhedron that is cell {index} has no faces")
         triangles = np.concatenate([block.nodes for block in surface.blocks])
         cones.append(np.insert(triangles, 0, len(piece.points) + len(centres), axis=1))
         centres.append(piece.points[np.unique(triangles)].mean(axis=0))

@@ -8,7 +8,16 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from .pieces import DIMENSION, Piece, Unreadable, refused, require_count, shape_of, unknown_cells
+from .pieces import (
+    DIMENSION,
+    Piece,
+    Unreadable,
+    damaged,
+    refused,
+    require_count,
+    shape_of,
+    unknown_cells,
+)
 from .source import Source
 
 # A mixed topology's codes. A count of 0 means that the cell gives its own.
@@ -51,7 +60,7 @@ class Node(NamedTuple):
 def read(source: Source) -> list[Piece]:
     root = source.xml()
     if root.tag != "Xdmf":
-        raise Unreadable(f"it holds <{root.tag}>, and not <Xdmf>. Export the mesh again")
+        raise damaged(f"it holds <{root.tag}>, and not <Xdmf>")
     return list(_Document(source).pieces(Node(root, root, source.path), "", 0))
 
 
@@ -74,10 +83,7 @@ class _Document:
         if node.element.tag == "Grid" and kind == "uniform" and not inner:
             parts = [self._children(node, tag) for tag in ("Topology", "Geometry")]
             if [len(part) for part in parts] != [1, 1]:
-                raise Unreadable(
-                    f"the grid {node.get('Name')!r} does not have one Topology and one Geometry. "
-                    "Export the mesh again"
-                )
+                raise damaged(f"the grid {node.get('Name')!r} needs one Topology and one Geometry")
             (topology,), (geometry,) = parts
             if (key := (step, topology.element, geometry.element)) not in self._seen:
                 self._seen.add(key)
@@ -150,9 +156,7 @@ class _Document:
             size = re.sub(r"\D", "", kind) or topology.get("NodesPerElement")
             width = int(size or (data.shape[-1] if data.ndim > 1 else CORNERS[shape]))
             if not width or data.size % width:
-                raise Unreadable(
-                    f"its {kind} cells do not have {width} nodes each. Export it again"
-                )
+                raise damaged(f"its {kind} cells do not have {width} nodes each")
             count = data.size // width
             piece.add(shape, data.reshape(-1, width).astype(float) - base)
         declared = int(topology.get("NumberOfElements", default="0"))
@@ -175,7 +179,7 @@ class _Document:
             name, _, dataset = text.rpartition(":")
             with h5py.File(self._source.named(name, item.path), "r") as file:
                 if dataset not in file:
-                    raise Unreadable(f"{name} has no data set {dataset}. Export the mesh again")
+                    raise damaged(f"{name} has no data set {dataset}")
                 values = file[dataset][()]
         elif form == "BINARY" and item.get("Compression", default="Raw") == "Raw":
             letter = {"Float": "f", "Int": "i", "UInt": "u"}[
@@ -207,7 +211,7 @@ def _mixed(data: list[int], base: int) -> Iterator[tuple[str, list[int]]]:
         if not count and at < len(data):
             count, at = data[at], at + 1
         if count <= 0 or at + count > len(data):
-            raise Unreadable("its mixed topology ends within a cell. Export the mesh again")
+            raise damaged("its mixed topology ends within a cell")
         yield shape, [node - base for node in data[at : at + count]]
         at += count
 
@@ -238,5 +242,5 @@ def _select(root: Element, pointer: str) -> list[Element]:
                     raise refused(f"the reference {pointer}")
             found += children
     if not found:
-        raise Unreadable(f"its reference {pointer} leads nowhere. Export the mesh again")
+        raise damaged(f"its reference {pointer} leads nowhere")
     return found

@@ -14,7 +14,8 @@ import numpy as np
 
 from ..._numerics.arrays import Floats
 from ..._runtime.errors import InputError
-from ..convex.corners import convex_corners
+from ..convex.corners import polygon
+from ..formats.source import NOT_IN_A_NUMBER
 
 # The commas that separate are those outside quotes.
 _OUTSIDE_QUOTES = r'(?=(?:[^"]*"[^"]*")*[^"]*$)'
@@ -36,6 +37,10 @@ _PLAIN = str.maketrans(
 )
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.ASCII)
 _NO_VALUE = re.compile(r"[+-]?(nan|inf\w*|na|n/a|null|none|\*+|#.*)", re.IGNORECASE)
+# These are no comments: a spreadsheet's #REF!, C's 1.#INF, 1#2, 5!, 50%, and Julia's 3//2.
+_COMMENT = re.compile(
+    rf"(#(?![A-Z/0]+[!?]|N/A){NOT_IN_A_NUMBER}|(?<![\w?.])!|(?<![\d.])%|(?<![\d.])//|//(?![-+.\d])).*"
+)
 _LONGEST_LINE = 2000
 
 
@@ -69,7 +74,7 @@ def number(text: str, mark: str = ".", *, grouped: bool = False) -> float | None
     signs = " '" + group * (grouped or mark in text)
     if re.fullmatch(rf"[+-]?[1-9]\d{{0,2}}([{signs}]\d{{3}})+([{mark}]\d+)?", text):
         text = re.sub(f"[{signs}]", "", text)
-    parts = text.replace(mark, ".").split("/")
+    parts = re.split("//?", text.replace(mark, "."))
     if group in text or len(parts) > 2 or not all(_NUMBER.fullmatch(part) for part in parts):
         return None
     top, bottom = float(parts[0]), float(parts[1]) if len(parts) == 2 else 1.0
@@ -117,8 +122,7 @@ def parse(data: bytes, notes: list[str] | None = None) -> tuple[Floats, list[str
     if len(table) == 2 and table[0].numbers > 2:
         across = [[value for value in row.values if value is not None] for row in table]
         return scale * np.array(across).T, [f"column {i + 1}" for i in range(len(across[0]))]
-    columns = _coordinate_columns(titles, table, [] if notes is None else notes)
-    points = np.array([[row.values[i] for i in columns] for row in table], dtype=float)
+    points = _coordinates(titles, table, [] if notes is None else notes)
     return scale * points, [f"line {row.line}" for row in table]
 
 
@@ -133,8 +137,7 @@ def _lines(text: str) -> list[tuple[int, str]]:
                 "negative. Write it with a minus sign, or without the brackets."
             )
         line = re.sub(r"^\s*\w+\s*=\s*(np\.array\()?(?=\[)", "", line).translate(_PLAIN)
-        # A spreadsheet's #REF! is no comment, and 50% is not 50.
-        line = re.sub(r"(#(?![A-Z/0]+[!?]|N/A)|(?<![\w?])!|(?<!\d)%|//).*", "", line).strip(" ")
+        line = _COMMENT.sub("", line).strip(" ")
         if re.fullmatch(r'"[^"]*[,;\t][^"]*"', line):
             line = line[1:-1]
         if re.search(r"\w", line):
@@ -219,65 +222,70 @@ def _refuse_thousands(table: list[_Row]) -> None:
         )
 
 
-def _coordinate_columns(titles: list[_Row], table: list[_Row], notes: list[str]) -> list[int]:
-    first = table[0]
-    columns = list(first.shape)
+def _headings(titles: list[_Row], width: int) -> list[str]:
+    """The columns' names, which are empty if there is no row of them."""
     names = [cell.lower() for cell in titles[-1].cells] if titles else []
-    if len(names) <= len(first.cells) and {"theta", "θ", "phi", "φ", "angle"} & {
-        word for name in names for word in re.findall(r"[^\W\d_]+", name)
-    }:
+    words = {word for name in names for word in re.findall(r"[^\W\d_]+", name)}
+    if len(names) <= width and words & {"theta", "θ", "phi", "φ", "angle"}:
         raise titles[-1].refuse("names polar coordinates. Convert them to x and y")
-
-    def values(column: int) -> list[float | None]:
-        return [row.values[column] for row in table]
-
-    varying = [i for i in columns if len(set(values(i))) > 1]
-    is_headed = len(names) in (len(first.cells), len(first.cells) - 1) and all(names[1:])
     # R leaves the column of row names without a heading.
-    names = [""] * (len(first.cells) - len(names)) + names
-    if len(names) == len(first.cells):
-        x, y, z = (
-            [i for i in columns if re.search(rf"(^|[\W_]){c}($|[\W_])", names[i])] for c in "xyz"
-        )
-        if len(x) == len(y) == 1 and x != y:
-            if not set(z) & set(varying):
-                return x + y
-            if len(z) == 1 and z not in (x, y):
-                return x + y + z
+    return [""] * (width - len(names)) + names if len(names) <= width else [""] * width
+
+
+def _named_columns(names: list[str], columns: dict[int, Floats]) -> list[int] | None:
+    """Those headed x, y and z, without a z that is constant."""
+    x, y, z = (
+        [i for i in columns if re.search(rf"(^|[\W_]){c}($|[\W_])", names[i])] for c in "xyz"
+    )
+    found = x + y + [i for i in z if np.ptp(columns[i])]
+    return found if len(x) == len(y) == 1 and len(set(found)) == len(found) <= 3 else None
+
+
+def _unnamed_columns(names: list[str], columns: dict[int, Floats], notes: list[str]) -> list[int]:
+    """Those that vary, without one that counts the rows. None are given if that is in doubt."""
+    first, *others = columns
     if len(columns) == 2:
-        return columns
-    index, count = values(columns[0]), len(table)
-    runs = [[start + i for i in range(count)] for start in (0, 1)]
-    is_numbered = any(index in (run, run[:-1] + run[:1]) for run in runs)
-    if len(varying) > 2 and is_numbered:
-        varying.remove(columns[0])
-    # With four columns, constant ones could be the halves of numbers with decimal commas.
-    if len(varying) == 2 and (len(columns) == 3 or (varying == columns[1:3] and index in runs)):
-        if is_numbered and len(columns) == 3 and columns[0] not in varying and not is_headed:
+        return list(columns)
+    # A closing point may repeat the first number.
+    steps, is_headed = np.diff(columns[first]), all(names[1:])
+    is_count = columns[first][0] in (0, 1) and (steps[:-1] == 1).all()
+    is_count = is_count and steps[-1:].sum() in (1, 1 - len(steps))
+    varying = [i for i in columns if np.ptp(columns[i])]
+    if is_count and len(varying) > 2:
+        varying.remove(first)
+        if len(columns) == 3 and not is_headed:
             notes.append(
                 "the first of its three columns counts the rows, so it was not taken for x. "
                 "If it is x, head the columns x, y and z"
             )
-        return varying
-    if len(varying) == 3 and len(columns) == 3 + is_numbered:
-        stems = {re.sub(r"\d", "", names[i]) for i in varying} if is_headed else {""}
-        points = np.array([values(i) for i in varying], dtype=float).T
-        if len(stems) == 1 and not _has_labels(points, table):
-            return varying
-    raise first.refuse(
-        f"has {len(columns)} numbers, so the coordinates are ambiguous. Head their columns x and "
-        "y, or x, y and z; decimal commas need semicolons between the columns"
-    )
+    if len(varying) == 2:
+        # With four columns, constant ones could be the halves of numbers with decimal commas.
+        return varying if len(columns) == 3 or (is_count and varying == others[:2]) else []
+    are_alike = not is_headed or len({re.sub(r"\d", "", names[i]) for i in varying}) == 1
+    if len(varying) == 3 and len(columns) == 3 + is_count and are_alike:
+        return [] if _has_labels(np.column_stack([columns[i] for i in varying])) else varying
+    return []
 
 
-def _has_labels(points: Floats, table: list[_Row]) -> bool:
-    """Whether three columns could be a polygon with numbered corners, or have pandas' heading."""
-    if table[0].cells == ["0", "1", "2"] and all("." in c for r in table[1:] for c in r.cells):
-        return True
+def _coordinates(titles: list[_Row], table: list[_Row], notes: list[str]) -> Floats:
+    first = table[0]
+    columns = {i: np.array([row.values[i] for row in table], dtype=float) for i in first.shape}
+    names = _headings(titles, len(first.cells))
+    chosen = _named_columns(names, columns) or _unnamed_columns(names, columns, notes)
+    is_pandas_heading = first.cells == ["0", "1", "2"] and not any(names)
+    if not chosen or (is_pandas_heading and all("." in c for r in table[1:] for c in r.cells)):
+        raise first.refuse(
+            f"has {len(columns)} numbers, so the coordinates are ambiguous. Head their columns x "
+            "and y, or x, y and z; decimal commas need semicolons between the columns"
+        )
+    return np.column_stack([columns[i] for i in chosen])
+
+
+def _has_labels(points: Floats) -> bool:
+    """Whether three columns could be a polygon with numbered corners."""
     for column in (0, 2):
         labels = points[:, column]
         if (labels == np.rint(labels)).all() and (np.diff(labels) > 0).all():
             with suppress(InputError):
-                convex_corners(np.delete(points, column, axis=1), [""] * len(points))
-                return True
+                return bool(polygon(np.delete(points, column, axis=1), hull=False))
     return False

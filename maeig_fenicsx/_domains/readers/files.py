@@ -1,5 +1,6 @@
 """Telling what a file is, and reading it as a domain. These functions run on one rank."""
 
+import pickle
 import tempfile
 from pathlib import Path
 
@@ -11,13 +12,14 @@ from ..._runtime.script import run_script
 from ..convex.corners import from_array, from_points
 from ..convex.covered import from_pieces
 from ..domain import Domain
-from ..formats import transfer
 from ..formats.pieces import Piece, Unreadable
 from ..formats.registry import identify
 from . import corner_list
 from .geometries import from_json, from_wkt
 
 CORNER_LISTS = (".csv", ".tsv", ".txt", ".dat", ".xyz")
+# A Gmsh script has to mesh, and so gets this many times a reader's time.
+SCRIPT_FACTOR = 75
 GEOMETRIES = {".wkt": from_wkt, ".json": from_json, ".geojson": from_json}
 
 
@@ -60,7 +62,7 @@ def _read(path: Path, hull: bool) -> Domain:
         domain = from_points(points, names, hull=hull)
     except InputError as error:
         raise InputError(" Note that ".join([str(error), *notes])) from None
-    domain.note = notes[0] if notes else domain.note
+    domain.note = "; ".join(filter(None, [*notes, domain.note])) or None
     return domain
 
 
@@ -79,15 +81,20 @@ def _array(path: Path) -> np.ndarray:
 
 
 def _pieces(path: Path, name: str) -> list[Piece]:
-    worker, most = Path(transfer.__file__).with_name("worker.py"), min(limit("FILE_MB"), 1e6)
+    worker, most = Path(__file__).parents[1] / "formats/worker.py", min(limit("FILE_MB"), 1e6)
     with tempfile.TemporaryDirectory(prefix="maeig-") as temporary:
-        folder, seconds = Path(temporary), transfer.SCRIPT_SECONDS + most
-        ending = run_script(worker, folder, name, path.absolute(), str(1e6 * most), seconds=seconds)
-        if (folder / "error.txt").exists():
-            raise InputError(f"cannot read it as {name}: {(folder / 'error.txt').read_text()}")
-        if ending or not (folder / "pieces.json").exists():
+        folder, seconds = Path(temporary), min(limit("READ_SECONDS"), 1e6)
+        if path.suffix.lower() == ".geo":
+            seconds *= SCRIPT_FACTOR
+        words = name, path.absolute(), str(1e6 * most), str(seconds)
+        # The reader times its own work. This only ends one that waits for ever.
+        ending = run_script(worker, folder, *words, seconds=min(100 * seconds + most + 600, 1e6))
+        if ending or not (folder / "answer").exists():
             raise InputError(
                 f"the reader of {name} {ending or 'quit'}, so the file may be damaged. Export the "
                 "mesh again."
             )
-        return transfer.load(folder)
+        answer = pickle.loads((folder / "answer").read_bytes())
+    if isinstance(answer, str):
+        raise InputError(f"cannot read it as {name}: {answer.replace(f'{folder}/', '')}")
+    return list(answer)

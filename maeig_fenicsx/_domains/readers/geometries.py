@@ -9,11 +9,13 @@ import numpy as np
 
 from ..._numerics.arrays import Floats
 from ..._runtime.errors import InputError
-from ..convex.corners import from_array, from_points
+from ..convex.corners import from_array, from_points, polygon
 from ..convex.covered import from_pieces
 from ..convex.hull import HULL_ADVICE, describe
 from ..domain import Domain
 from ..formats.pieces import Piece
+
+type Part = tuple[str, list[Floats]]
 
 MEMBERS = {"featurecollection": "features", "geometrycollection": "geometries"}
 # For each type: what its parts are, and how many lists enclose a part's positions.
@@ -42,13 +44,27 @@ def from_json(text: str, *, hull: bool) -> Domain:
         content = json.loads(text, object_pairs_hook=unique)
     except (json.JSONDecodeError, RecursionError) as error:
         raise InputError(f"it is not JSON: {error}. Correct it, or export it again.") from None
-    return (from_geometry if isinstance(content, dict) else from_array)(content, hull=hull)
+    return (from_geojson if isinstance(content, dict) else from_array)(content, hull=hull)
 
 
-def from_geometry(geometry: Any, *, hull: bool) -> Domain:
-    """The one polygon, or else the one closed line. Points and lines beside it have no area."""
+def from_geojson(geometry: Any, *, hull: bool) -> Domain:
+    """A third number is an altitude (RFC 7946), so the domain is the plan."""
+    parts = _checked_parts(geometry)
+    heights = {z for _, rings in parts for ring in rings for z in ring[:, 2].tolist()}
+    if len(heights) < 2 or any(kind == "face" for kind, _ in parts):
+        return _from_parts(parts, hull)
+    note = "its third numbers are altitudes in GeoJSON, so its plan is taken"
     try:
-        parts = list(_parts(geometry))
+        domain = _from_parts([(kind, [r[:, :2] for r in rings]) for kind, rings in parts], hull)
+    except InputError as error:
+        raise InputError(f"{error} Note that {note}.") from None
+    domain.note = note
+    return domain
+
+
+def _checked_parts(geometry: Any) -> list[Part]:
+    try:
+        return list(_parts(geometry))
     except (KeyError, TypeError, ValueError, RecursionError) as error:
         if isinstance(error, InputError):
             raise
@@ -56,6 +72,10 @@ def from_geometry(geometry: Any, *, hull: bool) -> Domain:
             "it is not GeoJSON: each geometry needs a `type`, and `coordinates` that are lists of "
             "two or three numbers. Export it again."
         ) from None
+
+
+def _from_parts(parts: list[Part], hull: bool) -> Domain:
+    """The one polygon, or else the one closed line. Points and lines beside it have no area."""
     areas = [(kind, rings) for kind, rings in parts if kind in ("polygon", "face")]
     rings = [ring for _, part in areas or parts for ring in part]
     if hull and rings:
@@ -82,10 +102,10 @@ def from_geometry(geometry: Any, *, hull: bool) -> Domain:
         len(parts) == 1 and len(rings[0]) > 3 and (rings[0][0] == rings[0][-1]).all()
     ):
         raise InputError(f"it has no polygon. Give one, {HULL_ADVICE} of its points.")
-    return from_points(rings[0], hull=False)
+    return polygon(rings[0], hull=False)
 
 
-def _parts(geometry: Mapping[str, Any] | None) -> Iterator[tuple[str, list[Floats]]]:
+def _parts(geometry: Mapping[str, Any] | None) -> Iterator[Part]:
     """Each point set, line or polygon, with its rings."""
     if geometry is None:
         return
@@ -122,7 +142,9 @@ def from_wkt(text: str, *, hull: bool) -> Domain:
         raise InputError(
             f"its WKT is damaged {place}. Write it as POLYGON ((0 0, 1 0, 0 1, 0 0))."
         ) from None
-    return from_geometry({"type": "GeometryCollection", "geometries": geometries}, hull=hull)
+    return _from_parts(
+        _checked_parts({"type": "GeometryCollection", "geometries": geometries}), hull
+    )
 
 
 def _tagged(words: list[str]) -> dict[str, Any]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._domains.curved import Curved
 from ..._domains.domain import Domain
-from ..._domains.polytope import Polytope
+from ..._domains.polytope import Polyhedron, Polytope
 from ..._domains.round import Oval
 from ..._numerics.arrays import Floats
 from ..._numerics.cells import Cells
@@ -23,6 +23,8 @@ from ..._runtime.parallel import Comm, on_root, total
 DEFAULT_CUTS = {2: 40, 3: 10}
 # Gmsh makes at most about this many cells, and the ranks refine them.
 COARSE_CELLS = {2: 15_000, 3: 40_000}
+# Corners this near to a face's plane lie in it, as far as Gmsh can tell.
+FLAT = 1e-11
 REGULAR_VOLUME = {2: math.sqrt(3) / 4, 3: math.sqrt(2) / 12}
 
 
@@ -83,8 +85,10 @@ def _coarse(comm: Comm, domain: Domain, size: float) -> Cells:
         if isinstance(domain, Oval):
             return mesh_oval(Oval(list(domain.axes / scale), domain.exponent), size / scale)
         assert isinstance(domain, Polytope)
-        mesher = mesh_polygon if domain.dimension == 2 else mesh_polyhedron
-        return mesher((domain.corners - centre) / scale, size / scale)
+        corners = (domain.corners - centre) / scale
+        if isinstance(domain, Polyhedron):
+            return mesh_polyhedron(corners, list(domain.faces(FLAT)), size / scale)
+        return mesh_polygon(corners, size / scale)
 
     points, vertices = on_root(comm, generate)
     return Cells.simplices(centre + scale * points, vertices)

@@ -65,7 +65,7 @@ class Flags:
 
 def _skeleton(body: Polyhedron) -> tuple[Floats, Bools]:
     """The corners, and which lie on each face, without the slightest edges."""
-    corners, on_face = body.round_corners, body.faces(2 * FLAT)
+    corners, on_face = body.round_corners, np.array(list(body.faces(2 * FLAT)))
     close = KDTree(corners).query_pairs(2 * FLAT, output_type="ndarray")
     cluster = components(len(corners), *close.T)
     first = np.unique(cluster, return_index=True)[1]

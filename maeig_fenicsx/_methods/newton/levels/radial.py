@@ -37,7 +37,7 @@ class Profiles:
 
     def height(self, s: Floats) -> Floats:
         """v / T."""
-        return np.power(1 - s * s, self.crowding)
+        return np.asarray((1 - s * s) ** self.crowding, float)
 
     def values_at(self, s: Floats) -> Floats:
         return (legendre.legvander(2 * s - 1, len(self._shapes) - 1) @ self._shapes).T
