@@ -8,6 +8,7 @@ from ._runtime import environment as _environment  # noqa: F401  (must come firs
 # isort: split
 from ._api.branch import branch
 from ._api.solve import solve
+from ._api.verify import verify
 from ._methods.settings import Scheme
 from ._problems.problem import Bratu, Power, Problem
 from ._results.plot import plot
@@ -34,4 +35,5 @@ __all__ = [
     "load",
     "plot",
     "solve",
+    "verify",
 ]

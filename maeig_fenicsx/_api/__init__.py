@@ -1,1 +1,1 @@
-"""`solve` and `branch`, and the checks at their door."""
+"""`solve`, `branch` and `verify`, and the checks at their door."""

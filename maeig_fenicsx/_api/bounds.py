@@ -3,38 +3,50 @@
 from dataclasses import replace
 from typing import Any
 
-from .._methods.method import Solution
+from .._checker import Refused
+from .._methods.method import Method, Proof, Solution, size_exponent
 from .._methods.settings import Settings
 from .._methods.table import MONOTONE
 from .._results.run import Run
+from .._runtime.errors import Breakdown
+
+DEFAULT_GAP = {2: 1e-3, 3: 5e-2}
 
 
-def bounded(solution: Solution, run: Run) -> Solution:
+def bounded(solution: Solution, method: Method, run: Run) -> Solution:
     """With the bounds that were asked for, and with a failure if it or they fall short."""
-    settings, bounds = run.settings, solution.bounds
+    n, asked = run.domain.dimension, run.settings.gap
+    gap = asked or DEFAULT_GAP[n]
+    obstacle = "--h or MAEIG_MAX_MONOTONE_NODES allows no lattice that would meet that"
+    # The polytope is placed in floating point, so it fits the domain no better than that.
+    floor = 2 * size_exponent(run.problem, n) * run.domain.frame.rounding
+    if floor > gap / 2:
+        gap, obstacle = max(DEFAULT_GAP[n], 4 * floor), "that is the domain's own uncertainty"
+    prover: Any = method
     if run.solver is not MONOTONE:
-        prover = Settings(bounds=True, gap=settings.gap)
-        method: Any = replace(run, settings=prover).build(MONOTONE)
-        bounds = method.bounds(solution.level)
-    failure = solution.failure
-    if bounds is None:
-        failure = failure or "no function passed the check on which the bounds rest"
-    else:
-        (lower, upper), value = bounds, solution.eigenvalue
-        if solution.error_estimate is not None and not lower <= value <= upper:
-            failure = f"{run.solver.method}'s value lies outside the proved bounds, so it is wrong"
-        elif settings.gap and not upper - lower <= settings.gap * lower:
-            reached = (upper - lower) / max(lower, 1e-300)
-            failure = failure or (
-                f"the bounds' relative gap is {reached:.2g}, above {settings.gap:g}, and --h or "
-                "MAEIG_MAX_MONOTONE_NODES allows no lattice that would meet that"
-            )
-    return replace(solution, bounds=bounds, failure=failure)
+        prover = replace(run, settings=Settings()).build(MONOTONE)
+    proofs: list[Proof] = []
+    try:
+        for proof in prover.proofs(gap):
+            proofs.append(proof)
+    except (Breakdown, Refused) as error:
+        obstacle = str(error)
+    if not proofs:
+        return replace(solution, failure=solution.failure or f"no bounds were proved: {obstacle}")
+    proof = min(proofs, key=lambda each: each.gap)
+    if asked and proof.gap > asked and not solution.failure:
+        missed = f"the bounds' relative gap is {proof.gap:.2g}, above {asked:g}, and {obstacle}"
+        solution = replace(solution, failure=missed)
+    return _held_to(replace(solution, proof=proof), proof, run.solver.method)
 
 
-def is_outdone(solution: Solution, run: Run) -> bool:
-    """Whether bounds closer than its estimate exclude the value of a method that nobody named."""
-    if not (solution.bounds and solution.error_estimate and MONOTONE in run.solvers):
-        return False
-    (lower, upper), value = solution.bounds, solution.eigenvalue
-    return 0 < max(lower - value, value - upper) <= solution.error_estimate
+def _held_to(solution: Solution, proof: Proof, method: str) -> Solution:
+    """A value is moved into the bounds if its estimate reaches them, and is wrong if not."""
+    if solution.error_estimate is None:
+        return solution
+    value = min(max(solution.eigenvalue, proof.lower), proof.upper)
+    if abs(value - solution.eigenvalue) > solution.error_estimate:
+        wrong = f"{method}'s value lies outside the proved bounds, so it is wrong"
+        return replace(solution, failure=wrong)
+    error = min(solution.error_estimate, max(value - proof.lower, proof.upper - value))
+    return replace(solution, eigenvalue=value, error_estimate=error)

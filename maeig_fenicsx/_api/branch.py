@@ -66,5 +66,5 @@ def branch(
     with begin(domain, (problem, None, 1.0), options, identity) as run:
         run.inputs |= {"to": to, "stop_at_fold": goal.stop_at_fold, "eigenvalue": eigenvalue}
         outcome = Tracer(run, goal).trace()
-        run.finish(outcome, resumable=True)
+        run.finish(outcome, None, resumable=True)
     return outcome

@@ -7,18 +7,18 @@ from math import inf
 from .._domains.resolve import DomainLike
 from .._methods.method import Method, Solution
 from .._methods.refinement import distrust
-from .._methods.settings import Scheme
-from .._methods.table import METHODS, MONOTONE, Solver
+from .._methods.settings import Scheme, Settings
+from .._methods.table import METHODS, Solver
 from .._problems.problem import Problem
+from .._results.folder import Folder
 from .._results.result import Result
 from .._results.run import Run
-from .._results.storage import Document
 from .._results.stored import load
 from .._runtime.errors import InputError
 from .._runtime.monitor import Progress, Snapshot
 from .._runtime.parallel import Comm
 from .begin import Options, begin
-from .bounds import bounded, is_outdone
+from .bounds import bounded
 from .choice import could_improve
 
 
@@ -62,7 +62,7 @@ def solve(
             run.comm.size,
         ):
             raise InputError("start must have the domain's dimension, and be on the same ranks.")
-        if folder and folder.finished and _is_enough(folder.finished, run):
+        if folder and _is_enough(folder, run.settings):
             stored = load(folder.path, comm=run.comm)
             assert isinstance(stored, Result)
             return stored
@@ -81,13 +81,9 @@ def solve(
         if resumable:
             run.save(Snapshot(solution.seed, solution.history))
         if run.settings.bounds:
-            solution = bounded(solution, run)
-            if is_outdone(solution, run):
-                run.use(MONOTONE)
-                used, solution = _attempt(run, MONOTONE, None, [])
-                solution = bounded(solution, run)
+            solution = bounded(solution, used, run)
         result = run.result(used, solution, earlier)
-        run.finish(result, resumable=resumable)
+        run.finish(result, solution.proof, resumable=resumable)
     return result
 
 
@@ -110,9 +106,11 @@ def _attempt(
     return method, method.solve(run.problem.level, seed)
 
 
-def _is_enough(stored: Document, run: Run) -> bool:
+def _is_enough(folder: Folder, settings: Settings) -> bool:
     """Whether a finished result has all that is asked for now."""
-    lower, upper, settings = stored.get("lower_bound"), stored.get("upper_bound"), run.settings
-    if settings.bounds and not (lower and upper and upper - lower <= (settings.gap or inf) * lower):
+    stored = folder.finished or {}
+    lower, upper = stored.get("lower_bound"), stored.get("upper_bound")
+    is_close = lower and upper and upper / lower - 1 <= (settings.gap or inf)
+    if settings.bounds and not (is_close and folder.has_certificate):
         return False
-    return bool(stored["converged"])
+    return bool(stored.get("converged"))

@@ -67,6 +67,9 @@ def parser() -> Parser:
     plot.add_argument(
         "--format", default="png", choices=("png", "pdf", "svg"), help="of the curves"
     )
+    verify = command("verify", "check a certificate, and show the bounds that it proves")
+    verify.add_argument("path", metavar="PATH", help="a certificate.npz, or its folder")
+    verify.add_argument("--json", action="store_true")
     command("info", "show versions and limits").add_argument("--json", action="store_true")
     return top
 

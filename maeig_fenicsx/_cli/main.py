@@ -17,11 +17,14 @@ from petsc4py import PETSc
 
 from .._api.branch import branch
 from .._api.solve import solve
+from .._api.verify import checked
 from .._methods.settings import Scheme
 from .._results.plot import plot
+from .._results.result import proved
 from .._runtime.compiler import missing_tools
 from .._runtime.errors import ConvergenceWarning, InputError, InputNote, Interrupted
 from .._runtime.limits import DEFAULTS, limit
+from .._runtime.parallel import on_root
 from .._runtime.versions import versions
 from .arguments import parser
 from .progress import display
@@ -67,6 +70,11 @@ def _run(options: dict[str, Any]) -> int:
     command = options.pop("command")
     if command == "info":
         return _info(options["json"])
+    if command == "verify":
+        (lower, upper), subject = on_root(MPI.COMM_WORLD, lambda: checked(options["path"]))
+        bounds = json.dumps({"lower_bound": lower, "upper_bound": upper})
+        print(bounds if options["json"] else f"{subject}\n{proved(lower, upper)}")
+        return 0
     if command == "plot":
         print(*plot(options["folder"], format=options["format"]), sep="\n")
         return 0

@@ -5,23 +5,23 @@ from functools import cached_property
 
 import numpy as np
 
-from .._numerics.arrays import Floats, Ints, largest_products, number_rows
+from .._numerics.arrays import Floats, Ints, largest_products
 from .._numerics.cells import Cells
 from .._numerics.element import SIMPLEX, lagrange, quadrature
 from .._numerics.frame import Frame
-from .._numerics.subdivide import simplex_lattice, subdivide
+from .._numerics.subdivide import subdivide
 from .domain import Domain
-from .polytope import Polyhedron
+from .polytope import Polygon, Polyhedron, Polytope
 
 # The boundary is sampled at about this many points, by dimension.
 SAMPLES = {2: 2000, 3: 40_000}
 
 
 class Curved(Domain):
-    """The union of simplices whose maps have a degree above 1."""
+    """The union of simplices whose maps have a degree above 1, made from the user's `points`."""
 
-    def __init__(self, cells: Cells, degree: int) -> None:
-        self.cells, self.degree = cells, degree
+    def __init__(self, cells: Cells, degree: int, points: Floats) -> None:
+        self.cells, self.degree, self._points = cells, degree, points
         self.frame = Frame.of_simplices(cells.nodes())
         points, weights = quadrature(cells.kind, self.dimension * degree)
         slopes = lagrange(cells.kind, degree).table(points, 1)[1:]
@@ -34,27 +34,43 @@ class Curved(Domain):
 
     @cached_property
     def _boundary(self) -> Cells:
-        linear, kind = lagrange(self.cells.kind, 1), SIMPLEX[self.dimension - 1]
-        cell, facet = np.nonzero(self.cells.across < 0)
-        ends = linear.facet_nodes[facet]
-        weights = lagrange(kind, 1).basis(lagrange(kind, self.degree).points)
-        nodes = self.frame.to_round(self.cells.place(cell, weights @ linear.points[ends]))
-        vertices = np.unique(self.cells.vertices[cell[:, None], ends], return_inverse=True)[1]
+        kind = SIMPLEX[self.dimension - 1]
+        nodes = self.frame.to_round(self._on_sides(lagrange(kind, self.degree).points))
+        ends = self.cells.vertices[:, lagrange(self.cells.kind, 1).facet_nodes]
+        vertices = np.unique(ends[self.cells.across < 0], return_inverse=True)[1]
         return Cells.from_nodes(kind, vertices, nodes, self.degree)
+
+    def _on_sides(self, places: Floats) -> Floats:
+        """These places of the reference side, on each outer side [side, place, axis]."""
+        linear, (cell, facet) = lagrange(self.cells.kind, 1), np.nonzero(self.cells.across < 0)
+        weights = lagrange(SIMPLEX[self.dimension - 1], 1).basis(places)
+        return self.cells.place(cell, weights @ linear.points[linear.facet_nodes[facet]])
+
+    def boundary_nodes(self, places: Floats) -> Floats:
+        """The same, but exactly the user's own point where there is one."""
+        from scipy.spatial import KDTree
+
+        nodes = self._on_sides(places)
+        distances, nearest = KDTree(self._points).query(nodes)
+        is_given = distances < 1e-13 * np.abs(self._points).max()
+        return np.where(is_given[..., None], self._points[nearest], nodes)
+
+    @property
+    def halvings(self) -> int:
+        """How often the boundary's sides are halved to give the samples."""
+        n = self.dimension - 1
+        return max(0, round(math.log2(n * SAMPLES[n + 1] / len(self._boundary)) / n))
 
     @cached_property
     def _pieces(self) -> Cells:
-        """The boundary, cut so finely that its vertices are the samples."""
-        n = self.dimension - 1
-        cuts = math.ceil((n * SAMPLES[n + 1] / len(self._boundary)) ** (1 / n))
-        return subdivide(self._boundary, cuts)
+        return subdivide(self._boundary, 2**self.halvings)
 
     @cached_property
-    def inscribed(self) -> Polyhedron:
-        """The hull of a solid's samples."""
+    def inscribed(self) -> Polytope:
+        """The hull of the samples."""
         first: Ints = np.unique(self._pieces.vertices, return_index=True)[1]
-        samples = self.frame.from_round(self._pieces.nodes().reshape(-1, 3)[first])
-        return Polyhedron(samples, frame=self.frame)
+        samples = self.frame.from_round(self._pieces.nodes().reshape(-1, self.dimension)[first])
+        return (Polyhedron if self.dimension == 3 else Polygon.around)(samples, self.frame)
 
     def farthest(self, directions: Floats) -> Floats:
         if self.dimension == 3:
@@ -65,16 +81,6 @@ class Curved(Domain):
         a, b, c = ((each[best] * directions).sum(axis=1) for each in (start, middle, end))
         along = (0.5 + (c - a) / np.maximum(4 * (2 * b - a - c), 1e-300)).clip(0, 1)
         return self._pieces.place(best, along[:, None, None])[:, 0]
-
-    def reach(self, directions: Floats) -> Floats:
-        """By the Bézier control points, whose hull holds the boundary."""
-        k, powers = self.degree, simplex_lattice(self.dimension - 1, self.degree)[0]
-        counts = [math.factorial(k) / math.prod(map(math.factorial, row)) for row in powers]
-        bernstein = counts * ((powers[:, None] / k) ** powers).prod(axis=-1)
-        points = self._pieces.place(np.arange(len(self._pieces)), powers[:, 1:] / k)
-        net = (np.linalg.inv(bernstein) @ points).reshape(-1, self.dimension)
-        net = net[number_rows(net.round(13))[0]]
-        return (net[largest_products(directions, net)] * directions).sum(axis=1)
 
     def sides(self) -> tuple[Floats, Floats]:
         """The curvature jumps at each end of an arc, which may also be straight."""

@@ -40,10 +40,6 @@ class Domain(ABC):
     def support(self, directions: Floats) -> Floats:
         return np.einsum("ij,ij->i", self.farthest(directions), directions)
 
-    def reach(self, directions: Floats) -> Floats:
-        """At least the support function."""
-        return self.support(directions)
-
     @abstractmethod
     def boundary(self) -> Cells:
         """Smooth intervals or triangles that make it up."""

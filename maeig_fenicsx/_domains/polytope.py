@@ -63,9 +63,11 @@ def _qhull(points: Floats) -> tuple[Any, Floats]:
 class Polygon(Polytope):
     """Its corners run anticlockwise. Without `rows`, they are the points."""
 
-    def __init__(self, points: Floats, rows: Ints | None = None) -> None:
+    def __init__(
+        self, points: Floats, rows: Ints | None = None, frame: Frame | None = None
+    ) -> None:
         rows = np.arange(len(points)) if rows is None else rows
-        super().__init__(points, rows, ring(len(rows)), None)
+        super().__init__(points, rows, ring(len(rows)), frame)
         # The differences are taken first, which keeps the direction of a tiny side.
         along = np.roll(self.corners, -1, axis=0) - self.corners
         x, y = np.linalg.solve(self.frame.stretch, along.T)
@@ -75,10 +77,10 @@ class Polygon(Polytope):
         self.normals = np.column_stack([np.cos(self._angles), np.sin(self._angles)])
 
     @classmethod
-    def around(cls, points: Floats) -> "Polygon":
+    def around(cls, points: Floats, frame: Frame | None = None) -> "Polygon":
         hull, whiten = _qhull(points)
         rows = hull.vertices if np.linalg.det(whiten) > 0 else hull.vertices[::-1]
-        return cls(points, np.roll(rows, -np.lexsort(points[rows].T)[0]))
+        return cls(points, np.roll(rows, -np.lexsort(points[rows].T)[0]), frame)
 
     def sides(self) -> tuple[Floats, Floats]:
         return self._angles, self._lengths

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import dolfinx
 import numpy as np
 
+from .._checker import Certificate
 from .._domains.domain import Domain
 from .._numerics.arrays import Floats, Ints
 from .._numerics.field import Field, Minimum
@@ -16,6 +17,19 @@ from .._runtime.parallel import Comm, share
 from .settings import Settings
 
 Packed = tuple[Ints, Floats]
+
+
+@dataclass(frozen=True)
+class Proof:
+    """The bounds on λ that the checker finds in a certificate."""
+
+    lower: float
+    upper: float
+    certificate: Certificate
+
+    @property
+    def gap(self) -> float:
+        return self.upper / self.lower - 1
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,7 +49,7 @@ class Solution:
     failure: str | None = None
     #: The eigenvalues of the stages that the estimate compared with.
     coarser: tuple[float, ...] = ()
-    bounds: tuple[float, float] | None = None
+    proof: Proof | None = None
     #: The least u and its place, if they are known without making u.
     known_minimum: Minimum | None = None
 

@@ -96,7 +96,7 @@ class Refining(Method):
             best,
             history=history,
             parameters={"rtol": self.aim, **best.parameters},
-            error_estimate=None if error is None else error + self.floor * best.eigenvalue,
+            error_estimate=None if error is None else float(error + self.floor * best.eigenvalue),
         )
         return replace(best, failure=self._verdict(best, obstacle))
 

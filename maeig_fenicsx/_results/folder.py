@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-from .._methods.method import Packed
+from .._methods.method import Packed, Proof
 from .._methods.table import METHODS
 from .._runtime.errors import InputError, InputNote
 from .._runtime.parallel import Comm, on_root
@@ -21,15 +21,17 @@ from .storage import (
     Document,
     Table,
     read_document,
+    replacing,
     write_document,
     write_table,
     write_text,
     writing,
 )
-from .stored import RESULT, save
+from .stored import CERTIFICATE, RESULT, save
 
 COLUMNS = ("level", "eigenvalue", "u_min", "error_estimate")
-PARAVIEW = ("{}.pvd", "{}[0-9]*.pvtu", "{}_p[0-9]*.vtu")
+PARAVIEW = (".pvd", "[0-9]*.pvtu", "_p[0-9]*.vtu")
+BESIDE_A_RESULT = [CERTIFICATE, *(stem + end for stem in ("u", "solution[12]") for end in PARAVIEW)]
 
 
 def _migrated(checkpoint: Document) -> Document:
@@ -181,15 +183,23 @@ class Folder:
         text = "".join(",".join(line) + "\n" for line in lines)
         on_root(self._comm, lambda: write_text(self.path / "branch.csv", text))
 
-    def save_result(self, outcome: Result | Branch, inputs: Document, *, resumable: bool) -> None:
+    @property
+    def has_certificate(self) -> bool:
+        return on_root(self._comm, (self.path / CERTIFICATE).exists)
+
+    def save_result(
+        self, outcome: Result | Branch, proof: Proof | None, inputs: Document, *, resumable: bool
+    ) -> None:
         name = self._fresh_name(self.path, "fields")
 
         def clear() -> None:
-            for stem in ("u", "solution[12]"):
-                for pattern in PARAVIEW if (self.path / RESULT).exists() else ():
-                    for old in self.path.glob(pattern.format(stem)):
-                        with suppress(OSError):
-                            old.unlink()
+            for pattern in BESIDE_A_RESULT if (self.path / RESULT).exists() else ():
+                for old in self.path.glob(pattern):
+                    with suppress(OSError):
+                        old.unlink()
+            if proof:
+                with replacing(self.path / CERTIFICATE) as file:
+                    np.savez(file, allow_pickle=False, **proof.certificate)
 
         def tidy() -> None:
             self._prune(self.path, "fields", keep=name)

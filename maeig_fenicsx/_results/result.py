@@ -33,27 +33,28 @@ def _as_dict(record: Any) -> dict[str, Any]:
     return {item.name: plain(getattr(record, item.name)) for item in fields(record) if item.repr}
 
 
+def _written(value: Decimal) -> str:
+    """With an exponent only if it is very large or small."""
+    return f"{value:f}" if -5 < value.adjusted() < 9 else f"{value:e}"
+
+
 def right_digits(value: float, error: float | None) -> str:
-    """The value, to the last place at which it is within one unit of the truth."""
+    """The value down to its error's first digit, so that rounding adds at most half of that."""
     if not math.isfinite(value) or value == 0:
         return str(value)
     if error is None:
         return f"{value:.6g}"
-    place = math.ceil(math.log10(2 * max(error, 1e-16 * abs(value))))
-    digits = max(1, math.floor(math.log10(abs(value))) - place + 1)
-    return f"{value:#.{digits}g}".replace(".e", "e").rstrip(".")
+    place = Decimal(f"{max(error, 1e-15 * abs(value)):.1e}").adjusted()
+    digits = max(1, Decimal(value).adjusted() - place + 1)
+    return _written(Decimal(f"{value:.{digits - 1}e}"))
 
 
-def outwards(lower: float, upper: float) -> tuple[str, str]:
-    """Bounds rounded away from each other, at the second digit of their gap."""
+def proved(lower: float, upper: float) -> str:
+    """The bounds, rounded away from each other at the second digit of their gap."""
     digits = max(2, Decimal(upper).adjusted() - Decimal(upper - lower).adjusted() + 2)
-    low, high = (
-        f"{float(Context(digits, rounding).create_decimal(bound)):#.{digits}g}".replace(
-            ".e", "e"
-        ).rstrip(".")
-        for bound, rounding in ((lower, ROUND_FLOOR), (upper, ROUND_CEILING))
-    )
-    return low, high
+    low = Context(digits, ROUND_FLOOR).create_decimal(lower)
+    high = Context(digits, ROUND_CEILING).create_decimal(upper)
+    return f"{_written(low)} ≤ λ ≤ {_written(high)}  (proved)"
 
 
 class _Summary:
@@ -123,7 +124,7 @@ class Result(_Summary):
         else:
             first = f"λ ≈ {self.eigenvalue:.3g}  (no error estimate: no digit is assured)"
         if self.lower_bound is not None and self.upper_bound is not None:
-            first += "\n{} ≤ λ ≤ {}  (proved)".format(*outwards(self.lower_bound, self.upper_bound))
+            first += f"\n{proved(self.lower_bound, self.upper_bound)}"
         # u converges more slowly than λ, and is not extrapolated.
         relative = ((self.error_estimate or math.nan) / abs(self.eigenvalue or 1)) ** 0.8
         relative = self.parameters.get("u_error", relative)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._domains.domain import Domain
-from .._methods.method import Method, Solution
+from .._methods.method import Method, Proof, Solution
 from .._methods.settings import Settings
 from .._methods.table import Solver
 from .._numerics.arrays import Floats, Ints
@@ -72,8 +72,8 @@ class Run:
             dimension=self.domain.dimension,
             eigenvalue=solution.eigenvalue,
             error_estimate=solution.error_estimate,
-            lower_bound=solution.bounds and solution.bounds[0],
-            upper_bound=solution.bounds and solution.bounds[1],
+            lower_bound=solution.proof and solution.proof.lower,
+            upper_bound=solution.proof and solution.proof.upper,
             u_min=u_min,
             u_min_at=place,
             level=None if isinstance(self.problem, Power) else float(solution.level),
@@ -89,11 +89,11 @@ class Run:
             seconds=self.comm.bcast(self.monitor.totals()),
         )
 
-    def finish(self, outcome: Result | Branch, *, resumable: bool) -> None:
+    def finish(self, outcome: Result | Branch, proof: Proof | None, *, resumable: bool) -> None:
         self.raise_problem_error()
         if self.folder:
             try:
-                self.folder.save_result(outcome, self.inputs, resumable=resumable)
+                self.folder.save_result(outcome, proof, self.inputs, resumable=resumable)
             except InputError as error:
                 found = (
                     f" The run found λ = {outcome.eigenvalue!r}."

@@ -7,7 +7,7 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -46,19 +46,25 @@ def sync(folder: Path) -> None:
         os.close(descriptor)
 
 
-def write_text(path: Path, text: str) -> None:
+@contextmanager
+def replacing(path: Path) -> Iterator[BinaryIO]:
     """Replace a file in one step, so that a reader finds the old one or the new one, whole."""
     draft = path.with_name(f".{path.name}.part")
     with writing(path):
         try:
-            with draft.open("w", encoding="utf-8") as file:
-                file.write(text)
+            with draft.open("wb") as file:
+                yield file
                 file.flush()
                 os.fsync(file.fileno())
             draft.replace(path)
             sync(path.parent)
         finally:
             draft.unlink(missing_ok=True)
+
+
+def write_text(path: Path, text: str) -> None:
+    with replacing(path) as file:
+        file.write(text.encode())
 
 
 def _digest(document: Document) -> str:
@@ -101,12 +107,9 @@ def write_table(comm: Comm, folder: Path, keys: Ints, rows: Floats) -> list[Docu
     path = folder / f"part-{comm.rank}.npy"
     with fail_together(comm), writing(path):
         folder.mkdir(parents=True, exist_ok=True)
-        with path.open("wb") as file:
+        with replacing(path) as file:
             # By columns, a reader finds its keys without touching the rest.
             np.save(file, np.asfortranarray(np.column_stack([keys, rows])[np.argsort(keys)]))
-            file.flush()
-            os.fsync(file.fileno())
-        sync(folder)
         sync(folder.parent)
         part = {"rows": len(keys), "sha256": _file_digest(path)}
     return list(comm.allgather(part))

@@ -19,7 +19,7 @@ from .function import Function
 from .result import Branch, Point, Result, plain
 from .storage import Document, Table, read_document, write_document, write_table
 
-RESULT = "result.json"
+RESULT, CERTIFICATE = "result.json", "certificate.npz"
 
 
 def save(

@@ -68,6 +68,12 @@ def on_root[T](comm: Comm, task: Callable[[], T]) -> T:
     return comm.bcast(value)
 
 
+def each_on_root[T](comm: Comm, items: Iterator[T]) -> Iterator[T]:
+    """Run a generator on rank 0, and give every rank its items."""
+    while (item := on_root(comm, lambda: next(items, None))) is not None:
+        yield item
+
+
 def _rest(request: MPI.Request) -> None:
     """MPI's own wait spins, and would take rank 0's core where ranks outnumber cores."""
     began = time.perf_counter()

@@ -104,7 +104,7 @@ def cover(points: Floats, blocks: list[Block], *, hull: bool, unit: float = 0.0)
         replace(b, nodes=np.searchsorted(used, b.nodes)).simplified(points, unit) for b in blocks
     ]
     if points.shape[1] == d:
-        return _filled(*_simplices(points, blocks, unit), unit)
+        return _filled(points, blocks, unit)
     plane = plane_of(points, unit)
     if plane is None or plane.warp:
         # A solid may be so thin that its surface passes for flat.
@@ -113,13 +113,13 @@ def cover(points: Floats, blocks: list[Block], *, hull: bool, unit: float = 0.0)
         if len(rim) and plane is None:
             rim = rim[~are_covered(rim, _reach(nodes, unit))]
         if not len(rim):
-            return _enclosed(vertices, nodes, degree, unit)
+            return _enclosed(points, vertices, nodes, degree, unit)
         if plane is None:
             raise InputError(
                 "the mesh is a curved surface that is not closed: it has an open edge at "
                 f"{describe(rim[0].mean(axis=0))}. Close it, mesh a flat region, {HULL_ADVICE}."
             )
-    domain = _filled(*_simplices(plane.points, blocks, plane.unit), plane.unit, plane)
+    domain = _filled(plane.points, blocks, plane.unit, plane)
     domain.note = domain.note or plane.note
     return domain
 
@@ -171,14 +171,13 @@ def _reach(nodes: Floats, unit: float) -> float:
     return float(np.clip(2 * unit, 1e-9 * size, 2e-5 * size))
 
 
-def _filled(
-    vertices: Ints, nodes: Floats, degree: int, unit: float, plane: Plane | None = None
-) -> Domain:
+def _filled(points: Floats, blocks: list[Block], unit: float, plane: Plane | None = None) -> Domain:
+    vertices, nodes, degree = _simplices(points, blocks, unit)
     d, sides = nodes.shape[-1], _outer_sides(vertices, nodes, degree)
     if not len(sides):
         raise _Overlap("the mesh has no boundary, so its cells overlap. Mesh it again.")
     if degree > 1 and is_curved(sides, unit):
-        return _curved(vertices, nodes, degree, bounded_by(sides, unit, plane), plane)
+        return _curved(points, vertices, nodes, degree, bounded_by(sides, unit, plane), plane)
     sides, straight = sides[:, :d], nodes[:, : d + 1]
     volume = float(simplex_volumes(straight).sum())
     try:
@@ -216,7 +215,7 @@ def _with_volume(domain: Domain, share: float) -> Domain:
     return domain
 
 
-def _enclosed(vertices: Ints, nodes: Floats, degree: int, unit: float) -> Domain:
+def _enclosed(points: Floats, vertices: Ints, nodes: Floats, degree: int, unit: float) -> Domain:
     """The solid inside a closed surface, as the cones over its triangles."""
     is_flat = degree == 1 or not is_curved(nodes, unit)
     hull = bounded_by(nodes[:, :3] if is_flat else nodes, unit)
@@ -231,14 +230,21 @@ def _enclosed(vertices: Ints, nodes: Floats, degree: int, unit: float) -> Domain
     bulge = lagrange("triangle", degree).basis(above[:, 1:]) @ (nodes - centre) - above @ corners
     cones = np.insert(vertices + 1, 0, 0, axis=1)
     places = centre + weights @ corners + way**2 * bulge
-    return _curved(cones, places, degree, hull)
+    return _curved(points, cones, places, degree, hull)
 
 
 def _curved(
-    vertices: Ints, nodes: Floats, degree: int, hull: Domain, plane: Plane | None = None
+    points: Floats,
+    vertices: Ints,
+    nodes: Floats,
+    degree: int,
+    hull: Domain,
+    plane: Plane | None = None,
 ) -> Curved:
     """`hull` is that of the boundary's nodes."""
-    domain = Curved(Cells.from_nodes(SIMPLEX[hull.dimension], vertices, nodes, degree), degree)
+    domain = Curved(
+        Cells.from_nodes(SIMPLEX[hull.dimension], vertices, nodes, degree), degree, points
+    )
     folded = np.sign(domain.jacobians.min(axis=1)) != np.sign(domain.jacobians.max(axis=1))
     if domain.volume > 1.5 * hull.volume:
         raise _overlap(domain.volume / hull.volume)

@@ -41,7 +41,7 @@ class Iteration:
         first_step: float = 1.0,
     ) -> None:
         self.lattice, self.weights, self._problem, self._level = lattice, weights, problem, level
-        self._points = np.vstack([lattice.nodes, lattice.outline.corners])
+        self._points = np.vstack([lattice.nodes, lattice.outline.vertices])
         self._length = first_step
         self._accept(self._envelope(start))
         if not self.envelope.masses.min() > 0:
@@ -65,14 +65,14 @@ class Iteration:
         self.residual = float(v @ np.abs(masses - self._wanted) / self._energy)
         self.shortfall = float(1 - (masses / self._wanted).min())
 
-    def step(self, spare: float) -> None:
-        """Towards the wanted masses, and up to a `spare` share of the energy more.
+    def step(self, surplus: float) -> None:
+        """Towards the wanted masses, and up to a `surplus` share of the energy more.
 
         The masses beside a corner are all but zero, and would take many steps to bring down.
         Too much there costs the lower bound next to nothing, while too little anywhere ruins it.
         """
         v, masses, wanted = self.envelope.v, self.envelope.masses, self._wanted
-        n, allowance = self._points.shape[1], spare * self._energy / len(v) / v
+        n, allowance = self._points.shape[1], surplus * self._energy / len(v) / v
         target = np.minimum(np.maximum(masses, 1.5 * wanted), wanted + allowance)
         # Masses that must fall are mostly those of cones, which are linear in v. Others are not.
         ratio = np.maximum(target / masses, STEEPEST_FALL)

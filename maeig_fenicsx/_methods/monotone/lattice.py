@@ -1,135 +1,88 @@
-"""A lattice of boxes cut to a polytope: its nodes, and the weights that make λ a lower bound."""
-
-import math
-from collections.abc import Iterator
-from functools import cache
+"""A grid of boxes over a polytope: its nodes, and the weights that make λ a lower bound."""
 
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..._numerics.arrays import Floats, Ints
-from ..._numerics.element import BOX, SIMPLEX, quadrature
-from .clipping import cut
+from ..._checker import in_parts, mean_squares
+from ..._numerics.arrays import Floats
 from .outline import Outline
 
-# A piece below this share of a box joins the nearest larger one.
+# A box with less than this share inside has no node, and joins the nearest.
 SMALLEST_PIECE = 0.3
 # Nodes leave their centroids by this share of a box, so that no hull has to break a tie.
 JITTER = 1e-4
-# Arrays of nodes against facets are made in parts of about this size.
-CHUNK = 200_000
-
-
-def in_chunks(count: int, width: int) -> Iterator[slice]:
-    step = max(1, CHUNK // width)
-    return (slice(start, start + step) for start in range(0, count, step))
-
-
-@cache
-def _powers(n: int, order: int) -> Ints:
-    powers = np.indices((order + 1,) * n).reshape(n, -1).T
-    powers = powers[powers.sum(axis=1) <= order]
-    return powers[np.argsort(powers.sum(axis=1), kind="stable")]
-
-
-def _monomials(x: Floats, order: int) -> Iterator[Floats]:
-    """Each monomial of x [axis, ...] up to an order, the lowest first."""
-    known: dict[tuple[int, ...], Floats] = {}
-    for power in _powers(len(x), order):
-        axis = int(power.argmax())
-        below = tuple(power - np.eye(len(x), dtype=int)[axis])
-        known[tuple(power)] = known[below] * x[axis] if power.any() else np.ones_like(x[0])
-        yield known[tuple(power)]
+# They are shifted by at most this share, beyond which the linear model of a weight fails.
+LONGEST_SHIFT = 0.2
+# A box is surely outside if it misses the polytope by this share of its size.
+CLEARANCE = 1e-3
+# A box on the boundary is measured in this many parts along a side, by dimension.
+PARTS = {2: 8, 3: 4}
 
 
 class Lattice:
-    """About `count` cells that fill the polytope, with their moments up to `order`."""
+    """About `count` nodes. `owners` has the node of each box of the `grid`, or −1 outside.
 
-    def __init__(self, outline: Outline, count: float, order: int) -> None:
-        self.outline, self._order = outline, order
-        corners, n = outline.corners, outline.corners.shape[1]
-        # The margin keeps the boxes' faces out of the polytope's.
-        low, extent = corners.min(axis=0) - 1e-9, np.ptp(corners, axis=0) + 2e-9
+    q is the problem's power, and 0 for any other g.
+    """
+
+    def __init__(self, outline: Outline, count: float, q: float) -> None:
+        self._q = q
+        self.outline, corners, n = outline, outline.corners, outline.corners.shape[1]
+        self.grid = np.array([corners.min(axis=0), corners.max(axis=0)])
+        extent = np.ptp(corners, axis=0)
         cuts = np.maximum(1, np.rint(extent * (count / outline.volume) ** (1 / n))).astype(int)
-        size = extent / cuts
-        self.h, box_volume = float(size.prod() ** (1 / n)), size.prod()
-        centres = low + size * (np.indices(cuts).reshape(n, -1).T + 0.5)
+        self._size = size = extent / cuts
+        self.h = float(size.prod() ** (1 / n))
 
-        simplices, box = cut(outline, centres, size / 2)
-        signed = np.linalg.det(simplices[:, 1:] - simplices[:, :1])
-        volumes = np.bincount(box, signed, len(centres)) / math.factorial(n)
-        is_whole = self._are_inside(centres)
-        is_whole[box] = False
-        volumes[is_whole] = box_volume
-        is_kept = volumes >= min(SMALLEST_PIECE * box_volume, volumes.max())
-        cell = np.cumsum(is_kept) - 1
-        small = np.flatnonzero(~is_kept & np.isin(np.arange(len(centres)), box))
-        self._centres = centres[is_kept]
-        cell[small] = KDTree(self._centres).query(
-            centres[small] + 1e-3 * size * _inward(centres[small])
-        )[1]
+        centres = self.grid[0] + size * (np.indices(cuts).reshape(n, -1).T + 0.5)
+        pieces = in_parts(self._pieces, centres, len(outline.poles))
+        is_owned = pieces[:, 0] >= 0
+        shares, centroids = pieces[is_owned, 0], pieces[is_owned, 1:]
+        nodes = centroids[shares >= min(SMALLEST_PIECE, shares.max())]
+        nodes += in_parts(self._shifts, nodes, 4 * len(outline.poles))
+        self.nodes = nodes + np.random.default_rng(0).uniform(-JITTER, JITTER, nodes.shape) * size
+        self._centres, self._owners = centres[is_owned], KDTree(self.nodes).query(centroids)[1]
+        self._volumes: Floats = np.bincount(self._owners, shares) * size.prod()
+        self.owners = np.full(cuts, -1)
+        self.owners.flat[is_owned] = self._owners
 
-        self._moments = np.zeros((len(self._centres), len(_powers(n, order))))
-        points, weights = quadrature(BOX[n], order)
-        offsets = ((points - 0.5) * size).T
-        self._moments[is_whole[is_kept]] = [
-            m @ weights * box_volume for m in _monomials(offsets, order)
-        ]
-        simplices += (centres[box] - self._centres[cell[box]])[:, None]
-        self._add_moments(simplices, signed, cell[box])
+    def _pieces(self, centres: Floats) -> Floats:
+        """For each box, about its share inside, or −1 if it has none, and that part's centroid."""
+        poles, n = self.outline.poles, centres.shape[1]
+        # As [box, facet], and in units of the box's half width across that facet.
+        distances = (1 - centres @ poles.T) / (np.abs(poles) @ self._size / 2)
+        is_outside = distances.min(axis=1) < -1 - CLEARANCE
+        pieces = np.column_stack([np.where(is_outside, -1.0, 1.0), centres])
 
-        self.volumes = self._moments[:, 0]
-        centroids = self._centres + self._moments[:, n:0:-1] / self.volumes[:, None]
-        jitter = JITTER * np.random.default_rng(0).uniform(-1, 1, centroids.shape)
-        self.nodes: Floats = centroids + jitter * min(self.h, 0.1)
+        box, facet = np.nonzero((distances < 1) & ~is_outside[:, None])
+        cut, first = np.unique(box, return_index=True)
+        parts = ((np.indices((PARTS[n],) * n).reshape(n, -1).T + 0.5) / PARTS[n] - 0.5) * self._size
+        heights = 1 - (centres[box] * poles[facet]).sum(axis=1)[:, None] - poles[facet] @ parts.T
+        widths = np.linalg.norm(poles[facet] * self._size, axis=1, keepdims=True) / PARTS[n]
+        inside = np.minimum.reduceat(0.5 + heights / widths, first).clip(1e-12, 1)
+        pieces[cut, 0] = inside.mean(axis=1)
+        pieces[cut, 1:] += inside @ parts / inside.sum(axis=1, keepdims=True)
+        return pieces
 
-    def _are_inside(self, points: Floats) -> np.ndarray:
-        facets = self.outline.facets.T
-        parts = in_chunks(len(points), facets.shape[1])
-        return np.concatenate([(points[part] @ facets).max(axis=1) < 1 for part in parts])
+    def _shifts(self, nodes: Floats) -> Floats:
+        """The δ that make the facets' log(w / volume) / (q + 1) = excess + pole · δ / ℓ most alike.
 
-    def _add_moments(self, simplices: Floats, signed: Floats, cell: Ints) -> None:
-        points, weights = quadrature(SIMPLEX[simplices.shape[-1]], self._order)
-        barycentric = np.column_stack([1 - points.sum(axis=1), points]).T
-        moments = np.empty((self._moments.shape[1], len(cell)))
-        for part in in_chunks(len(cell), 10 * len(weights)):
-            x = np.moveaxis(simplices[part], -1, 0) @ barycentric
-            moments[:, part] = [monomial @ weights for monomial in _monomials(x, self._order)]
-        for column, values in zip(self._moments.T, moments, strict=True):
-            column += np.bincount(cell, values * signed, len(column))
+        A weight goes by the worst facet, so this narrows the gap, by a fifth on the cube.
+        """
+        poles = self.outline.poles
+        nearness = 1 / (1 - nodes @ poles.T)
+        excess = self._q * ((poles * self._size) ** 2).sum(axis=1) / 24 * nearness**2
+        # Least squares [node, facet, unknown] for δ and the common value. Near facets count most.
+        rows = np.insert(nearness[..., None] * poles, poles.shape[1], -1, axis=2)
+        weighted = (rows * nearness[..., None] ** 2).swapaxes(1, 2)
+        shifts = -np.linalg.solve(weighted @ rows, weighted @ excess[..., None])[:, :-1, 0]
+        lengths = np.abs(shifts / self._size).max(axis=1, keepdims=True)
+        return shifts / np.maximum(1, lengths / LONGEST_SHIFT)
 
-    def weights(self, power: float) -> Floats:
-        """For each cell, at least the largest ∫(ℓ / ℓ(node))^power over the facets' distances ℓ."""
-        facets, low = self.outline.facets, math.floor(power)
-        powers = _powers(facets.shape[1], self._order)
-        degrees = powers.sum(axis=1)
-        terms = np.array(
-            [
-                m / math.prod(map(math.factorial, p))
-                for m, p in zip(_monomials(-facets.T, self._order), powers, strict=True)
-            ]
-        )
-        weights = np.empty(len(self.nodes))
-        for part in in_chunks(len(weights), len(facets)):
-            at_centre, at_node = (1 - x[part] @ facets.T for x in (self._centres, self.nodes))
-
-            def integral(k: int, part: slice = part, at_centre: Floats = at_centre) -> Floats:
-                """∫ℓᵏ, by the binomial theorem about the box's centre."""
-                total = np.zeros_like(at_centre)
-                for j in range(k + 1):
-                    total *= at_centre
-                    total += self._moments[part, degrees == j] @ (
-                        math.perm(k, j) * terms[degrees == j]
-                    )
-                return total
-
-            bound = integral(low)
-            if power > low:
-                # Hölder's inequality, from the whole powers on either side.
-                bound *= (integral(low + 1) / bound) ** (power - low)
-            weights[part] = (bound / at_node**power).max(axis=1)
-        return weights
-
-
-def _inward(points: Floats) -> Floats:
-    return -points / np.maximum(np.linalg.norm(points, axis=1, keepdims=True), 1e-300)
+    def weights(self) -> Floats:
+        """For a power, the proof's wᵢ by the checker's own formula. Otherwise the volumes."""
+        if not (q := self._q):
+            return self._volumes
+        boxes = np.stack([self._centres, self.nodes[self._owners]], axis=1)
+        squares = mean_squares(self.outline.poles, boxes, self._size, q, 0.0)
+        return np.bincount(self._owners, squares ** ((q + 1) / 2)) * self._size.prod()

@@ -1,127 +1,128 @@
 """The method `monotone`. Rank 0 computes, and all ranks share its progress and its answer."""
 
+from collections.abc import Callable, Iterator
+from copy import copy
 from functools import cache, partial
+from typing import Any
 
 import numpy as np
 
 from ..._numerics.arrays import Floats
 from ..._numerics.element import SIMPLEX, lagrange
 from ..._numerics.field import Field
-from ..._runtime.limits import limit, require_within
+from ..._runtime.limits import require_within
 from ..._runtime.monitor import Progress
-from ..._runtime.parallel import on_root, share
-from ..method import Method, Solution, sample
+from ..._runtime.parallel import each_on_root, on_root, share
+from ..method import Proof, Solution, sample
+from ..refinement import Iterate, Refining
 from . import policy
-from .refinement import Outcome, Refinement
+from .iteration import Iteration
+from .ladder import Ladder
+from .proof import certify, prove
 
-# With no tolerance asked for, an estimate up to this relative size is still an answer.
-LOOSEST = 0.1
+DEFAULT_AIM = {2: 1e-3, 3: 1e-2}
 
 
-class Monotone(Method):
-    """A seed is v on the coarsest lattice, whole on every rank."""
+class Monotone(Refining):
+    """Each stage is one lattice. A seed is v on the coarsest, whole on every rank."""
 
     def prepare(self) -> None:
-        comm, domain, problem, settings, monitor = (
-            self.comm,
-            self.domain,
-            self.problem,
-            self.settings,
-            self.monitor,
-        )
-        n = domain.dimension
-        self._rtol = settings.rtol or policy.DEFAULT_RTOL[n]
-        self._gap = (settings.gap or policy.DEFAULT_GAP[n]) if settings.bounds else None
-        self._counts: list[float] = list(policy.regular_counts(n))
-        count = (
-            float(domain.volume / np.float64(settings.h) ** n) if settings.h else self._counts[0]
-        )
+        n, h = self.domain.dimension, self.settings.h
+        self.default_aim, self._counts = DEFAULT_AIM[n], policy.regular_counts(n)
+        count = float(self.domain.volume / np.float64(h) ** n) if h else self._counts[0]
         request = f"monotone would need {count:.2g} nodes"
         require_within("MONOTONE_NODES", count, request, "Choose a larger h")
-        if settings.h:
+        if h:
             self._counts = policy.counts_up_to(count, n)
-        self._refinement, self._used = Refinement(domain, problem, settings), 0
-        with monitor.timing("mesh"):
-            self._nodes = on_root(comm, self._coarsest_nodes)
+        self._ladder = Ladder(self.domain, self.problem)
 
-    def _coarsest_nodes(self) -> Floats:
-        lattice = self._refinement.lattice(self._counts[0])[0]
-        return lattice.nodes @ lattice.outline.axes
+    @property
+    def has_fixed_stages(self) -> bool:
+        return self.settings.h is not None
 
-    def solve(self, level: float, seed: Floats | None = None) -> Solution:
-        return self._solve(level, seed, self._counts, 0 if self.settings.h else self._rtol)
+    @property
+    def loosest(self) -> float:
+        return np.inf if self.has_fixed_stages else super().loosest
 
-    def solve_alike(self, level: float, seed: Floats | None = None) -> Solution:
-        return self._solve(
-            level, seed, self._counts[: self._used or None], 0 if self._used else self._rtol
-        )
+    def iterates(
+        self, level: float, seed: Floats | None, step_tol: float | None
+    ) -> Iterator[Iterate]:
+        """A lattice's own tolerance is already small enough to be differenced."""
+        ladder, n = self._ladder, self.domain.dimension
+        ladder.restart(level, seed)
+        found: list[policy.Values] = []
+        first = np.empty(0)
 
-    def bounds(self, level: float) -> tuple[float, float] | None:
-        return self._run(level, None, self._counts, None)[0].bounds
+        def climb(count: float) -> Iterator[tuple[int, float]]:
+            for now in ladder.climb(count, self.settings.step_tol):
+                yield len(now.weights), ladder.eigenvalue(now)
 
-    def _run(
-        self, level: float, seed: Floats | None, counts: list[float], rtol: float | None
-    ) -> tuple[Outcome, list[float]]:
-        events = self._refinement.run(level, seed, counts, rtol, self._gap, limit("MONOTONE_NODES"))
-        history = []
-        while isinstance(event := on_root(self.comm, lambda: next(events)), Progress):
-            history.append(event.eigenvalue or np.nan)
-            self.monitor.report(event)
-            self.monitor.pause(None)
-        return event, history
+        def settled() -> tuple[policy.Values, Floats]:
+            assert ladder.now
+            return ladder.values(ladder.now), first if found else ladder.now.envelope.v
 
-    def _solve(
-        self, level: float, seed: Floats | None, counts: list[float], rtol: float
-    ) -> Solution:
-        outcome, history = self._run(level, seed, counts, rtol)
-        found, finest, self._used = outcome.found, outcome.finest, len(outcome.found)
-        value, error = (
-            policy.extrapolate(found) if found else (finest.high if finest else np.nan, None)
-        )
-        if outcome.bounds and error is not None:
-            lower, upper = outcome.bounds
-            value = min(max(value, lower), upper)
-            error = min(error, max(value - lower, upper - value))
-        failure, wanted = (
-            outcome.failure,
-            self.settings.rtol or (np.inf if self.settings.h else LOOSEST),
-        )
-        if not failure and error is not None and error > wanted * value:
-            failure = (
-                f"the estimated relative error is {error / value:.1e}, above {self._rtol:g}, and "
-                "--h or MAEIG_MAX_MONOTONE_NODES allows no lattice that would meet that"
+        for count, following in zip(self._counts, [*self._counts[1:], np.inf], strict=True):
+            for nodes, value in each_on_root(self.comm, climb(count)):
+                u = self._lazy_field(level)
+                solution = Solution(level=level, eigenvalue=value, u=u, dofs=nodes, parameters={})
+                yield Iterate(f"{nodes:,} nodes", solution, is_settled=False)
+            values, first = on_root(self.comm, settled)
+            found.append(values)
+            value, error = policy.extrapolate(found)
+            needed = values.nodes * (error / value / self.aim) ** (n / 4)
+            goes_on = policy.is_worthwhile(following, 0 if self.has_fixed_stages else needed)
+            u_error = abs(values.gap) / values.high / 2
+            solution = Solution(
+                level=level,
+                eigenvalue=float(value),
+                # Two values can agree by accident, so a run that can waits for three lattices.
+                error_estimate=None if goes_on and len(found) < 3 else float(error),
+                u=self._lazy_field(level),
+                seed=first,
+                dofs=values.nodes,
+                parameters={"h": values.h, "lattices": len(found), "u_error": u_error},
             )
-        parameters = {"rtol": self._rtol}
-        if finest:
-            parameters |= {
-                "h": finest.h,
-                "lattices": len(found),
-                "u_error": abs(finest.gap) / finest.high / 2,
-            }
-        return Solution(
-            level=level,
-            eigenvalue=float(value),
-            u=cache(partial(self._field, outcome)),
-            seed=outcome.seed if found else np.full(len(self._nodes), np.nan),
-            dofs=finest.nodes if finest else 0,
-            history=history,
-            parameters=parameters,
-            error_estimate=None if error is None else float(error),
-            failure=failure,
-            coarser=tuple(policy.extrapolate(found[:k])[0] for k in range(1, len(found))),
-            bounds=outcome.bounds,
-        )
+            yield Iterate(f"{values.nodes:,} nodes", solution, is_settled=True)
+            if not goes_on:
+                return
 
-    def _field(self, outcome: Outcome) -> Field:
-        n = self.domain.dimension
-        nothing = np.arange(n + 1)[None], np.eye(n + 1, n), np.full(n + 1, np.nan)
-        simplices, points, u = outcome.cells or nothing
+    def proofs(self, gap: float) -> Iterator[Proof]:
+        """Ever closer bounds, going on from the last solve."""
+        ladder, most_steps = self._ladder, self.settings.max_steps or np.inf
+
+        def events() -> Iterator[Proof | Progress]:
+            steps = prove(ladder, self._counts, gap)
+            while ladder.steps < most_steps and (event := next(steps, None)):
+                if isinstance(event, Iteration):
+                    stage = f"bounds on {len(event.weights):,} nodes"
+                    yield Progress(stage, ladder.steps, ladder.eigenvalue(event))
+                else:
+                    yield event
+            if ladder.now and ladder.steps >= most_steps:
+                yield certify(ladder, ladder.now)
+
+        for event in each_on_root(self.comm, events()):
+            if isinstance(event, Proof):
+                yield event
+            else:
+                self.monitor.report(event)
+                self.monitor.pause(None)
+
+    def _lazy_field(self, level: float) -> Callable[[], Field]:
+        return cache(partial(self._field, copy(self._ladder.now), level))
+
+    def _field(self, now: Any, level: float) -> Field:
+        """Only rank 0 has an iteration."""
+        simplices, points, u = on_root(self.comm, lambda: self._ladder.cells(now, level))
         # In the order of their first nodes, each rank's simplices lie together.
-        mine = simplices[
-            np.argsort(simplices.min(axis=1), kind="stable")[share(self.comm, len(simplices))]
-        ]
-        element, frame = lagrange(SIMPLEX[n], 1), self.domain.frame
-        return Field(self.comm, element, frame, mine, points[mine], u[mine])
+        order = np.argsort(simplices.min(axis=1), kind="stable")
+        mine = simplices[order[share(self.comm, len(simplices))]]
+        element = lagrange(SIMPLEX[self.domain.dimension], 1)
+        return Field(self.comm, element, self.domain.frame, mine, points[mine], u[mine])
 
     def seed_from(self, u: Field) -> Floats:
-        return -sample(u, self.domain.frame.from_round(self._nodes))
+        def nodes() -> Floats:
+            lattice = self._ladder.lattice(self._counts[0])[0]
+            return lattice.nodes @ lattice.outline.axes
+
+        return -sample(u, self.domain.frame.from_round(on_root(self.comm, nodes)))

@@ -5,61 +5,59 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import ConvexHull, KDTree
 
+from ..._domains.curved import Curved
 from ..._domains.domain import Domain
-from ..._numerics.arrays import Floats, Ints, number_rows
-from ..._numerics.frame import simplex_volumes
+from ..._domains.polytope import Polytope
+from ..._numerics.arrays import Floats, number_rows
+
+# Up to so many corners are kept on every lattice. More may stand out by this times h².
+KEPT_CORNERS, SLACK = 64, {2: 0.05, 3: 0.3}
+# Corners move inwards at random by up to this share, so that no four of them lie in a plane.
+RETREAT = 1e-7
 
 
 @dataclass(frozen=True)
 class Outline:
-    """P = {y : poles · y ≤ 1} has these `sides`, and P ⊂ domain ⊂ `growth` · P.
+    """P = {y : poles · y ≤ 1} has these `corners`, and P ⊂ domain ⊂ `growth` · P.
 
     Its coordinates are turned so that a lattice fits its largest face: round = y @ `axes`.
     """
 
     corners: Floats
-    sides: Ints
     poles: Floats
+    volume: float
     growth: float
     axes: Floats
 
     @property
-    def volume(self) -> float:
-        return float(
-            simplex_volumes(np.pad(self.corners[self.sides], ((0, 0), (1, 0), (0, 0)))).sum()
-        )
-
-    @property
-    def facets(self) -> Floats:
-        """The poles, each once."""
-        return self.poles[number_rows(self.poles)[0]]
+    def vertices(self) -> Floats:
+        """The corners in general position."""
+        shares = np.random.default_rng(0).uniform(0.1, 1, (len(self.corners), 1))
+        return self.corners * (1 - RETREAT * shares)
 
 
-def inscribe(domain: Domain, slack: float) -> Outline:
-    """Add the points that stand out most, until none does by more than `slack`."""
-    n = domain.dimension
+def inscribe(domain: Domain, h: float) -> Outline:
+    """Add the points that stand out most, until none matters to a lattice of this spacing."""
+    n, body = domain.dimension, domain.inscribed if isinstance(domain, Curved) else domain
+    is_kept = isinstance(body, Polytope) and len(body.corners) <= KEPT_CORNERS
+    slack = 1e-8 if is_kept else min(0.03, SLACK[n] * h**2)
     # Directions in general position meet no face in its middle.
     directions = np.random.default_rng(0).normal(size=(8, n))
     directions = np.vstack([directions, np.eye(n) + 0.01 * directions[:n]])
-    corners = _apart(domain.farthest(np.vstack([directions, -directions])), np.sqrt(slack))
+    corners = _apart(body.farthest(np.vstack([directions, -directions])), np.sqrt(slack))
     while True:
         hull = ConvexHull(corners)
-        corners, normals, offsets = (
-            corners[hull.vertices],
-            hull.equations[:, :-1],
-            -hull.equations[:, -1],
-        )
-        farthest = domain.farthest(normals)
-        excess = (farthest * normals).sum(axis=1) - offsets - slack * np.maximum(offsets, 0)
+        normals, offsets = hull.equations[:, :-1], -hull.equations[:, -1]
+        corners, farthest = corners[hull.vertices], body.farthest(normals)
+        heights = (farthest * normals).sum(axis=1)
+        excess = heights - offsets - slack * np.maximum(offsets, 0)
         if excess.max() <= 0:
             break
         new = farthest[np.argsort(-excess)[: (excess > 0).sum()]]
         corners = np.vstack([corners, _apart(new, 2 * np.sqrt(slack))])
-    heights = domain.reach(normals)
-    axes = _axes(hull.points[hull.simplices], hull.equations)
-    poles = normals / offsets[:, None] @ axes.T
-    sides = np.argsort(hull.vertices)[np.searchsorted(np.sort(hull.vertices), hull.simplices)]
-    return Outline(corners @ axes.T, sides, poles, max(1.0, float((heights / offsets).max())), axes)
+    axes, poles = _axes(hull.points[hull.simplices], hull.equations), normals / offsets[:, None]
+    poles, growth = poles[number_rows(poles)[0]], float((heights / offsets).max())
+    return Outline(corners @ axes.T, poles @ axes.T, hull.volume, growth, axes)
 
 
 def _apart(points: Floats, distance: float) -> Floats:

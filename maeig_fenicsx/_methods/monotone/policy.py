@@ -1,12 +1,13 @@
-"""Which lattice comes next, and λ with its error from the values so far."""
+"""Which lattices there are, and λ with its error from their values."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from ..._runtime.limits import limit
+
 # By dimension: the boxes along a side of the coarsest lattice, and their growth to the next.
 # The lattice before gives a better start, and a worse estimate, the nearer that is to 1.
 FIRST_CUTS, GROWTH = {2: 9, 3: 5}, {2: 5 / 3, 3: 1.42}
-DEFAULT_RTOL, DEFAULT_GAP = {2: 1e-3, 3: 1e-2}, {2: 1e-3, 3: 5e-2}
 # An aim that needs several times the limit on the nodes is given up beyond so many.
 HOPELESS, QUICK_NODES = 4, 30_000
 # The error that extrapolation leaves has been below this times the relative gap to the power 1.5.
@@ -17,8 +18,7 @@ REMAINDER = 0.3
 class Values:
     """One lattice's λ by its weights (`low`) and by exact integrals (`high`), for the whole domain.
 
-    `outline` is the relative correction in them for the volume that the polytope misses, and
-    `widening` is what the bounds lose for it.
+    `outline` is the relative correction in them for the volume that the polytope misses.
     """
 
     nodes: int
@@ -26,14 +26,13 @@ class Values:
     low: float
     high: float
     outline: float = 0.0
-    widening: float = 0.0
 
     @property
     def gap(self) -> float:
         return self.high - self.low
 
 
-def regular_counts(n: int) -> list[int]:
+def regular_counts(n: int) -> list[float]:
     """Odd numbers of boxes a side put a node at the centre of a symmetric domain."""
     return [(2 * int(FIRST_CUTS[n] * GROWTH[n] ** k / 2) + 1) ** n for k in range(16)]
 
@@ -45,8 +44,10 @@ def counts_up_to(count: float, n: int) -> list[float]:
     return counts
 
 
-def _at_zero(x: Sequence[float], coarse: Values, fine: Values) -> float:
-    return fine.high + (fine.high - coarse.high) * x[1] / (x[0] - x[1])
+def is_worthwhile(count: float, needed: float) -> bool:
+    """Whether to solve on `count` nodes, if the aim needs that many."""
+    most = limit("MONOTONE_NODES")
+    return count <= most and (needed <= HOPELESS * most or count <= QUICK_NODES)
 
 
 def extrapolate(found: Sequence[Values]) -> tuple[float, float]:
@@ -70,21 +71,5 @@ def extrapolate(found: Sequence[Values]) -> tuple[float, float]:
     return (value, error) if error < between[1] else between
 
 
-def count_for_rtol(found: Sequence[Values], rtol: float, n: int) -> float | None:
-    """The fewest nodes that could meet the tolerance, or None if it is met."""
-    value, error = extrapolate(found)
-    if len(found) < 3:
-        return found[-1].nodes
-    return None if error <= rtol * value else found[-1].nodes * (error / value / rtol) ** (n / 4)
-
-
-def count_for_gap(last: Values, reached: float | None, gap: float, n: int) -> float | None:
-    """The nodes that should give the gap, or None if these have or should."""
-    # An iteration that is stopped early costs the lower bound a few per cent of the gap.
-    expected = 1.06 * (last.high * (1 + last.widening) / last.low - 1)
-    expected = expected if reached is None else reached
-    return None if expected <= gap else last.nodes * max(1.2, 1.05 * (expected / gap) ** (n / 2))
-
-
-def is_worthwhile(count: float, needed: float, limit: float) -> bool:
-    return count <= limit and (needed <= HOPELESS * limit or count <= QUICK_NODES)
+def _at_zero(x: Sequence[float], coarse: Values, fine: Values) -> float:
+    return fine.high + (fine.high - coarse.high) * x[1] / (x[0] - x[1])

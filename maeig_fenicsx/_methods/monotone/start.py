@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from ..._checker import in_parts
 from ..._numerics.arrays import Floats
 from .envelope import Envelope
-from .lattice import Lattice, in_chunks
+from .lattice import Lattice
 
 # p h² on the coarser lattice, by dimension. Less blurs the solution, and more leaves flat spots.
 SHARPNESS = {2: 0.1, 3: 0.22}
@@ -15,11 +16,9 @@ NEGLIGIBLE, ROUGHLY = 16, 6
 
 
 def cold(lattice: Lattice) -> Floats:
-    facets = lattice.outline.facets
-    parts = in_chunks(len(lattice.nodes), len(facets))
-    return (
-        np.concatenate([(1 / (1 - lattice.nodes[s] @ facets.T)).sum(axis=1) for s in parts]) ** -0.8
-    )
+    poles = lattice.outline.poles
+    sums = in_parts(lambda x: (1 / (1 - x @ poles.T)).sum(axis=1), lattice.nodes, len(poles))
+    return sums**-0.8
 
 
 def from_coarser(old: Lattice, solution: Envelope, new: Lattice, softening: float = 1.0) -> Floats:
@@ -30,16 +29,12 @@ def from_coarser(old: Lattice, solution: Envelope, new: Lattice, softening: floa
     sums = [np.bincount(ends, shares * slope.repeat(n + 1)) for slope in solution.slopes.T]
     slopes = -(np.array(sums)[:, : len(v)] / np.bincount(ends, shares)[: len(v)]).T @ turn
     # No plane may be negative on the new polytope, which can be larger than the old.
-    corners, facets = new.outline.corners, new.outline.facets
-    least = np.concatenate(
-        [(slopes[s] @ corners.T).min(axis=1) for s in in_chunks(len(v), len(corners))]
-    )
+    corners, poles = new.outline.corners, new.outline.poles
+    least = in_parts(lambda part: (part @ corners.T).min(axis=1), slopes, len(corners))
     planes = np.column_stack([slopes, np.maximum(v - (slopes * nodes).sum(axis=1), -least)])
-    steepest = np.concatenate(
-        [((1 - facets[s] @ nodes.T) / v).argmin(axis=1) for s in in_chunks(len(facets), len(v))]
-    )
-    rise = v[steepest] / np.maximum(1 - (facets * nodes[steepest]).sum(axis=1), 0.01 * old.h)
-    planes = np.vstack([planes, np.insert(-facets, n, 1, axis=1) * rise[:, None]])
+    steepest = in_parts(lambda part: ((1 - part @ nodes.T) / v).argmin(axis=1), poles, len(v))
+    rise = v[steepest] / np.maximum(1 - (poles * nodes[steepest]).sum(axis=1), 0.01 * old.h)
+    planes = np.vstack([planes, np.insert(-poles, n, 1, axis=1) * rise[:, None]])
 
     p = max(2.0, softening * SHARPNESS[n] / old.h**2)
     for _ in range(FITS):

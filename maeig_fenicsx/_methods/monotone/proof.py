@@ -1,0 +1,117 @@
+"""Finding a function whose certificate proves a given gap. All of it is on one rank."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from ... import _checker
+from ..._domains.curved import Curved
+from ..._domains.domain import Domain
+from ..._domains.polytope import Polytope
+from ..._domains.round import Oval, Ruled
+from ..._problems.problem import Power
+from ..._runtime.errors import Breakdown
+from ..method import Proof, size_exponent
+from .envelope import Envelope
+from .iteration import Iteration
+from .ladder import Ladder
+from .outline import RETREAT
+from .policy import is_worthwhile
+
+# The share of the gap that the lower bound may lose, and the part of it spent on surplus mass.
+SHORTFALL, SURPLUS, STEPS_TO_TIGHTEN = 0.05, 0.025, 15
+# A tie is undone by moving values by this share of the depth, and ten times more in each round.
+NUDGE, REPAIRS = 1e-13, 5
+
+
+def prove(ladder: Ladder, counts: list[float], gap: float) -> Iterator[Iteration | Proof]:
+    """Go on up the ladder until a certificate has this gap. Gives each step, and each proof."""
+    n = ladder.domain.dimension
+    if ladder.now is None:
+        yield from ladder.climb(counts[0], None)
+    while now := ladder.now:
+        reached = _expected_gap(ladder, now)
+        following = _following(counts, ladder.count, len(now.weights) * (reached / gap) ** (n / 2))
+        if reached <= gap or following is None:
+            yield from _tighten(ladder, now)
+            yield (proof := certify(ladder, now))
+            needed = len(now.weights) * (proof.gap / gap) ** (n / 2)
+            following = None if proof.gap <= gap else _following(counts, ladder.count, needed)
+        if following is None:
+            return
+        yield from ladder.climb(following, None)
+
+
+def _expected_gap(ladder: Ladder, now: Iteration) -> float:
+    """An iteration that is stopped early costs the lower bound a few per cent of the gap."""
+    values, exponent = ladder.values(now), size_exponent(ladder.problem, ladder.domain.dimension)
+    return 1.06 * abs(values.high / values.low * now.lattice.outline.growth**exponent - 1)
+
+
+def _following(counts: list[float], count: float, needed: float) -> float | None:
+    """The next regular count of nodes, or the needed one if that is not much beyond it."""
+    needed = max(1.05 * needed, 1.2 * count)
+    regular = next((each for each in counts if each > 1.2 * count), None)
+    if regular is None:
+        return None
+    following = needed if needed < 1.4 * regular else regular
+    return following if is_worthwhile(following, needed) else None
+
+
+def _tighten(ladder: Ladder, now: Iteration) -> Iterator[Iteration]:
+    """Iterate until no node holds the lower bound back."""
+    values = ladder.values(now)
+    gap = min(1.0, abs(values.gap) / values.high)
+    with suppress(Breakdown):
+        for _ in range(STEPS_TO_TIGHTEN):
+            if now.shortfall > SHORTFALL * gap:
+                ladder.step(now, SURPLUS * gap)
+                yield now
+
+
+def certify(ladder: Ladder, now: Iteration) -> Proof:
+    """The iterate's certificate, with the near ties that misled Qhull undone."""
+    assert isinstance(ladder.problem, Power)
+    lattice, envelope, frame = now.lattice, now.envelope, ladder.domain.frame
+    count, random = len(lattice.nodes), np.random.default_rng(0)
+    certificate = {
+        "format_version": np.array(_checker.FORMAT_VERSION),
+        "q": np.array(float(ladder.problem.q)),
+        "centre": frame.centre,
+        "stretch": frame.stretch @ lattice.outline.axes.T,
+        "nodes": lattice.nodes,
+        "grid": lattice.grid,
+        "owners": lattice.owners.astype(np.int32),
+        **_as_given(ladder.domain),
+    }
+    if "corners" in certificate or "patches" in certificate:
+        inside = _checker.hull_points(certificate)[0]
+        certificate["anchors"] = KDTree(inside).query(lattice.outline.corners)[1]
+    for repair in range(REPAIRS):
+        points, v = envelope.points.copy(), envelope.v.copy()
+        certificate |= {"values": v, "vertices": points[count:], "simplices": envelope.simplices}
+        try:
+            return Proof(*_checker.verify(certificate), certificate)
+        except _checker.Refused as error:
+            fault = error
+        if not len(fault.points):
+            break
+        nodes, corners = np.split(fault.points, [fault.points.searchsorted(count)])
+        v[nodes] += NUDGE * 10**repair * v.max() * random.random(len(nodes))
+        points[corners] *= 1 - RETREAT * random.random((len(corners), 1))
+        envelope = Envelope(points, v)
+    raise Breakdown(f"the checker refused the function: {fault}")
+
+
+def _as_given(domain: Domain) -> _checker.Certificate:
+    if isinstance(domain, Polytope):
+        return {"corners": np.asarray(domain.points, float)}
+    if isinstance(domain, Oval):
+        return {"oval": np.append(domain.axes, domain.exponent).astype(float)}
+    if isinstance(domain, Ruled):
+        return {"cone" if domain.is_cone else "cylinder": domain.sizes[1:].astype(float)}
+    assert isinstance(domain, Curved)
+    places = _checker.patch_lattice(domain.dimension, domain.degree)[:, 1:] / domain.degree
+    return {"patches": domain.boundary_nodes(places), "halvings": np.array(domain.halvings)}
