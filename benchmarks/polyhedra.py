@@ -1,16 +1,21 @@
 """Solve seeded random polyhedra of 4 to 200 corners, sheared and scaled.
 
-Each must meet the default aim, and agree with `monotone`'s value and bounds within the estimates.
+Each must have an estimate within 3e-4, lie within its proved bounds, and agree with `monotone`, and
+with flags wherever they settle.
 
-usage: polyhedra.py [--count 50] [--first 0] [--corners 200] [--rtol R] [--check 1e-2]
+usage: polyhedra.py [--count 50] [--first 0] [--corners 200] [--flag-corners 30] [--rtol R]
 """
 
 import argparse
 import warnings
+from contextlib import suppress
+from unittest import mock
 
 import numpy as np
+from scipy.spatial import ConvexHull
 
 import maeig_fenicsx as maeig
+from maeig_fenicsx._methods.table import FLAGS
 
 
 def random_polyhedron(seed, most):
@@ -25,10 +30,20 @@ def random_polyhedron(seed, most):
     )
 
 
+def by_flags(points):
+    def only_flags(domain, problem, settings):
+        if not FLAGS.build.fitting(domain, settings):
+            raise LookupError
+        return [FLAGS]
+
+    with mock.patch("maeig_fenicsx._api.begin.choose", only_flags), suppress(LookupError):
+        return maeig.solve(points, hull=True)
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    for name, default in {"count": 50, "first": 0, "corners": 200, "check": 1e-2}.items():
-        parser.add_argument(f"--{name}", type=type(default), default=default)
+    for name, default in {"count": 50, "first": 0, "corners": 200, "flag-corners": 30}.items():
+        parser.add_argument(f"--{name}", type=int, default=default)
     parser.add_argument("--rtol", type=float)
     options = parser.parse_args()
     warnings.simplefilter("ignore", maeig.ConvergenceWarning)
@@ -37,31 +52,34 @@ def main():
     for seed in range(options.first, options.first + options.count):
         points = random_polyhedron(seed, options.corners)
         result = maeig.solve(points, hull=True, rtol=options.rtol)
-        check = maeig.solve(points, hull=True, method="monotone", rtol=options.check, bounds=True)
         seconds.append(sum(result.seconds.values()))
         estimates.append((result.error_estimate or np.inf) / result.eigenvalue)
-        apart = abs(result.eigenvalue - check.eigenvalue)
+        check = maeig.solve(points, hull=True, method="monotone", rtol=0.05, bounds=True)
+        others = [check]
+        if len(ConvexHull(points).vertices) <= options.flag_corners:
+            others += [flags for flags in [by_flags(points)] if flags and flags.converged]
+        apart = [
+            abs(result.eigenvalue - other.eigenvalue)
+            / (result.error_estimate + other.error_estimate)
+            for other in others
+        ]
         is_sound = (
-            result.converged
-            and check.converged
-            and estimates[-1] <= 1e-2
-            and check.lower_bound
-            <= result.eigenvalue
-            <= check.upper_bound
-            <= 1.05 * check.lower_bound
-            and apart <= result.error_estimate + check.error_estimate
+            result.converged and check.converged and estimates[-1] <= 3e-4 and max(apart) <= 1
         )
+        is_sound = is_sound and check.lower_bound <= result.eigenvalue <= check.upper_bound
         failures += not is_sound
         print(
-            f"{seed:3} {len(points):3} points {result.method:8} {seconds[-1]:5.1f} s  "
-            f"{result.eigenvalue * result.volume**2:.7f} ± {estimates[-1]:.1e}  "
-            f"{apart / result.eigenvalue:.1e} from monotone's ± "
-            f"{check.error_estimate / check.eigenvalue:.1e}  {'' if is_sound else 'FAILED'}",
+            f"{seed:3} {len(points):3} points, K = {result.parameters.get('harmonics', '-'):3}, "
+            f"{seconds[-1]:5.1f} s  {result.eigenvalue * result.volume**2:.5f} ± {estimates[-1]:.1e}"
+            f"  apart by {np.round(apart, 2)} of the estimates  {'' if is_sound else 'FAILED'}",
             flush=True,
         )
-    print(f"{failures} of {options.count} failed", end="; ")
-    print(f"median {np.median(seconds):.1f} s, longest {max(seconds):.1f} s", end="; ")
-    print(f"{sum(each <= 1e-4 for each in estimates)} within 1e-4")
+    print(
+        f"{failures} of {options.count} failed; {sum(each <= 1e-4 for each in estimates)} within 1e-4"
+    )
+    print(
+        f"median {np.median(seconds):.1f} s, longest {max(seconds):.1f} s, all {sum(seconds):.0f} s"
+    )
     raise SystemExit(failures > 0)
 
 

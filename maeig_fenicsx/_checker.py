@@ -264,12 +264,23 @@ def weights(c: Certificate, poles: Array) -> Array:
 
 
 def mean_squares(poles: Array, boxes: Array, size: Array, q: float, error: float) -> Array:
-    """For each box [centre, node], at least the largest ‖ℓ₊ / ℓ(node)‖², in the mean of L^(q+1)."""
+    """For each box [centre, node], at least the largest ‖ℓ / ℓ(node)‖² of its part in P.
+
+    The norm is that of L^(q+1), with the box's volume taken as 1.
+    """
     spread, half = max(q, 1) * ((poles * size) ** 2).sum(axis=1) / 12, np.abs(poles) @ size / 2
+    offsets = np.array(list(itertools.product([-3, -1, 1, 3], repeat=len(size)))) / 8 * size
 
     def largest(part: Array) -> Array:
         at_centre, at_node = 1 + error - part[:, 0] @ poles.T, 1 - error - part[:, 1] @ poles.T
         squares = at_centre.clip(0) ** 2 + spread * (1 + at_centre / half).clip(0, 1) ** 2
+        # A box that a facet cuts is also bounded by its share inside, counted on 4ⁿ smaller ones.
+        cut = np.flatnonzero((at_centre < half).any(axis=1))
+        facet = (at_centre[cut] / half).argmin(axis=1)
+        heights = at_centre[cut, facet, None] - poles[facet] @ offsets.T
+        shares = (1 + 4 * heights / half[facet, None]).clip(0, 1).mean(axis=1)
+        factors = (balls(shares + ROUNDING) ** (2 / (arb(q) + 1))).astype(float)
+        squares[cut] = np.minimum(squares[cut], factors[:, None] * (at_centre[cut] + half) ** 2)
         return (squares / at_node**2).max(axis=1)
 
     return in_parts(largest, boxes, len(poles)) * (1 + ROUNDING)

@@ -68,6 +68,11 @@ def assert_covers(result, exact, rtol, slack=1e-12):
     assert abs(result.eigenvalue - exact) <= result.error_estimate + slack * exact
 
 
+def assert_encloses(result, exact, gap=np.inf):
+    assert result.lower_bound <= exact <= result.upper_bound
+    assert result.upper_bound - result.lower_bound <= gap * max(result.lower_bound, 1e-300)
+
+
 def read(given, **options):
     return resolve(MPI.COMM_WORLD, given, **options)[0]
 
@@ -77,6 +82,28 @@ def written(folder, files):
     for name, content in files.items() if MPI.COMM_WORLD.rank == 0 else ():
         (folder / name).write_bytes(content.encode() if isinstance(content, str) else content)
     return folder / next(iter(files))
+
+
+def gmsh_file(path, build, d=2, size=0.5, **options):
+    import gmsh
+
+    gmsh.initialize(readConfigFiles=False, interruptible=False)
+    try:
+        for name, value in {
+            "General.Terminal": 0,
+            "Mesh.MeshSizeMax": size,
+            "Mesh.MeshSizeMin": size,
+        }.items():
+            gmsh.option.setNumber(name, value)
+        for name, value in options.items():
+            gmsh.option.setNumber(f"Mesh.{name}", value)
+        build(gmsh.model.occ)
+        gmsh.model.occ.synchronize()
+        gmsh.model.mesh.generate(d)
+        gmsh.write(str(path))
+    finally:
+        gmsh.finalize()
+    return path
 
 
 def random_polygon(seed, corners):

@@ -17,7 +17,7 @@ import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
 
-from .._domains.polytope import Polygon
+from .._domains.polytope import Polygon, Polytope
 from .._domains.resolve import DomainLike, resolve
 from .._methods.settings import Settings
 from .._methods.table import METHODS, Solver
@@ -40,6 +40,9 @@ from .._runtime.monitor import Monitor, Progress, Snapshot
 from .._runtime.parallel import Comm, fail_together, largest
 from .._runtime.signals import signals_kept
 from .choice import choose
+
+# The options that add to a result, and do not change the run that finds it.
+EXTRAS = ("bounds", "gap", "gradient")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -106,10 +109,15 @@ def begin(
                 "Bounds are proved only for eigen, linear and power. Drop --bounds and --gap, and "
                 "go by the error estimate."
             )
+        if settings.gradient and not (type(chosen) is Power and isinstance(shape, Polytope)):
+            raise InputError(
+                "The gradient is only for eigen, linear and power, on a polygon or polyhedron. "
+                "Drop --gradient."
+            )
         solvers, folder = choose(shape, chosen, settings), None
         if options.out is not None:
             # These may change from one run in a folder to the next.
-            free = ("max_steps", "bounds", "gap", *["method"] * (settings.method is None))
+            free = ("max_steps", *EXTRAS, None if settings.method else "method")
             identity = {
                 **identity,
                 "domain_fingerprint": fingerprint(shape),

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable
+from dataclasses import replace
 from math import inf
 
 from .._domains.resolve import DomainLike
@@ -13,11 +14,12 @@ from .._problems.problem import Problem
 from .._results.folder import Folder
 from .._results.result import Result
 from .._results.run import Run
+from .._results.storage import Document
 from .._results.stored import load
 from .._runtime.errors import InputError
 from .._runtime.monitor import Progress, Snapshot
 from .._runtime.parallel import Comm
-from .begin import Options, begin
+from .begin import EXTRAS, Options, begin
 from .bounds import bounded
 from .choice import could_improve
 
@@ -38,6 +40,7 @@ def solve(
     scheme: Scheme | None = None,
     bounds: bool = False,
     gap: float | None = None,
+    gradient: bool = False,
     start: Result | None = None,
     out: str | os.PathLike[str] | None = None,
     resume: bool = False,
@@ -66,6 +69,10 @@ def solve(
             stored = load(folder.path, comm=run.comm)
             assert isinstance(stored, Result)
             return stored
+
+        if folder and folder.finished:
+            run.settings = _keeping(folder.finished["inputs"], run.settings)
+            run.inputs |= {key: getattr(run.settings, key) for key in EXTRAS}
 
         earlier = folder.checkpoint["state"]["history"] if folder and folder.checkpoint else []
         used, solution = _attempt(run, run.solver, start, earlier)
@@ -106,6 +113,12 @@ def _attempt(
     return method, method.solve(run.problem.level, seed)
 
 
+def _keeping(stored: Document, settings: Settings) -> Settings:
+    """What a stored result had is found again, so that asking for more loses nothing."""
+    kept: Document = {key: getattr(settings, key) or stored.get(key) for key in EXTRAS}
+    return replace(settings, **kept)
+
+
 def _is_enough(folder: Folder, settings: Settings) -> bool:
     """Whether a finished result has all that is asked for now."""
     stored = folder.finished or {}
@@ -113,4 +126,4 @@ def _is_enough(folder: Folder, settings: Settings) -> bool:
     is_close = lower and upper and upper / lower - 1 <= (settings.gap or inf)
     if settings.bounds and not (is_close and folder.has_certificate):
         return False
-    return bool(stored.get("converged"))
+    return bool(stored.get("converged") and (stored.get("gradient") or not settings.gradient))

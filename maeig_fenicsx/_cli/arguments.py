@@ -51,6 +51,7 @@ def parser() -> Parser:
     solve.add_argument("--level", type=number, metavar="C", help="the C of bratu")
     solve.add_argument("--bounds", action="store_true", help="also prove bounds on both sides of λ")
     solve.add_argument("--gap", type=number, metavar="G", help="bounds this close, relative to λ")
+    solve.add_argument("--gradient", action="store_true", help="also find ∂λ/∂x at each corner")
     _add_common(solve)
 
     branch = command("branch", "trace Bratu's solutions through the fold")

@@ -1,5 +1,6 @@
 """Running a command, and turning its outcome into output and an exit status."""
 
+import atexit
 import contextlib
 import io
 import json
@@ -62,6 +63,8 @@ def main(argv: Sequence[str] | None = None) -> int:
                 traceback.print_exc(file=errors)
                 comm.Abort(1)
             raise
+    # PETSc lists the options that it has not used on standard output, as Python exits.
+    atexit.register(os.dup2, 2, 1)
     comm.Barrier()
     return status
 

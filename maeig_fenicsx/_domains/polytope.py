@@ -100,13 +100,13 @@ class Polyhedron(Polytope):
         self.areas = np.linalg.norm(np.cross(b - a, c - a), axis=1) / 2
         self._neighbours = hull.neighbors
 
-    def edges(self) -> tuple[Floats, Floats, Floats]:
-        """Their lengths, and the unit normals on their two sides."""
+    def edges(self) -> tuple[Ints, Floats]:
+        """Their corners [end, edge], and the unit normals on their sides [side, edge, axis]."""
         # Each neighbour lies opposite the vertex of its own index.
         one, apex = np.nonzero(self._neighbours > np.arange(len(self.facets))[:, None])
-        start, end = (self.round_corners[self.facets[one, apex - k]] for k in (1, 2))
-        other = self._neighbours[one, apex]
-        return np.linalg.norm(end - start, axis=1), self.normals[one], self.normals[other]
+        return self.facets[one, [apex - 1, apex - 2]], self.normals[
+            [one, self._neighbours[one, apex]]
+        ]
 
     def faces(self, flatness: float) -> Iterator[Bools]:
         """Which corners lie on each face, to within this distance.

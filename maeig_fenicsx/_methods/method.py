@@ -52,6 +52,8 @@ class Solution:
     proof: Proof | None = None
     #: The least u and its place, if they are known without making u.
     known_minimum: Minimum | None = None
+    #: Makes the pulls of gradient.py, if the method has better ones than u gives.
+    pulls: Callable[[], Floats] | None = None
 
     def minimum(self) -> Minimum:
         return self.known_minimum or self.u().minimum()

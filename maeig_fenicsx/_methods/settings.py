@@ -58,6 +58,7 @@ class Settings:
     scheme: Scheme | None = None
     bounds: bool = False
     gap: float | None = None
+    gradient: bool = False
 
     def __post_init__(self) -> None:
         if self.method not in (*METHODS, None):

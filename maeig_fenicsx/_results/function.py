@@ -34,7 +34,9 @@ class Function:
     ) -> "Function":
         """Every rank must call this."""
         function = cls(comm, field)
-        function._made = None if made is None else lambda: made
+        if made is not None:
+            # Until it is made, the field holds the method's own mesh.
+            function._field, function._made = function.field, lambda: made
         if made is not None or comm.size > 1:
             function._make()
             _UNASKED[members(comm)].append(weakref.ref(function))

@@ -2,11 +2,13 @@
 
 import html
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, field, fields
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 from typing import Any
 
 import dolfinx
+import numpy as np
 from numpy.typing import ArrayLike
 
 from .._methods.table import METHODS
@@ -22,7 +24,7 @@ def plain(value: Any) -> Any:
         return value.to_dict()
     if isinstance(value, dict):
         return {key: plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
+    if isinstance(value, list | tuple | np.ndarray):
         return [plain(item) for item in value]
     if isinstance(value, float):
         return float(value) if math.isfinite(value) else None
@@ -57,6 +59,10 @@ def proved(lower: float, upper: float) -> str:
     return f"{_written(low)} ≤ λ ≤ {_written(high)}  (proved)"
 
 
+def _listed(numbers: Iterable[float], form: str) -> str:
+    return ", ".join(format(x, form) for x in numbers)
+
+
 class _Summary:
     """A notebook shows the summary, with the digits that can be trusted, in place of the fields."""
 
@@ -78,6 +84,8 @@ class Result(_Summary):
     error_estimate: float | None
     lower_bound: float | None = None
     upper_bound: float | None = None
+    corners: Floats | None = None
+    gradient: Floats | None = None
     u_min: float
     u_min_at: tuple[float, ...]
     level: float | None
@@ -114,31 +122,41 @@ class Result(_Summary):
         return _as_dict(self)
 
     def __str__(self) -> str:
-        value = right_digits(self.eigenvalue, self.error_estimate)
-        if not math.isfinite(self.eigenvalue):
-            first = "λ is unknown: no iterate came near a solution"
-        elif self.error_estimate is not None:
-            first = f"λ = {value}  (estimated error {self.error_estimate:.1e})"
-        elif not METHODS[self.method].estimates and self.converged:
-            first = f"λₕ = {value}  (this mesh's value; its error is of order h, and not estimated)"
-        else:
-            first = f"λ ≈ {self.eigenvalue:.3g}  (no error estimate: no digit is assured)"
+        lines = [] if self.converged else [f"NOT CONVERGED: {self.message}"]
+        lines.append(self._value_line())
         if self.lower_bound is not None and self.upper_bound is not None:
-            first += f"\n{proved(self.lower_bound, self.upper_bound)}"
-        # u converges more slowly than λ, and is not extrapolated.
-        relative = ((self.error_estimate or math.nan) / abs(self.eigenvalue or 1)) ** 0.8
-        relative = self.parameters.get("u_error", relative)
-        depth = right_digits(self.u_min, abs(self.u_min) * relative if relative > 0 else None)
-        scale = self.volume ** (1 / self.dimension)
-        place = ", ".join(f"{round(x / scale, 3) * scale + 0.0:.4g}" for x in self.u_min_at)
-        lines = [
-            first,
-            *[f"min u = {depth} near ({place})"] * math.isfinite(self.eigenvalue),
+            lines.append(proved(self.lower_bound, self.upper_bound))
+        if math.isfinite(self.eigenvalue):
+            lines.append(self._depth_line())
+        if self.corners is not None and self.gradient is not None:
+            for x, g in zip(self.corners + 0.0, self.gradient + 0.0, strict=True):
+                lines.append(f"∂λ/∂x at ({_listed(x, '.9g')}) ≈ ({_listed(g, '.4g')})")
+        lines.append(
             f"{self.problem} by {self.method}: {self.dofs:,} unknowns, {self.iterations:,} "
             f"iterations, {sum(self.seconds.values()):.2f} s on {self.ranks} "
-            f"rank{'s' * (self.ranks > 1)}",
-        ]
-        return "\n".join(lines if self.converged else [f"NOT CONVERGED: {self.message}", *lines])
+            f"rank{'s' if self.ranks > 1 else ''}"
+        )
+        return "\n".join(lines)
+
+    def _value_line(self) -> str:
+        value = right_digits(self.eigenvalue, self.error_estimate)
+        if not math.isfinite(self.eigenvalue):
+            return "λ is unknown: no iterate came near a solution"
+        if self.error_estimate is not None:
+            return f"λ = {value}  (estimated error {self.error_estimate:.1e})"
+        if not METHODS[self.method].estimates and self.converged:
+            return f"λₕ = {value}  (this mesh's value; its error is of order h, and not estimated)"
+        return f"λ ≈ {self.eigenvalue:.3g}  (no error estimate: no digit is assured)"
+
+    def _depth_line(self) -> str:
+        # u converges more slowly than λ, and is not extrapolated.
+        relative = self.error_estimate and (self.error_estimate / abs(self.eigenvalue)) ** 0.8
+        relative = self.parameters.get("u_error", relative)
+        # With no estimate beside it, it has only the digits that are right.
+        depth = right_digits(self.u_min, 10 * abs(self.u_min) * relative if relative else None)
+        scale = self.volume ** (1 / self.dimension)
+        place = [round(x / scale, 3) * scale + 0.0 for x in self.u_min_at]
+        return f"min u = {depth} near ({_listed(place, '.4g')})"
 
 
 @dataclass(frozen=True, kw_only=True)

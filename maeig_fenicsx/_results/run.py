@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 
 from .._domains.domain import Domain
+from .._domains.polytope import Polytope
+from .._methods.gradient import shape_gradient
 from .._methods.method import Method, Proof, Solution
 from .._methods.settings import Settings
 from .._methods.table import Solver
@@ -66,6 +68,10 @@ class Run:
     ) -> Result:
         u_min, place = solution.minimum()
         history = (*(earlier or ()), *solution.history)
+        corners = gradient = None
+        if self.settings.gradient:
+            assert isinstance(self.domain, Polytope) and isinstance(self.problem, Power)
+            corners, gradient = shape_gradient(self.comm, self.domain, self.problem, solution)
         return Result(
             problem=self.name,
             method=self.solver.method,
@@ -74,6 +80,8 @@ class Run:
             error_estimate=solution.error_estimate,
             lower_bound=solution.proof and solution.proof.lower,
             upper_bound=solution.proof and solution.proof.upper,
+            corners=corners,
+            gradient=gradient,
             u_min=u_min,
             u_min_at=place,
             level=None if isinstance(self.problem, Power) else float(solution.level),

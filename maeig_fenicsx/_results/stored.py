@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from mpi4py import MPI
 
+from .._numerics.arrays import Floats
 from .._numerics.element import lagrange
 from .._numerics.field import Field
 from .._numerics.frame import Frame
@@ -123,6 +124,12 @@ def _restore(comm: Comm, folder: Path, content: Document) -> Result:
         eigenvalue=float(np.float64(content["eigenvalue"])),
         u_min=float(np.float64(content["u_min"])),
         u_min_at=tuple(content["u_min_at"]),
+        corners=_array(content.get("corners")),
+        gradient=_array(content.get("gradient")),
         history=tuple(np.array(content["history"], dtype=float).tolist()),
         _function=Function.shared(comm, field, None),
     )
+
+
+def _array(rows: list[list[float]] | None) -> Floats | None:
+    return None if rows is None else np.array(rows, dtype=float)

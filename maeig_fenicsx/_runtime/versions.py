@@ -10,7 +10,7 @@ import ufl
 from mpi4py import MPI
 from petsc4py import PETSc
 
-VERSION = "0.1.0"
+VERSION = "0.3.0"
 
 
 def versions() -> dict[str, str]:

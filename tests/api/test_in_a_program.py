@@ -120,25 +120,44 @@ def test_a_result_outlives_the_users_mesh(comm):
     assert result.evaluate([0.5, 0.5]) == pytest.approx(result.u_min)
 
 
+@pytest.fixture
+def copies(comm):
+    """Has an entry for each copy of the communicator that is alive, however many MPI allows."""
+    alive = []
+
+    def copied(*_):
+        alive.append(True)
+        return "copy"
+
+    key = MPI.Comm.Create_keyval(copied, lambda *_: alive and alive.pop())
+    for each in (comm, MPI.COMM_SELF):
+        each.Set_attr(key, "original")
+    yield alive
+    for each in (comm, MPI.COMM_SELF):
+        each.Delete_attr(key)
+
+
 @pytest.mark.parallel([1, 2])
 @pytest.mark.parametrize("name", QUICK)
-def test_solves_give_their_communicators_back(name):
-    free = []
+def test_solves_give_their_communicators_back(name, copies):
+    counts = []
     for _ in range(4):
-        quick(name)
-        free.append(count_free(4096))
-    assert free[3] >= free[1]
+        u = quick(name).u
+        held = len(copies)
+        del u
+        counts.append(len(copies))
+    assert counts[3] <= counts[1] < held
 
 
 @pytest.mark.parallel([1, 2])
-def test_kept_results_hold_a_bounded_number_of_communicators(comm, monkeypatch):
+def test_kept_results_hold_a_bounded_number_of_communicators(comm, monkeypatch, copies):
     monkeypatch.setattr(function, "MOST_UNASKED", 2)
     kept = [quick("steady")]
     asked = kept[0].u if comm.rank == 0 else None
     kept += [quick("steady") for _ in range(3)]
-    free = count_free(4096)
+    held = len(copies)
     kept += [quick("steady") for _ in range(3)]
-    assert count_free(4096) >= free
+    assert 0 < len(copies) <= held
     assert kept[0].u is asked or comm.rank
     assert comm.allreduce(kept[1].u.x.array.min(), MPI.MIN) == pytest.approx(kept[1].u_min)
 

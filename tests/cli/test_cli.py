@@ -23,8 +23,8 @@ def run(capfd):
     return call
 
 
-def test_json_is_alone_on_standard_output_even_with_a_petsc_monitor():
-    status, output, errors = command(
+def test_json_is_alone_on_standard_output_even_with_an_unused_petsc_option():
+    status, output, _ = command(
         "solve",
         "disk",
         "--json",
@@ -44,7 +44,6 @@ def test_json_is_alone_on_standard_output_even_with_a_petsc_monitor():
         "dofs",
     }
     assert result["seconds"].keys() == {"mesh", "compile", "solve"}
-    assert "maeig_newton_" in errors
 
 
 def test_the_summary_prints_only_right_digits(run):

@@ -7,7 +7,19 @@ import shutil
 
 import numpy as np
 import pytest
-from support import BALL, CUBE, DISK, FOLD, POLYHEDRA, ROOT, TRIANGLE, command, finish, launch
+from support import (
+    BALL,
+    CUBE,
+    DISK,
+    FOLD,
+    POLYHEDRA,
+    ROOT,
+    SQUARE,
+    TRIANGLE,
+    command,
+    finish,
+    launch,
+)
 
 import maeig_fenicsx as maeig
 
@@ -66,6 +78,18 @@ def test_platonic_solids(folder):
     assert len(list(folder.rglob("slices.png"))) == 6
 
 
+def test_extremal_shapes(folder):
+    output = demo("extremal_shapes", folder=folder)
+    values = numbers("volume² =", output)
+    pentagon = maeig.solve("ngon:5")
+    expected = [TRIANGLE * 3 / 16, SQUARE, pentagon.eigenvalue * pentagon.volume**2]
+    assert values == pytest.approx(expected, abs=1e-4)
+    assert (
+        np.diff([numbers("between", output), values, numbers(" and", output)], axis=0) > 0
+    ).all()
+    assert (folder / "output/shapes/shapes.png").exists()
+
+
 def test_parallel_sweep(folder):
     values = numbers("=", demo("parallel_sweep", folder=folder))
     assert values == sorted(values)
@@ -93,14 +117,14 @@ def blocks(page, language):
     "page", [p for p in PAGES if blocks(p, "python") + blocks(p, "console")], ids=lambda p: p.name
 )
 def test_examples_print_what_the_page_says(page, folder):
-    """A `print` with a comment prints that, and a `$ maeig` line prints the line below it."""
+    """A `print` with a comment prints that, and a `$ maeig` line prints the lines below it."""
     shutil.copytree(ROOT / "meshes", folder / "meshes")
     for line, shown in re.findall(
-        r"^\$ maeig (.*)\n([^$\n]*)", "".join(blocks(page, "console")), re.MULTILINE
+        r"^\$ maeig (.*)\n([^$]*)", "".join(blocks(page, "console")), re.MULTILINE
     ):
         status, output, errors = command(*shlex.split(line), cwd=folder)
         assert status == 0, errors
-        assert shown.partition("  (")[0] in output
+        assert set(shown.splitlines()) <= set(output.splitlines())
     if code := "\n".join(blocks(page, "python")):
         status, output, errors = finish(launch("-c", code, cwd=folder))
         assert status == 0, errors

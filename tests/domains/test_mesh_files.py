@@ -4,13 +4,12 @@ import contextlib
 import itertools
 
 import dolfinx
-import gmsh
 import meshio
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import BALL, DISK, ROOT, SQUARE, assert_covers, read
+from support import BALL, DISK, ROOT, SQUARE, assert_covers, gmsh_file, read
 
 import maeig_fenicsx as maeig
 
@@ -30,26 +29,6 @@ Quadrilaterals\n1\n1 2 3 4 0\nEnd\n"""
 def assert_is_box(path, d=2, volume=1.0):
     domain = read(path)
     assert (len(domain.corners), domain.volume) == (2**d, pytest.approx(volume, rel=1e-6))
-
-
-def gmsh_file(path, build, d=2, size=0.5, **options):
-    gmsh.initialize(readConfigFiles=False, interruptible=False)
-    try:
-        for name, value in {
-            "General.Terminal": 0,
-            "Mesh.MeshSizeMax": size,
-            "Mesh.MeshSizeMin": size,
-        }.items():
-            gmsh.option.setNumber(name, value)
-        for name, value in options.items():
-            gmsh.option.setNumber(f"Mesh.{name}", value)
-        build(gmsh.model.occ)
-        gmsh.model.occ.synchronize()
-        gmsh.model.mesh.generate(d)
-        gmsh.write(str(path))
-    finally:
-        gmsh.finalize()
-    return path
 
 
 def square(occ):

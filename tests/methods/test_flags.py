@@ -1,6 +1,7 @@
 """Flag elements on polyhedra, against independent values."""
 
 import itertools
+import json
 
 import dolfinx
 import numpy as np
@@ -10,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from mpi4py import MPI
 from scipy.spatial import ConvexHull
-from support import CUBE, POLYHEDRA, assert_covers, read
+from support import CUBE, POLYHEDRA, assert_covers, command, read
 
 import maeig_fenicsx as maeig
 from maeig_fenicsx._methods.newton.flags import descent
@@ -89,7 +90,7 @@ def test_shallow_edges_lie_within_the_bounds_and_near_monotones_value():
 
 
 def test_harmonics_take_over_from_flags_that_fail(monkeypatch):
-    monkeypatch.setattr(descent, "MOST_PENALTY", 0)
+    monkeypatch.setattr(descent, "MOST_FACTORS", 0)
     result = maeig.solve("dodecahedron")
     assert "harmonics" in result.parameters
     assert_covers(result, POLYHEDRA["dodecahedron"] / result.volume**2, 1e-4)
@@ -160,3 +161,10 @@ def test_u_on_the_cube_solves_the_equation():
     ) / (4 * step**2)
     source = result.eigenvalue * abs(result.evaluate(point)) ** 3
     assert np.linalg.det(hessian) == pytest.approx(source, rel=3e-3)
+
+
+def test_their_solver_takes_petsc_options_and_json_stays_alone_on_standard_output():
+    options = {"PETSC_OPTIONS": "-maeig_newton_ksp_converged_reason"}
+    status, output, errors = command("solve", "cube", "--json", env=options)
+    assert (status, json.loads(output)["converged"]) == (0, True)
+    assert "maeig_newton_ solve converged" in errors

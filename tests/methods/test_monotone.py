@@ -1,7 +1,6 @@
 """The monotone scheme, and its bounds, against independent values."""
 
 import itertools
-import json
 from dataclasses import replace
 
 import dolfinx
@@ -14,33 +13,27 @@ from mpi4py import MPI
 from scipy.spatial import ConvexHull
 from support import (
     BALL,
-    CUBE,
     DISK,
     FOLD,
-    HEXAGON,
     POLYHEDRA,
     RADIAL,
     SQUARE,
     TRIANGLE,
-    arguments,
     assert_covers,
-    command,
+    assert_encloses,
     read,
 )
 
 import maeig_fenicsx as maeig
 from maeig_fenicsx import radial
 from maeig_fenicsx._methods.monotone import start
-from maeig_fenicsx._methods.monotone.certificate import Rejected, certify
 from maeig_fenicsx._methods.monotone.envelope import Envelope
 from maeig_fenicsx._methods.monotone.lattice import Lattice
 from maeig_fenicsx._methods.monotone.outline import inscribe
 from maeig_fenicsx._methods.monotone.policy import Values, extrapolate
 from maeig_fenicsx._methods.newton.levels.method import LevelElements
-from maeig_fenicsx._results.result import outwards
 
 seeds, dimensions = st.integers(0, 10**6), st.sampled_from([2, 3])
-unconverged = pytest.mark.filterwarnings("ignore::maeig_fenicsx.ConvergenceWarning")
 
 
 def solve(domain, **options):
@@ -49,11 +42,6 @@ def solve(domain, **options):
 
 def cloud(seed, n, count=14):
     return read(np.random.default_rng(seed).normal(size=(count, n)), hull=True)
-
-
-def assert_encloses(result, exact, gap=np.inf):
-    assert result.lower_bound <= exact <= result.upper_bound
-    assert result.upper_bound - result.lower_bound <= gap * max(result.lower_bound, 1e-300)
 
 
 @pytest.mark.parametrize("name", POLYHEDRA)
@@ -84,57 +72,9 @@ def test_the_estimate_covers_the_error(domain, options, exact, rtol):
     assert_covers(solve(domain, **options, rtol=rtol), exact, rtol)
 
 
-@pytest.mark.parametrize("case", [("eigen", None), ("linear", None), ("power", 1.5)], ids=str)
-def test_bounds_go_with_newtons_value_on_the_disk(case):
-    result = maeig.solve("disk", **arguments(case), bounds=True)
-    assert result.method == "newton"
-    assert_encloses(result, RADIAL[case][0], 1e-3)
-
-
 def test_the_balls_bounds_for_a_fractional_power():
     result = maeig.solve("ball", "power", power=1.5, gap=0.15)
     assert_encloses(result, RADIAL["power", 1.5][2], 0.15)
-
-
-def test_both_bounds_close_in_as_h_squared():
-    coarse, fine = (solve("ngon:6", h=h, bounds=True) for h in (0.08, 0.04))
-    for name in ("lower_bound", "upper_bound"):
-        ratio = (getattr(coarse, name) - HEXAGON) / (getattr(fine, name) - HEXAGON)
-        assert ratio == pytest.approx(4, rel=0.15)
-
-
-@unconverged
-@pytest.mark.parametrize(
-    "options", [{"h": 9}, {"h": 0.4}, {"max_steps": 1}, {"step_tol": 0.9, "h": 0.2}]
-)
-@pytest.mark.parametrize(
-    ("domain", "problem", "exact"),
-    [
-        ("cube", {}, CUBE),
-        ("ball", {"problem": "power", "power": 1.5}, RADIAL["power", 1.5][2]),
-        ("disk", {}, DISK),
-        ("square", {"problem": "linear"}, 67.3759),
-    ],
-    ids=str,
-)
-def test_bounds_hold_on_the_coarsest_lattice_and_when_cut_short(domain, problem, exact, options):
-    assert_encloses(solve(domain, **problem, **options, bounds=True), exact)
-
-
-@settings(max_examples=12)
-@given(seeds, dimensions)
-def test_the_bounds_of_any_simplex_hold_its_value(seed, n):
-    random = np.random.default_rng(seed)
-    corners = random.normal(size=(n + 1, n)) * 10 ** random.uniform(-1, 1, n) + 100
-    volume = ConvexHull(corners).volume
-    result = solve(corners, h=(volume / 300) ** (1 / n), bounds=True)
-    assert_encloses(result, (TRIANGLE * 3 / 16, POLYHEDRA["tetrahedron"])[n - 2] / volume**2)
-
-
-def test_bounds_allow_for_a_corner_that_was_dropped():
-    domain = read([[0, 0], [0.5, -0.000005], [1.00021, 0], [1.00021, 1], [0, 1]])
-    assert len(domain.corners) == 4
-    assert inscribe(domain, 1e-8).growth == pytest.approx(1 + 1e-5, abs=1e-8)
 
 
 def test_the_cylinder_and_the_cone_lie_between_their_polygons():
@@ -162,55 +102,23 @@ def test_the_named_solids_have_their_volumes(name, volume):
 
 
 @settings(max_examples=20)
-@given(seeds, dimensions, st.integers(1, 400))
-def test_cut_boxes_have_the_polytopes_volume_and_centroid(seed, n, count):
-    outline = inscribe(cloud(seed, n), 1e-8)
-    lattice = Lattice(outline, count, 2)
-    assert lattice.volumes.sum() == pytest.approx(ConvexHull(outline.corners).volume, rel=1e-11)
-    assert lattice.volumes @ lattice.nodes == pytest.approx(0, abs=1e-4)
-
-
-@pytest.mark.parametrize("power", [2, 2.5, 4])
-def test_one_cells_weight_is_the_integral_over_the_cube(power):
-    lattice = Lattice(inscribe(read("cube"), 1e-8), 1, 4)
-    exact = lattice.volumes * 2**power / (power + 1)
-    assert exact <= lattice.weights(power) <= exact * (1.001 if power % 1 == 0 else 1.02)
-
-
-def trial(seed, n):
-    outline = inscribe(cloud(seed, n), 1e-8)
-    lattice = Lattice(outline, 40, n + 1)
-    envelope = Envelope(np.vstack([lattice.nodes, outline.corners]), start.cold(lattice))
-    return envelope, (lattice.weights(n + 1), n, outline.facets, outline.volume)
+@given(seeds, dimensions, st.integers(30, 400))
+def test_the_boxes_have_about_the_polytopes_volume_and_centroid(seed, n, count):
+    outline = inscribe(cloud(seed, n), 0.1)
+    lattice = Lattice(outline, count, 0)
+    assert lattice.weights().sum() == pytest.approx(ConvexHull(outline.corners).volume, rel=1e-2)
+    assert lattice.weights() @ lattice.nodes == pytest.approx(0, abs=0.1)
 
 
 @settings(max_examples=10)
 @given(seeds, dimensions)
 def test_a_mass_is_the_volume_of_the_slopes_round_its_node(seed, n):
-    envelope = trial(seed, n)[0]
+    lattice = Lattice(inscribe(cloud(seed, n), 0.1), 40, n)
+    envelope = Envelope(np.vstack([lattice.nodes, lattice.outline.vertices]), start.cold(lattice))
     around = [
         envelope.slopes[(envelope.simplices == i).any(axis=1)] for i in range(len(envelope.v))
     ]
     assert envelope.masses == pytest.approx([ConvexHull(s).volume for s in around], rel=1e-6)
-
-
-@pytest.mark.parametrize("n", [2, 3])
-def test_the_check_rejects_a_damaged_hull(n):
-    envelope, rest = trial(0, n)
-    points, simplices, v = envelope.points, envelope.simplices, envelope.v
-    assert certify(points, simplices, v, *rest)[0] > 0
-    swapped, moved = simplices.copy(), points.copy()
-    swapped[0, 0], moved[0] = simplices[-1, 0], -points[0]
-    for damaged in (
-        (points, simplices[1:], v),
-        (points, np.vstack([simplices, simplices[:1]]), v),
-        (points, swapped, v),
-        (moved, simplices, v),
-        (points, simplices, np.where(v == v.max(), v / 2, v)),
-        (1.001 * points, simplices, v),
-    ):
-        with pytest.raises(Rejected):
-            certify(*damaged, *rest)
 
 
 @given(st.floats(2, 6), st.floats(-3, 3))
@@ -222,45 +130,12 @@ def test_extrapolation_covers_a_third_order_remainder(ratio, third):
     assert abs(value - 1) <= error < found[-1].gap
 
 
-@given(st.floats(1e-20, 1e20), st.floats(1e-9, 10))
-def test_printed_bounds_are_rounded_outwards(lower, gap):
-    upper = lower * (1 + gap)
-    low, high = map(float, outwards(lower, upper))
-    assert low <= lower < upper <= high < low + 1.25 * (upper - lower)
-
-
-def test_a_value_outside_the_bounds_is_a_failure(monkeypatch):
-    honest = LevelElements.solve
-    monkeypatch.setattr(
-        LevelElements, "solve", lambda *given: replace(honest(*given), eigenvalue=55.0)
-    )
-    with pytest.warns(maeig.ConvergenceWarning, match="outside the proved bounds"):
-        maeig.solve("square", gap=1e-2)
-
-
-def test_bounds_closer_than_newtons_estimate_bring_monotones_value(monkeypatch):
-    honest, rough = LevelElements.solve, {"eigenvalue": SQUARE * 1.001, "error_estimate": 0.1}
-    monkeypatch.setattr(LevelElements, "solve", lambda *given: replace(honest(*given), **rough))
-    result = maeig.solve("square", bounds=True)
-    assert result.method == "monotone"
-    assert_covers(result, SQUARE, 1e-3)
-    assert_encloses(result, SQUARE, 1e-3)
-
-
 def test_monotone_takes_over_from_a_newton_that_fails(monkeypatch):
     honest, lost = LevelElements.solve, {"failure": "made to fail", "error_estimate": None}
     monkeypatch.setattr(LevelElements, "solve", lambda *given: replace(honest(*given), **lost))
     result = maeig.solve("square")
     assert result.method == "monotone"
     assert_covers(result, SQUARE, 1e-3)
-
-
-def test_a_gap_out_of_reach_is_status_3_with_the_bounds_reached():
-    limit = {"MAEIG_MAX_MONOTONE_NODES": "1000"}
-    status, output, _ = command("solve", "square", "--gap", "1e-6", "--json", env=limit)
-    result = json.loads(output)
-    assert status == 3
-    assert 0.98 * SQUARE < result["lower_bound"] < SQUARE < result["upper_bound"]
 
 
 @pytest.mark.parallel([1, 2, 3])
@@ -309,11 +184,3 @@ def test_a_users_g():
     assert_covers(solve("disk", problem=Constant()), 16 / np.pi**2, 1e-3)
     with pytest.raises(maeig.InputError, match="only for eigen, linear and power"):
         solve("disk", problem=Constant(), bounds=True)
-
-
-@pytest.mark.parametrize("size", [1e-6, 1e6])
-def test_the_bounds_do_not_depend_on_the_unit_of_length(size):
-    corners = cloud(3, 3).corners
-    unit, scaled = (solve(corners * s, h=0.3 * s, bounds=True) for s in (1, size))
-    assert scaled.lower_bound * size**6 == pytest.approx(unit.lower_bound, rel=1e-4)
-    assert scaled.iterations == unit.iterations

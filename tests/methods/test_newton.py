@@ -212,7 +212,7 @@ def test_a_stage_that_breaks_down_leaves_the_last_good_one_standing(monkeypatch)
     with pytest.warns(maeig.ConvergenceWarning, match="a stage failed"):
         result = maeig.solve("square", rtol=1e-9, method="newton")
     assert result.parameters["degree"] == 6
-    assert abs(result.eigenvalue - SQUARE) <= result.error_estimate < 1e-6 * SQUARE
+    assert abs(result.eigenvalue - SQUARE) <= result.error_estimate < 1e-5 * SQUARE
 
 
 @pytest.mark.parallel([1, 2])

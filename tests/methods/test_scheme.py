@@ -151,7 +151,7 @@ def test_failures_are_reported_on_every_rank(domain, options, cause):
         ("steady", "steady"),
         ("steady", "hessian0"),
         ("steady", "hessian"),
-        ("newton", "newton"),
+        ("monotone", "monotone"),
     ],
 )
 def test_each_solver_takes_options_and_its_loss_is_reported(method, name):

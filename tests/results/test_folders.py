@@ -9,7 +9,7 @@ import dolfinx
 import numpy as np
 import pytest
 from mpi4py import MPI
-from support import DISK, ROOT
+from support import DISK, RADIAL, ROOT, SQUARE
 
 import maeig_fenicsx as maeig
 from maeig_fenicsx import radial
@@ -68,6 +68,18 @@ def test_the_stored_samples_of_format_1_open(comm, folder):
         resumed = maeig.branch(domain, to=3, step=1, **options, out=folder / name, resume=True)
         fresh = maeig.solve(domain, "bratu", level=3, **options)
         assert resumed.points[-1].eigenvalue == pytest.approx(fresh.eigenvalue, rel=1e-5)
+
+
+def test_the_stored_samples_of_format_2_open(folder):
+    result = maeig.load(ROOT / "tests/format-2/solve")
+    assert result.lower_bound < SQUARE < result.upper_bound
+    assert result.gradient == pytest.approx(SQUARE * (1 - 2 * result.corners), rel=0.1)
+    assert result.evaluate([0.5, 0.5]) == pytest.approx(result.u_min)
+    shutil.copytree(ROOT / "tests/format-2/branch", folder / "branch")
+    options = {"step": 1, "method": "monotone", "h": 0.3, "out": folder / "branch", "resume": True}
+    points = maeig.branch("disk", to=3, **options).points
+    assert [point.level for point in points] == [1, 2, 3]
+    assert points[-1].eigenvalue == pytest.approx(RADIAL["bratu", 3][0], rel=0.1)
 
 
 @pytest.mark.parallel([1, 2])

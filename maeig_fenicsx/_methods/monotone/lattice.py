@@ -8,7 +8,7 @@ from ..._numerics.arrays import Floats
 from .outline import Outline
 
 # A box with less than this share inside has no node, and joins the nearest.
-SMALLEST_PIECE = 0.3
+SMALLEST_PIECE = 0.2
 # Nodes leave their centroids by this share of a box, so that no hull has to break a tie.
 JITTER = 1e-4
 # They are shifted by at most this share, beyond which the linear model of a weight fails.
@@ -39,7 +39,8 @@ class Lattice:
         is_owned = pieces[:, 0] >= 0
         shares, centroids = pieces[is_owned, 0], pieces[is_owned, 1:]
         nodes = centroids[shares >= min(SMALLEST_PIECE, shares.max())]
-        nodes += in_parts(self._shifts, nodes, 4 * len(outline.poles))
+        if q:
+            nodes += in_parts(self._shifts, nodes, 4 * len(outline.poles))
         self.nodes = nodes + np.random.default_rng(0).uniform(-JITTER, JITTER, nodes.shape) * size
         self._centres, self._owners = centres[is_owned], KDTree(self.nodes).query(centroids)[1]
         self._volumes: Floats = np.bincount(self._owners, shares) * size.prod()
@@ -71,7 +72,7 @@ class Lattice:
         """
         poles = self.outline.poles
         nearness = 1 / (1 - nodes @ poles.T)
-        excess = self._q * ((poles * self._size) ** 2).sum(axis=1) / 24 * nearness**2
+        excess = max(self._q, 1) * ((poles * self._size) ** 2).sum(axis=1) / 24 * nearness**2
         # Least squares [node, facet, unknown] for δ and the common value. Near facets count most.
         rows = np.insert(nearness[..., None] * poles, poles.shape[1], -1, axis=2)
         weighted = (rows * nearness[..., None] ** 2).swapaxes(1, 2)

@@ -1,6 +1,6 @@
 """`newton` on flags, for a power on a polyhedron. Each stage is one degree."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cache, partial
 
 import numpy as np
@@ -8,13 +8,14 @@ import numpy as np
 from ...._domains.polytope import Polyhedron
 from ...._numerics.arrays import Floats
 from ...._problems.problem import Power
+from ...._runtime.errors import Breakdown
 from ...._runtime.limits import limit, require_within
 from ...method import Solution
 from ...refinement import ROUNDING, Iterate, Refining
 from ...settings import Settings
 from ..estimate import trend
 from .complex import Flags
-from .descent import descend
+from .descent import LEAST_VISCOSITY, descend
 from .energy import Energy, Penalties, State
 from .space import Space
 
@@ -32,6 +33,8 @@ EXTRA_POINTS, CHECK_POINTS = 4, 7
 SHARE_OF_FALL, FIRST_STEP_TOL = 1e-2, 1e-3
 # The first start is a cone, whose kinks are let down gently.
 GENTLE, USUAL = Penalties(curvature=10, kinks=0.1), Penalties(curvature=1, kinks=1)
+# A descent that runs off, as for q near 1 at a high degree, starts again with these.
+FIRM = Penalties(curvature=10, kinks=10)
 
 
 def _flags(domain: Polyhedron, settings: Settings) -> Flags | None:
@@ -47,6 +50,15 @@ def _last_degree(flags: Flags, settings: Settings) -> int:
     budget = min(limit("NEWTON_UNKNOWNS"), np.inf if settings.rtol else USUAL_UNKNOWNS)
     fitting = [k for k in range(LAST_DEGREE + 1) if _unknowns(flags, k) <= budget]
     return max(fitting, default=0)
+
+
+def _firmly_if_need_be(
+    energy: Energy, w: Floats, tolerance: Callable[[float], float]
+) -> Iterator[tuple[State, float | None]]:
+    try:
+        yield from descend(energy, w, USUAL, 0.0, tolerance)
+    except Breakdown:
+        yield from descend(energy, w, FIRM, LEAST_VISCOSITY, tolerance)
 
 
 class FlagElements(Refining):
@@ -99,7 +111,7 @@ class FlagElements(Refining):
             if degree > FIRST_DEGREE:
                 energy = self._energy(degree, EXTRA_POINTS)
             start = energy.space.taken_from(below, state.w)
-            for state, noise in descend(energy, start, USUAL, 0.0, tolerance):
+            for state, noise in _firmly_if_need_be(energy, start, tolerance):
                 error = None
                 if noise is not None:
                     values.append(state.value)

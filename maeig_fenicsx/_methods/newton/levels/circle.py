@@ -70,7 +70,7 @@ class Circle:
     dimension, step_type = 2, np.float64
 
     def __init__(self, arcs: Arcs) -> None:
-        self._nodes, size, sines = arcs.nodes, arcs.size, np.sin(arcs.widths)
+        self._arcs, size, sines = arcs, arcs.size, np.sin(arcs.widths)
         self.weights, self._gaps, self._ends = np.zeros((3, size))
         self._ends[arcs.first] = np.tan(arcs.widths / 2) + np.tan(np.roll(arcs.widths, 1) / 2)
         triples = []
@@ -101,6 +101,15 @@ class Circle:
     def load(self, field: Floats) -> Floats:
         return self.weights[:, None] * field
 
+    def pulls(self, load: Floats) -> Floats:
+        """∫ f θ dθ over each arc, for the f that has this load. No arc spans two corners."""
+        arcs, pulls = self._arcs, np.empty((len(self._arcs.cuts), 2))
+        integrand = (load / self.weights)[:, None] * arcs.nodes
+        for degree in np.unique(arcs.degrees):
+            which, nodes = arcs.of_degree(degree)
+            pulls[which] = _lobatto(degree)[1] @ integrand[nodes]
+        return pulls * np.sin(arcs.widths)[:, None]
+
     def preconditioner(self, profiles: Profiles, bend: Floats, tension: Floats) -> Operator:
         """The same form for linear elements between the nodes. The top, a point, borders it."""
         pairs = (profiles.speeds[:, None] * profiles.speeds).reshape(-1, len(profiles.s))
@@ -112,7 +121,7 @@ class Circle:
             return (blocks @ x[..., None])[..., 0] - _kinks(_rises(x) / self._gaps[:, None]) @ mass
 
         shifts = np.zeros((2, len(blocks), profiles.size))
-        shifts[..., TOP] = self._nodes.T
+        shifts[..., TOP] = self._arcs.nodes.T
         for shift in shifts:
             shift[:, INNER] = -solve_inner(times(shift)[:, INNER])
         compliance = np.linalg.inv([[np.vdot(a, times(b)) for a in shifts] for b in shifts])

@@ -82,6 +82,7 @@ class LevelElements(Refining):
             u=cache(partial(sets.field, self.comm)),
             known_minimum=(-sets.top, tuple(frame.from_round(sets.centre).tolist())),
             seed=np.interp(-SEED_HEIGHTS, -sets.profiles.height(sets.profiles.s), radii),
+            pulls=step.pulls,
             dofs=step.dofs,
             parameters=step.parameters,
         )

@@ -92,9 +92,8 @@ class Plane:
                 at, directions = partial(arcs.at, state.c), partial(_directions, arcs)
                 centre = np.linalg.lstsq(arcs.nodes, state.c[:, TOP])[0]
                 sets = LevelSets(self._domain, profiles, state.top, at, directions, centre)
-                yield Step(
-                    state.eigenvalue, is_settled, sets, state.volumes, cold.size, parameters, bias
-                )
+                found = state.eigenvalue, is_settled, sets, state.volumes, cold.size, parameters
+                yield Step(*found, partial(circle.pulls, -state.gradient[:, BOUNDARY]), bias)
 
 
 def _cold(arcs: Arcs, profiles: Profiles, h: Floats, radius: Callable[[Floats], Floats]) -> Floats:

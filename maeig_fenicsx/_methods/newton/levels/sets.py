@@ -98,4 +98,5 @@ class Step:
     volumes: Floats
     dofs: int
     parameters: dict[str, float]
+    pulls: Callable[[], Floats]
     bias: float = 0.0

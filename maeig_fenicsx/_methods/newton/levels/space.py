@@ -1,5 +1,6 @@
 """The stages in space: more harmonics, a higher degree in s, and the tail of those left out."""
 
+import math
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import partial
@@ -10,7 +11,7 @@ from numpy.polynomial import legendre
 from ...._domains.domain import Domain
 from ...._domains.polytope import Polyhedron
 from ...._domains.round import Oval
-from ...._numerics.arrays import Floats
+from ...._numerics.arrays import Floats, gauss
 from ...._problems.problem import Power, Problem
 from ...._runtime.parallel import Comm
 from . import plane
@@ -109,7 +110,8 @@ class Solid:
         sets = LevelSets(self._domain, state.energy.profiles, state.top, at, directions, centre)
         parameters: dict[str, float] = {"degree": stage, "cells": 1, "harmonics": degree}
         dofs = int(self.unknowns(stage))
-        return Step(eigenvalue, is_settled, sets, state.volumes, dofs, parameters, bias)
+        pulls = partial(_pulls, self._domain, -state.gradient[..., BOUNDARY, None])
+        return Step(eigenvalue, is_settled, sets, state.volumes, dofs, parameters, pulls, bias)
 
 
 def _blur(degree: int) -> Floats:
@@ -166,6 +168,32 @@ def _tail_rise(found: list[tuple[float, float]], degree: int, q: float) -> tuple
     factor = float(np.clip(np.log(last / before) / max(tail_before - tail, 1e-300), 0, 10))
     share = max(SHARPNESS * factor**2 / degree, (COARSE / degree) ** 3, LEAST_SHARE)
     return tail * factor, tail * factor * share * (2 - q / 3)
+
+
+def _pulls(body: Domain, load: Floats) -> Floats:
+    """f θ dθ on the cones of normals, for the f with these harmonics, which is read off a grid."""
+    from scipy.spatial import KDTree
+
+    assert isinstance(body, Polyhedron)
+    triangles, samples = _normal_fan(body), grid(5 * len(load) // 2)
+    # A Gauss rule on the square, with one side collapsed to each triangle's first vertex.
+    along, weights = gauss(math.ceil(2 * len(load) / np.sqrt(len(triangles))) + 1)
+    out, across = (each.ravel() for each in np.meshgrid(along, along))
+    weights = np.outer(weights, weights).ravel() * out
+    flat = np.column_stack([1 - out, out * across, out * (1 - across)]) @ triangles
+    lengths = np.linalg.norm(flat, axis=2, keepdims=True)
+    areas = np.outer(np.abs(np.linalg.det(triangles)), weights)[..., None] / lengths**3
+    f = harmonics_at(load, samples)[KDTree(samples).query(flat / lengths)[1]]
+    return (f * areas * flat / lengths).reshape(-1, 3)
+
+
+def _normal_fan(body: Polyhedron) -> Floats:
+    """Triangles [triangle, vertex, axis] from the middle of each corner's cone to its sides."""
+    corners, normals = body.edges()
+    middles = np.zeros(body.corners.shape)
+    np.add.at(middles, corners, normals.sum(axis=0))
+    middles /= np.linalg.norm(middles, axis=1, keepdims=True)
+    return np.concatenate([np.stack([middles[end], *normals], axis=1) for end in corners])
 
 
 def _directions(domain: Domain) -> Floats:

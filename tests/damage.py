@@ -1,0 +1,97 @@
+"""Damaging certificates at random, and judging what the checker then says."""
+
+import warnings
+
+import numpy as np
+from numpy.polynomial import polynomial
+
+import maeig_fenicsx as maeig
+
+FLOATS = [0.0, -1.0, 1e-320, 1e-160, 1e160, 1.7e308, np.inf, np.nan]
+INTEGERS = [-2, -1, 0, 1, 30, 2**31 - 1]
+SUBJECT = ("q", "corners", "patches", "oval", "cylinder", "cone")
+
+
+def certificate(folder, domain, nodes=40, **options):
+    """That of a coarse lattice, and the result beside it."""
+    rough = maeig.solve(domain, method="monotone", h=1e9)
+    h = (rough.volume / nodes) ** (1 / rough.dimension)
+    options = {"method": "monotone", "bounds": True, "out": folder, "overwrite": True, **options}
+    result = maeig.solve(domain, h=h, **options)
+    return dict(np.load(folder / "certificate.npz")), result
+
+
+def damaged_array(array, random):
+    array, place = array.copy(), tuple(random.integers(array.shape))
+    is_float, size = array.dtype.kind == "f", 10 ** random.uniform(-12, 0.5)
+    match random.integers(8):
+        case 0:
+            array[place] = random.choice(FLOATS if is_float else INTEGERS)
+        case 1:
+            array[place] = array[tuple(random.integers(array.shape))]
+        case 2:
+            array[place] += size * random.normal() if is_float else random.choice([-1, 1])
+        case 3 if is_float:
+            array = array * (1 + size * random.normal(size=array.shape))
+        case 4 if is_float:
+            array = array * random.choice([*FLOATS, 1 + size, 1 - size])
+        case 5 if array.ndim:
+            array = np.delete(array, place[0], axis=0)
+        case 6 if array.ndim:
+            array = random.permutation(np.concatenate([array, array[: random.integers(2)]]))
+        case _:
+            array = [array.T, array.ravel(), array.astype("f4"), array.astype(str)][
+                random.integers(4)
+            ]
+    return array
+
+
+def damage(arrays, path, random):
+    """Write the certificate with one or two arrays harmed, or else with a few bytes."""
+    arrays = dict(arrays)
+    in_bytes = random.random() < 0.1
+    with np.errstate(all="ignore"):
+        for name in random.choice(sorted(arrays), 0 if in_bytes else random.integers(1, 3), False):
+            arrays[name] = damaged_array(arrays[name], random)
+    np.savez(path, **arrays)
+    if in_bytes:
+        data = np.fromfile(path, np.uint8)
+        data[random.integers(len(data), size=3)] = random.integers(256, size=3)
+        data[: random.choice([len(data), random.integers(len(data))])].tofile(path)
+    return arrays
+
+
+def subject_of(arrays):
+    """What `solve` calls the domain that a certificate is about. Patches must be in the plane."""
+    if "corners" in arrays:
+        return arrays["corners"]
+    if "patches" in arrays:
+        along = np.linspace(1, 0, arrays["patches"].shape[1])
+        curves = [polynomial.polyfit(along, nodes, len(along) - 1) for nodes in arrays["patches"]]
+        return np.vstack([polynomial.polyval(np.linspace(0, 1, 40), c).T for c in curves])
+    if "oval" in arrays:
+        *axes, p = arrays["oval"]
+        points = np.exp(2j * np.pi * np.arange(400) / 400).view(float).reshape(-1, 2)
+        return points / np.linalg.norm(points, p, axis=1, keepdims=True) * axes
+    kind = "cone" if "cone" in arrays else "cylinder"
+    return f"{kind}:{arrays[kind][0]},{arrays[kind][1]}"
+
+
+def verdict(original, result, path, random):
+    """One damaged copy is "refused", or its bounds are "true" or "false" of its own subject.
+
+    It is "unknown" if that is a domain that `solve` does not take.
+    """
+    arrays = damage(original, path, random)
+    try:
+        lower, upper = maeig.verify(path)
+    except maeig.InputError:
+        return "refused"
+    if not all(np.array_equal(arrays.get(key), original.get(key)) for key in SUBJECT):
+        options = {"power": float(arrays["q"]), "hull": True, "method": "monotone", "rtol": 0.05}
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                result = maeig.solve(subject_of(arrays), "power", **options)
+        except maeig.InputError:
+            return "unknown"
+    return "true" if lower <= result.eigenvalue <= upper else "false"
