@@ -52,13 +52,22 @@ def contest(shape):
         if tried[-1]["error"] <= rtol:
             break
     best = min(tried, key=lambda run: run["error"])
-    near = next((run for run in tried if run["error"] <= 1.5 * rtol), best)
     runs = [timed(lambda: maeig.solve(shape, rtol=rtol)) for _ in range(8)]
     assert abs(runs[-1][1].eigenvalue / exact - 1) <= rtol
     ours = np.median([seconds for seconds, _ in runs[1:]])
     monotone = [timed(lambda: maeig.solve(shape, method="monotone", rtol=1e-3)) for _ in range(8)]
     monotone = np.median([seconds for seconds, _ in monotone[1:]])
-    return {"ours": ours, "monotone": monotone, "best": best, "near": near}
+    return {"newton": ours, "monotone": monotone, "best": best}
+
+
+def levels(shape, rtol):
+    """hull:N is that of N random points on a sphere."""
+    if shape.startswith("hull"):
+        shape = np.random.default_rng(0).normal(size=(int(shape[5:]), 3))
+        shape /= np.linalg.norm(shape, axis=1, keepdims=True)
+    maeig.solve("ngon:3", degree=2)
+    seconds = min(timed(lambda: maeig.solve(shape, rtol=float(rtol)))[0] for _ in range(2))
+    return {"seconds": seconds, "megabytes": peak_megabytes()}
 
 
 def lattice(shape, nodes):
@@ -124,8 +133,7 @@ def footprint(cuts):
 
 
 if __name__ == "__main__":
-    measured = {case.__name__: case for case in (contest, lattice, step, scheme, footprint)}[
-        sys.argv[1]
-    ](*sys.argv[2:])
+    cases = {case.__name__: case for case in (contest, levels, lattice, step, scheme, footprint)}
+    measured = cases[sys.argv[1]](*sys.argv[2:])
     if comm.rank == 0:
         print(json.dumps(measured))

@@ -68,18 +68,15 @@ def main():
         )
         is_sound = is_sound and check.lower_bound <= result.eigenvalue <= check.upper_bound
         failures += not is_sound
-        print(
-            f"{seed:3} {len(points):3} points, K = {result.parameters.get('harmonics', '-'):3}, "
-            f"{seconds[-1]:5.1f} s  {result.eigenvalue * result.volume**2:.5f} ± {estimates[-1]:.1e}"
-            f"  apart by {np.round(apart, 2)} of the estimates  {'' if is_sound else 'FAILED'}",
-            flush=True,
+        value = f"{result.eigenvalue * result.volume**2:.5f} ± {estimates[-1]:.1e}"
+        by = (
+            f"K = {result.parameters['harmonics']}" if "harmonics" in result.parameters else "flags"
         )
-    print(
-        f"{failures} of {options.count} failed; {sum(each <= 1e-4 for each in estimates)} within 1e-4"
-    )
-    print(
-        f"median {np.median(seconds):.1f} s, longest {max(seconds):.1f} s, all {sum(seconds):.0f} s"
-    )
+        print(f"{seed:3} {len(points):3} points, {by:6} {seconds[-1]:5.1f} s  {value}", end="  ")
+        print(f"apart by {np.round(apart, 2)}", "" if is_sound else "FAILED", flush=True)
+    close = sum(each <= 1e-4 for each in estimates)
+    print(f"{failures} of {options.count} failed; {close} within 1e-4", end="; ")
+    print(f"median {np.median(seconds):.1f} s, longest {max(seconds):.1f} s")
     raise SystemExit(failures > 0)
 
 

@@ -12,8 +12,8 @@ RUN apt-get update \
 WORKDIR /app
 COPY . .
 # The image has its own DOLFINx, NumPy and Gmsh, which pip must leave as they are.
-RUN pip install --no-cache-dir h5py==3.16.0 matplotlib==3.11.2 meshio==5.3.5 pyvista==0.49.3 \
-        rich==15.0.0 scipy==1.18.1 threadpoolctl==3.8.0 \
+RUN pip install --no-cache-dir h5py==3.16.0 matplotlib==3.11.2 meshio==5.3.5 python-flint==0.9.0 \
+        pyvista==0.49.3 rich==15.0.0 scipy==1.18.1 threadpoolctl==3.8.0 vtk==9.7.2 \
     && pip install --no-cache-dir --no-deps . \
     && useradd --create-home --uid 10001 maeig \
     && install -d -o maeig output

@@ -43,7 +43,7 @@ DOMAINS = {
 # The vertices of an interval's halves and a triangle's quarters, in doubled barycentric terms.
 HALVES = {2: ["20 11", "11 02"], 3: ["200 110 101", "110 020 011", "101 011 002", "110 011 101"]}
 
-balls = np.frompyfunc(arb, 1, 1)
+balls: Any = np.frompyfunc(arb, 1, 1)
 
 
 class Refused(ValueError):
@@ -72,7 +72,8 @@ def read(path: str | os.PathLike[str]) -> Certificate:
                 data = io.BytesIO(archive.open(member).read(member.file_size))
                 np.lib.format.read_magic(data)
                 shape, by_columns, dtype = np.lib.format.read_array_header_1_0(data)
-                array = np.frombuffer(data.read(), dtype).reshape(shape, order="CF"[by_columns])
+                order: Any = "F" if by_columns else "C"
+                array = np.frombuffer(data.read(), dtype).reshape(shape, order=order)
                 arrays[member.filename.removesuffix(".npy")] = array
     except Exception as error:
         raise Refused(f"it is no whole .npz file of plain arrays ({error})") from None
@@ -97,8 +98,8 @@ def check_form(c: Certificate) -> None:
     n = c["centre"].size
     require(n == 3 or (n == 2 and not {"cylinder", "cone"} & c.keys()), "its dimension is wrong")
     lengths = {"n": n, "m": n + 1, "2": 2}
-    for name, (kind, *axes) in (forms | {"owners": "iXYZ"[: n + 1]}).items():
-        array = c[name]
+    for name, form in (forms | {"owners": "iXYZ"[: n + 1]}).items():
+        array, kind, axes = c[name], form[0], form[1:]
         shape = tuple(lengths.setdefault(*pair) for pair in zip(axes, array.shape, strict=False))
         fits = array.ndim == len(axes) and array.shape == shape and array.size > 0
         require(fits, f"{name} has the wrong shape")
@@ -259,7 +260,8 @@ def weights(c: Certificate, poles: Array) -> Array:
     boxes = np.stack([centres[is_owned], nodes[owners[is_owned]]], axis=1)
     squares = mean_squares(poles, boxes, size, float(c["q"]), error)
     total = np.full(len(nodes), arb(0))
-    np.add.at(total, owners[is_owned], balls(squares) ** ((arb(float(c["q"])) + 1) / 2))
+    means: Any = balls(squares) ** ((arb(float(c["q"])) + 1) / 2)
+    np.add.at(total, owners[is_owned], means)
     return total * math.prod((balls(high) - balls(low)) / c["owners"].shape)
 
 

@@ -53,9 +53,8 @@ def branch(
             "Say where the branch ends, with --to C, --stop-at-fold or --eigenvalue L."
         )
     if to and step:
-        require_within(
-            "POINTS", to / step, f"That step gives {to / step:.2g} points", "Choose a larger one"
-        )
+        request = f"That step gives {to / step:.2g} points"
+        require_within("POINTS", to / step, request, "Choose a larger one")
     if isinstance(problem, Power) or problem in ("eigen", "linear", "power"):
         raise InputError(
             "A power's solutions are multiples of one another, so it has no branch. Use solve."

@@ -51,9 +51,8 @@ def choose(domain: Domain, problem: Problem, settings: Settings) -> list[Solver]
 def could_improve(solver: Solver, solution: Solution, run: Run) -> bool:
     """Whether this solver should be tried after another has given this solution."""
     settings, error, aim = run.settings, distrust(solution), solution.parameters["rtol"]
-    if len(solution.history) == settings.max_steps or error < 2 * least_error(
-        run.domain, run.problem
-    ):
+    is_at_floor = error < 2 * least_error(run.domain, run.problem)
+    if is_at_floor or len(solution.history) == settings.max_steps:
         return False
     if solution.failure:
         return solver is not MONOTONE or error > MONOTONE_REACH[run.domain.dimension]

@@ -60,10 +60,8 @@ def solve(
         raise InputError("start must be a Result, from solve, from load, or a branch's `last`.")
     with begin(domain, (problem, power, level), options, {"command": "solve"}) as run:
         folder = run.folder
-        if start and (start.dimension, start._function.comm.size) != (
-            run.domain.dimension,
-            run.comm.size,
-        ):
+        shape = run.domain.dimension, run.comm.size
+        if start and (start.dimension, start._function.comm.size) != shape:
             raise InputError("start must have the domain's dimension, and be on the same ranks.")
         if folder and _is_enough(folder, run.settings):
             stored = load(folder.path, comm=run.comm)

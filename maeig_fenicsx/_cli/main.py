@@ -92,12 +92,8 @@ def _run(options: dict[str, Any]) -> int:
             warnings.simplefilter("ignore", ConvergenceWarning)
             warnings.simplefilter("always", InputNote)
             warnings.showwarning = lambda text, *_, **__: print(f"maeig: {text}", file=sys.stderr)
-            progress = None if quiet else show
-            outcome = (
-                solve(**options, progress=progress)
-                if command == "solve"
-                else branch(**options, progress=progress)
-            )
+            run: Any = solve if command == "solve" else branch
+            outcome = run(**options, progress=None if quiet else show)
     except Interrupted as stop:
         print(f"maeig: {stop}", file=sys.stderr)
         if as_json:
@@ -123,9 +119,7 @@ def _libraries_to_stderr() -> Iterator[None]:
 
 
 def _info(as_json: bool) -> int:
-    solvers = [
-        name for name in ("mumps", "superlu_dist", "hypre") if PETSc.Sys.hasExternalPackage(name)
-    ]
+    solvers = filter(PETSc.Sys.hasExternalPackage, ("mumps", "superlu_dist", "hypre"))
     facts = {
         **versions(),
         "ranks": MPI.COMM_WORLD.size,
@@ -133,9 +127,6 @@ def _info(as_json: bool) -> int:
         "compiler": " and ".join(f"{tool} not found" for tool in missing_tools()) or "found",
         **{f"MAEIG_MAX_{name}": int(min(limit(name), 1e18)) for name in DEFAULTS},
     }
-    print(
-        json.dumps(facts)
-        if as_json
-        else "\n".join(f"{key:<26} {value}" for key, value in facts.items())
-    )
+    table = "\n".join(f"{key:<26} {value}" for key, value in facts.items())
+    print(json.dumps(facts) if as_json else table)
     return 0

@@ -30,9 +30,8 @@ def first_guess(points: Sequence[Point]) -> float:
     if len(three) < 3:
         return level
     x = [math.log(point.level / level) for point in three]
-    return level * math.exp(
-        _peak(x, [point.eigenvalue for point in three], min(1, max(x) - min(x)))
-    )
+    reach = min(1, max(x) - min(x))
+    return level * math.exp(_peak(x, [point.eigenvalue for point in three], reach))
 
 
 def locate(follower: Follower, level: float) -> tuple[Solution, float | None]:

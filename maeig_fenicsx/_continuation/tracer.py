@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._methods.method import Solution
-from .._results.result import Branch, Point, Result, plain
+from .._results.result import Branch, Point, Result, as_json
 from .._results.run import Run
 from .._results.stored import point as stored_point
 from .._runtime.monitor import Progress, Snapshot
@@ -54,13 +54,11 @@ class Tracer:
         if self._latest:
             last = self._run.result(self._follower.method, self._latest)
         points = self._reported()
-        missed = [
-            p.level for p in (*points, self._fold, *(solutions or ())) if p and not p.converged
-        ]
+        found = [*points, self._fold, *(solutions or ())]
+        missed = [each.level for each in found if each and not each.converged]
         if missed and not failure:
-            failure = (
-                f"the tolerance was missed at {len(missed)} of the points, from C = {missed[0]:g}"
-            )
+            where = f"{len(missed)} of the points, from C = {missed[0]:g}"
+            failure = f"the tolerance was missed at {where}"
         return Branch(
             problem=self._run.name,
             method=self._run.solver.method,
@@ -99,13 +97,11 @@ class Tracer:
         return found
 
     def _reported(self) -> list[Point]:
-        stops = self._goal.stop_at_fold and self._fold
-        return [
-            p for p in self._points if not (stops and self._fold and p.level > self._fold.level)
-        ]
+        end = self._fold.level if self._fold and self._goal.stop_at_fold else math.inf
+        return [point for point in self._points if point.level <= end]
 
     def _follow(self) -> None:
-        goal, points = self._goal, self._points
+        goal, points, monitor = self._goal, self._points, self._run.monitor
         while True:
             if not self._fold and len(points) > 1 and self._falls(points[-2], points[-1]):
                 self._locate(first_guess(points))
@@ -119,10 +115,8 @@ class Tracer:
             points.append(self._point(self._latest))
             self._save(None)
             fraction = goal.to and points[-1].level / goal.to
-            self._run.monitor.report(
-                Progress("branch", len(points), points[-1].eigenvalue, fraction)
-            )
-            self._run.monitor.pause(None)
+            monitor.report(Progress("branch", len(points), points[-1].eigenvalue, fraction))
+            monitor.pause(None)
         if not self._fold:
             # λ can turn within the last step, and still end above where that began.
             self._latest = self._latest or self._follower.at(points[-1].level)
@@ -192,16 +186,14 @@ class Tracer:
         else:
             found = [solve_for(self._follower, eigenvalue, fold, factor) for factor in (0.5, 2.0)]
             remark = None
-        return tuple(
-            self._run.result(self._follower.method, solution) for solution in found
-        ), remark
+        return tuple(self._run.result(self._follower.method, each) for each in found), remark
 
     def _save(self, unfinished: Snapshot | None) -> None:
         if folder := self._run.folder:
             seeds = list(self._follower.seeds.items())[-2:]
             state = {
-                "points": plain(self._points),
-                "fold": plain(self._fold),
+                "points": as_json(self._points),
+                "fold": as_json(self._fold),
                 "levels": [level for level, _ in seeds],
                 "unfinished": unfinished and self._follower.working_on,
             }

@@ -2,6 +2,7 @@
 
 import math
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from .._numerics.element import SIMPLEX, lagrange, quadrature
 from .._numerics.frame import Frame
 from .._numerics.subdivide import subdivide
 from .domain import Domain
-from .polytope import Polygon, Polyhedron, Polytope
+from .polytope import Polygon, Polyhedron
 
 # The boundary is sampled at about this many points, by dimension.
 SAMPLES = {2: 2000, 3: 40_000}
@@ -29,11 +30,8 @@ class Curved(Domain):
         self.jacobians = np.linalg.det(np.einsum("aqn,cni->cqia", slopes, nodes - nodes[:, :1]))
         self.volume = float((np.abs(self.jacobians) @ weights).sum())
 
-    def boundary(self) -> Cells:
-        return self._boundary
-
     @cached_property
-    def _boundary(self) -> Cells:
+    def boundary(self) -> Cells:
         kind = SIMPLEX[self.dimension - 1]
         nodes = self.frame.to_round(self._on_sides(lagrange(kind, self.degree).points))
         ends = self.cells.vertices[:, lagrange(self.cells.kind, 1).facet_nodes]
@@ -59,15 +57,15 @@ class Curved(Domain):
     def halvings(self) -> int:
         """How often the boundary's sides are halved to give the samples."""
         n = self.dimension - 1
-        return max(0, round(math.log2(n * SAMPLES[n + 1] / len(self._boundary)) / n))
+        return max(0, round(math.log2(n * SAMPLES[n + 1] / len(self.boundary)) / n))
 
     @cached_property
     def _pieces(self) -> Cells:
-        return subdivide(self._boundary, 2**self.halvings)
+        return subdivide(self.boundary, 2**self.halvings)
 
     @cached_property
-    def inscribed(self) -> Polytope:
-        """The hull of the samples."""
+    def inscribed(self) -> Any:
+        """The hull of the samples, a polygon or a polyhedron."""
         first: Ints = np.unique(self._pieces.vertices, return_index=True)[1]
         samples = self.frame.from_round(self._pieces.nodes().reshape(-1, self.dimension)[first])
         return (Polyhedron if self.dimension == 3 else Polygon.around)(samples, self.frame)
@@ -84,7 +82,7 @@ class Curved(Domain):
 
     def sides(self) -> tuple[Floats, Floats]:
         """The curvature jumps at each end of an arc, which may also be straight."""
-        element, nodes = lagrange("interval", self.degree), self._boundary.nodes(self.degree)
+        element, nodes = lagrange("interval", self.degree), self.boundary.nodes(self.degree)
         x, y = np.moveaxis(element.table(element.points[:2], 1)[1] @ nodes, -1, 0)
         outward = np.sign(y * nodes[:, :2, 0] - x * nodes[:, :2, 1])
         chords = np.linalg.norm(nodes[:, 1] - nodes[:, 0], axis=1)

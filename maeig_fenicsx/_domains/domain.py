@@ -5,7 +5,6 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from .._numerics.arrays import Floats
-from .._numerics.cells import Cells
 from .._numerics.frame import Frame
 
 
@@ -39,10 +38,6 @@ class Domain(ABC):
 
     def support(self, directions: Floats) -> Floats:
         return np.einsum("ij,ij->i", self.farthest(directions), directions)
-
-    @abstractmethod
-    def boundary(self) -> Cells:
-        """Smooth intervals or triangles that make it up."""
 
     def sides(self) -> tuple[Floats, Floats]:
         """In the plane: the angles of the normals where h is not smooth, and their lengths."""

@@ -48,9 +48,6 @@ class Polytope(Domain):
     def farthest(self, directions: Floats) -> Floats:
         return self.round_corners[self.farthest_corner(directions)]
 
-    def boundary(self) -> Cells:
-        return Cells.simplices(self.round_corners, self.facets)
-
 
 def _qhull(points: Floats) -> tuple[Any, Floats]:
     """The hull where the points' spread is the same in all directions, and the map to there."""
@@ -104,9 +101,8 @@ class Polyhedron(Polytope):
         """Their corners [end, edge], and the unit normals on their sides [side, edge, axis]."""
         # Each neighbour lies opposite the vertex of its own index.
         one, apex = np.nonzero(self._neighbours > np.arange(len(self.facets))[:, None])
-        return self.facets[one, [apex - 1, apex - 2]], self.normals[
-            [one, self._neighbours[one, apex]]
-        ]
+        sides = np.array([one, self._neighbours[one, apex]])
+        return self.facets[one, np.array([apex - 1, apex - 2])], self.normals[sides]
 
     def faces(self, flatness: float) -> Iterator[Bools]:
         """Which corners lie on each face, to within this distance.

@@ -21,7 +21,7 @@ from .convex.corners import from_array, polygon, polyhedron
 from .convex.covered import cover, from_pieces
 from .convex.precision import rounding_unit
 from .domain import Domain
-from .formats.pieces import Piece
+from .formats.pieces import Piece, Unreadable
 from .formats.vtk_files import pieces_of
 from .readers import files
 from .readers.corner_list import number
@@ -93,9 +93,8 @@ def _path(text: str, name: str) -> Path:
         synonyms = {"circle": "disk", "sphere": "ball", "triangle": "ngon:3", "hexagon": "ngon:6"}
         near = difflib.get_close_matches(name, [*names, *synonyms], n=1)
         hint = f" Did you mean {synonyms.get(near[0], near[0])}?" if near else ""
-        raise InputError(
-            f"Unknown domain {text!r}.{hint} Give a file, or one of {', '.join(names)}."
-        )
+        advice = f"Give a file, or one of {', '.join(names)}"
+        raise InputError(f"Unknown domain {text!r}.{hint} {advice}.")
     return path
 
 
@@ -110,12 +109,10 @@ def _from_mesh(mesh: dolfinx.mesh.Mesh, hull: bool) -> Domain:
             body = bounded_by(points[facets], rounding_unit(points))
             body.given = mesh
             return body
-        variant = basix.LagrangeVariant(cell_map.variant)
-        element = basix.create_element(
-            basix.ElementFamily.P, basix.CellType[kind], cell_map.degree, variant
-        )
+        variant, cell = basix.LagrangeVariant(cell_map.variant), basix.CellType[kind]
+        element = basix.create_element(basix.ElementFamily.P, cell, cell_map.degree, variant)
         points, nodes = gather_cells(mesh)
         reference = np.asarray(element.points)[: nodes.shape[1]]
         return cover(points, [Block(kind, nodes, reference)], hull=hull)
-    except InputError as error:
-        raise InputError(f"The DOLFINx mesh: {error}") from None
+    except (InputError, Unreadable) as error:
+        raise InputError(f"The DOLFINx mesh: {str(error).rstrip('.')}.") from None

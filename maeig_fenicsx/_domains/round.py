@@ -1,18 +1,12 @@
 """Ovals, cylinders and cones."""
 
-import itertools
 import math
 
 import numpy as np
 
-from .._numerics.arrays import Floats, Ints, ring
-from .._numerics.cells import Cells
-from .._numerics.element import lagrange
+from .._numerics.arrays import Floats
 from .._numerics.frame import Frame
 from .domain import Domain
-
-# The boundary of a cylinder or cone has this many patches round its axis.
-SECTORS = 24
 
 
 class Oval(Domain):
@@ -40,17 +34,6 @@ class Oval(Domain):
         points = np.sign(directions) * scaled ** (1 / (self.exponent - 1))
         return points / self.gauge(points)
 
-    def boundary(self) -> Cells:
-        if self.dimension == 2:
-            angles = np.pi / 4 * np.arange(8)
-            points = np.column_stack([np.cos(angles), np.sin(angles)]).round(15)
-            vertices = ring(8)
-        else:
-            points = np.vstack([np.eye(3), -np.eye(3)])
-            vertices = np.array(list(itertools.product((0, 3), (1, 4), (2, 5))))
-        flat = Cells.simplices(points / self.gauge(points), vertices)
-        return Cells(flat.kind, vertices, lambda *at: (y := flat.place(*at)) / self.gauge(y))
-
     def sides(self) -> tuple[Floats, Floats]:
         """Above the exponent 2 it tends to a square, and below it to a diamond."""
         p = self.exponent
@@ -72,29 +55,9 @@ class Ruled(Domain):
 
     def farthest(self, directions: Floats) -> Floats:
         angles = np.arctan2(directions[:, 1], directions[:, 0])
-        base, top = self._at(angles, 1.0, 0.0), self._at(angles, float(not self.is_cone), 1.0)
+        base, top = self.at(angles, 1.0, 0.0), self.at(angles, float(not self.is_cone), 1.0)
         return np.where((((top - base) * directions).sum(axis=1) > 0)[:, None], top, base)
 
-    def _at(self, angles: Floats, radii: Floats | float, heights: Floats | float) -> Floats:
+    def at(self, angles: Floats, radii: Floats | float, heights: Floats | float) -> Floats:
         unit = np.broadcast_arrays(radii * np.cos(angles), radii * np.sin(angles), heights)
         return self.frame.to_round(np.stack(unit, axis=-1) * self.sizes)
-
-    def boundary(self) -> Cells:
-        # The radii and heights of the circles between the patches.
-        side = [(0.5, 0.5), (0.1, 0.9)] if self.is_cone else [(1, 0.5), (1, 1), (0.6, 1)]
-        circles = np.array([(0, 0), (0.6, 0), (1, 0), *side, (0, 1)])
-        numbers = np.arange(len(circles) * SECTORS).reshape(-1, SECTORS)
-        numbers[[0, -1]] = numbers[[0, -1], :1]
-        ahead = np.roll(numbers, -1, axis=1)
-        rising = np.stack([numbers[1:-1], ahead[1:-1], numbers[2:]], axis=-1)
-        falling = np.stack([numbers[1:-1], ahead[1:-1], ahead[:-2]], axis=-1)
-        vertices = np.concatenate([rising, falling]).reshape(-1, 3)
-        radii, heights = np.moveaxis(circles[vertices // SECTORS], -1, 0)
-        across = radii * np.exp(2j * np.pi * vertices / SECTORS)
-
-        def place(cells: Ints, points: Floats) -> Floats:
-            weights = lagrange("triangle", 1).basis(points)
-            z, r, h = ((weights * each[cells, None]).sum(-1) for each in (across, radii, heights))
-            return self._at(np.angle(z), r, h)
-
-        return Cells("triangle", np.unique(vertices, return_inverse=True)[1], place)

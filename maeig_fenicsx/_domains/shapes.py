@@ -9,11 +9,13 @@ import numpy as np
 from .._numerics.arrays import Floats
 from .._runtime.errors import InputError
 from .._runtime.limits import require_within
-from .convex.hull import SIZES
+from .convex.precision import SIZES
 from .domain import Domain
 from .polytope import Polygon, Polyhedron
 from .readers.corner_list import number
 from .round import Oval, Ruled
+
+PLATONIC = ("tetrahedron", "octahedron", "dodecahedron", "icosahedron")
 
 
 def _box(*sides: float) -> Domain:
@@ -64,37 +66,31 @@ def _platonic(name: str, edge: float = 1.0) -> Domain:
     return Polyhedron(edge * corners[name])
 
 
-# For each name: how it is written, how many numbers it may take, and what builds it.
-SHAPES: dict[str, tuple[str, tuple[int, ...], Callable[..., Domain]]] = {
-    "disk": ("disk or disk:R", (0, 1), lambda r=1.0: Oval([r, r])),
-    "ball": ("ball or ball:R", (0, 1), lambda r=1.0: Oval([r, r, r])),
-    "ellipse": ("ellipse:A,B", (2,), lambda *axes: Oval(list(axes))),
-    "ellipsoid": ("ellipsoid:A,B,C", (3,), lambda *axes: Oval(list(axes))),
-    "superellipse": ("superellipse:P or superellipse:P,R", (1, 2), _superellipse),
-    "square": ("square or square:A", (0, 1), lambda a=1.0: _box(a, a)),
-    "rectangle": ("rectangle:A,B", (0, 2), lambda a=1.0, b=1.0: _box(a, b)),
-    "cube": ("cube or cube:A", (0, 1), lambda a=1.0: _box(a, a, a)),
-    "box": ("box:A,B,C", (0, 3), lambda a=1.0, b=1.0, c=1.0: _box(a, b, c)),
-    "ngon": ("ngon:N", (1,), lambda count: Polygon(_ring("ngon", count, "disk"))),
-    "prism": ("prism:N or prism:N,R,H", (1, 3), _prism),
-    "pyramid": ("pyramid:N or pyramid:N,R,H", (1, 3), _pyramid),
-    "cylinder": (
-        "cylinder or cylinder:R,H",
-        (0, 2),
-        lambda r=1.0, h=1.0: Ruled(r, h, is_cone=False),
-    ),
-    "cone": ("cone or cone:R,H", (0, 2), lambda r=1.0, h=1.0: Ruled(r, h, is_cone=True)),
-    **{
-        name: (f"{name} or {name}:A", (0, 1), partial(_platonic, name))
-        for name in ("tetrahedron", "octahedron", "dodecahedron", "icosahedron")
-    },
+# For each name: what builds it, and the lists of numbers that it may take.
+SHAPES: dict[str, tuple[Callable[..., Domain], *tuple[str, ...]]] = {
+    "disk": (lambda r=1.0: Oval([r, r]), "", "R"),
+    "ball": (lambda r=1.0: Oval([r, r, r]), "", "R"),
+    "ellipse": (lambda *axes: Oval(list(axes)), "A,B"),
+    "ellipsoid": (lambda *axes: Oval(list(axes)), "A,B,C"),
+    "superellipse": (_superellipse, "P", "P,R"),
+    "square": (lambda a=1.0: _box(a, a), "", "A"),
+    "rectangle": (lambda a=1.0, b=1.0: _box(a, b), "", "A,B"),
+    "cube": (lambda a=1.0: _box(a, a, a), "", "A"),
+    "box": (lambda a=1.0, b=1.0, c=1.0: _box(a, b, c), "", "A,B,C"),
+    "ngon": (lambda count: Polygon(_ring("ngon", count, "disk")), "N"),
+    "prism": (_prism, "N", "N,R,H"),
+    "pyramid": (_pyramid, "N", "N,R,H"),
+    "cylinder": (lambda r=1.0, h=1.0: Ruled(r, h, is_cone=False), "", "R,H"),
+    "cone": (lambda r=1.0, h=1.0: Ruled(r, h, is_cone=True), "", "R,H"),
+    **{name: (partial(_platonic, name), "", "A") for name in PLATONIC},
 }
 
 
 def build(name: str, arguments: str) -> Domain:
-    usage, counts, make = SHAPES[name]
+    make, *forms = SHAPES[name]
+    usage = " or ".join(f"{name}:{form}".rstrip(":") for form in forms)
     words = arguments.split(",") if arguments.strip() else []
-    if len(words) not in counts:
+    if len(words) not in [len(form.replace(",", "")) for form in forms]:
         raise InputError(f"{name} does not take {len(words)} numbers. Write it as {usage}.")
     values = [number(word) for word in words]
     for word, value in zip(words, values, strict=True):

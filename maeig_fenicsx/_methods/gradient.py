@@ -9,7 +9,6 @@ import numpy as np
 from .._domains.polytope import Polytope
 from .._numerics.arrays import Floats, cofactor
 from .._numerics.element import quadrature
-from .._numerics.field import Field
 from .._problems.problem import Power
 from .._runtime.parallel import Comm, total
 from .method import Solution, size_exponent
@@ -22,9 +21,7 @@ def shape_gradient(
     comm: Comm, body: Polytope, problem: Power, solution: Solution
 ) -> tuple[Floats, Floats]:
     """The corners as the user listed them, and λ's derivative by each."""
-    pulls = (
-        solution.pulls() if solution.pulls else _pulls_of(solution.u(), problem.q, solution.dofs)
-    )
+    pulls = solution.pulls() if solution.pulls else _pulls_of(solution, problem.q)
     corner = body.farthest_corner(np.nan_to_num(pulls))
     sums = total(comm, [np.bincount(corner, p, len(body.corners)) for p in pulls.T]).T
     # The affine law says what a dilation does to λ, and so gives c.
@@ -38,9 +35,10 @@ def shape_gradient(
     return points.copy(), rows
 
 
-def _pulls_of(u: Field, q: float, dofs: int) -> Floats:
+def _pulls_of(solution: Solution, q: float) -> Floats:
     """∇u |u|^q dx at the quadrature points of this rank's cells, which serves any method."""
-    per_cell = min(POINTS_PER_UNKNOWN * dofs, MOST_POINTS) / total(u.comm, len(u.nodes))
+    u = solution.u()
+    per_cell = min(POINTS_PER_UNKNOWN * solution.dofs, MOST_POINTS) / total(u.comm, len(u.nodes))
     order = min(2 * per_cell ** (1 / u.element.dimension), 4 * u.element.degree - 2)
     points, weights = quadrature(u.element.cell, max(2, int(order)))
     values, *slopes = u.element.table(points, 1)

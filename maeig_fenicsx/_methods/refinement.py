@@ -15,8 +15,6 @@ from .._runtime.errors import Breakdown, InputError
 from .._runtime.monitor import Progress
 from .method import Method, Solution, size_exponent
 
-# With no tolerance asked for, an estimate up to this relative size is still an answer.
-LOOSEST = 0.1
 # Rounding in a solve, relative to λ.
 ROUNDING = 2e-12
 # Eigenvalues that will be differenced, as round a fold, are iterated this far below the aim.
@@ -39,6 +37,8 @@ class Refining(Method):
 
     #: The relative error to aim for if none is asked for.
     default_aim: float
+    #: With no tolerance asked for, an estimate up to this relative size is still an answer.
+    loosest = 0.1
     _stages_used = 0
 
     @abstractmethod
@@ -119,13 +119,8 @@ class Refining(Method):
         cause = obstacle or "no finer stage that the options and limits allow would meet that"
         if self.floor > self.aim / 2:
             cause = f"{self.floor:.1e} of that is rounding, or the domain's own uncertainty"
-        return (
-            f"the estimated relative error is {distrust(best):.1e}, above {self.aim:g}, and {cause}"
-        )
-
-    @property
-    def loosest(self) -> float:
-        return LOOSEST
+        error = distrust(best)
+        return f"the estimated relative error is {error:.1e}, above {self.aim:g}, and {cause}"
 
     def _nothing(self, level: float) -> Solution:
         u = partial(Field.unknown, self.comm, self.domain.frame)

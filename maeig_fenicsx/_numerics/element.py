@@ -9,7 +9,6 @@ import numpy as np
 from .arrays import Floats, Ints
 
 SIMPLEX = {1: "interval", 2: "triangle", 3: "tetrahedron"}
-BOX = {1: "interval", 2: "quadrilateral", 3: "hexahedron"}
 
 
 class Lagrange:
@@ -29,15 +28,8 @@ class Lagrange:
         return lagrange, (self.cell, self.degree, self._nodes)
 
     def _orthonormal(self, points: Floats, order: int) -> Floats:
-        return np.asarray(
-            basix.polynomials.tabulate_polynomial_set(
-                self.cell_type,
-                basix.PolysetType.standard,
-                self.degree,
-                order,
-                np.ascontiguousarray(points),
-            )
-        )
+        tabulate, kind = basix.polynomials.tabulate_polynomial_set, basix.PolysetType.standard
+        return tabulate(self.cell_type, kind, self.degree, order, np.ascontiguousarray(points))
 
     def table(self, points: Floats, order: int = 0) -> Floats:
         """Basis functions and derivatives up to `order`, as [derivative, point, function]."""

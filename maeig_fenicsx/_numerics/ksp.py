@@ -6,7 +6,7 @@ from petsc4py import PETSc
 
 from .._runtime.errors import Breakdown, InputError
 
-Options = Mapping[str, str | float]
+KspOptions = Mapping[str, str | float]
 
 _REASONS = {
     code: name for name, code in vars(PETSc.KSP.ConvergedReason).items() if name.startswith("DIV")
@@ -15,8 +15,8 @@ _REASONS = {
 
 def factorisation(
     kind: str, matrix: PETSc.Mat, mumps_from: float, shared_from: float, *, is_plane: bool = False
-) -> Options:
-    """Options for a direct preconditioner.
+) -> KspOptions:
+    """KspOptions for a direct preconditioner.
 
     MUMPS pays off from `mumps_from` unknowns. Below `shared_from`, its messages would cost more
     than the work, so each rank factorises a copy. In the plane, MUMPS's ordering by least fill is
@@ -24,7 +24,7 @@ def factorisation(
     """
     size = matrix.size[0]
     is_copied = matrix.comm.size > 1 and size < shared_from
-    options: Options = {
+    options: KspOptions = {
         "pc_type": kind,
         "pc_factor_mat_ordering_type": "nd",
         "pc_factor_zeropivot": 0,
@@ -39,25 +39,22 @@ def factorisation(
                 **({"mat_mumps_icntl_7": 2} if is_plane else {}),
             }
     if is_copied:
-        return {
-            "pc_type": "redundant",
-            **{f"redundant_{key}": value for key, value in options.items()},
-        }
+        return {"pc_type": "redundant"} | {f"redundant_{k}": v for k, v in options.items()}
     return options
 
 
-class Solver:
+class LinearSolver:
     """A KSP whose defaults yield to the user's options under the prefix `maeig_NAME_`."""
 
-    def __init__(self, name: str, matrix: PETSc.Mat, defaults: Options) -> None:
+    def __init__(self, name: str, matrix: PETSc.Mat, defaults: KspOptions) -> None:
         self._prefix = f"maeig_{name}_"
-        self._unapplied: Options | None = defaults
+        self._unapplied: KspOptions | None = defaults
         self.ksp = PETSc.KSP().create(matrix.comm)
         self.ksp.setOptionsPrefix(self._prefix)
         self.ksp.setOperators(matrix)
         self._user_tolerance = PETSc.Options(self._prefix).hasName("ksp_rtol")
 
-    def _set_up(self, defaults: Options) -> None:
+    def _set_up(self, defaults: KspOptions) -> None:
         # Preconditioners read options as late as their set-up, which needs the matrix's values.
         database = PETSc.Options(self._prefix)
         chosen = {stage for stage in ("ksp", "pc") if database.hasName(f"{stage}_type")}

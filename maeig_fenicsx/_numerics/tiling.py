@@ -122,10 +122,6 @@ def _band(lattice: _Lattice, rings: Floats) -> tuple[Ints, Floats]:
     places = rings[::-1].reshape(-1, 2)
     index = np.arange(len(places)).reshape(rings.shape[:2])
     inner, outer, ahead = index[:-1], index[1:], np.roll(index, -1, axis=1)
-    regular = np.stack([outer, ahead[1:], inner, inner, ahead[1:], ahead[:-1]], axis=-1).reshape(
-        -1, 3
-    )
-    return (
-        np.concatenate([numbers[triangles], lattice.before[-1] + regular]),
-        np.concatenate([points[triangles], places[regular]]),
-    )
+    regular = np.stack([outer, ahead[1:], inner, inner, ahead[1:], ahead[:-1]], -1).reshape(-1, 3)
+    vertices = np.concatenate([numbers[triangles], lattice.before[-1] + regular])
+    return vertices, np.concatenate([points[triangles], places[regular]])

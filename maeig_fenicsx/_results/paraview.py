@@ -22,7 +22,8 @@ def write(field: Field, folder: Path, name: str) -> None:
     # VTK's Lagrange cells have equally spaced nodes.
     u = field.in_element(lagrange(element.cell, element.degree, "equispaced")).deferred_function()()
     names = [f"{name}_p{comm.rank}_000000.vtu"]
-    names += [f"{name}000000.pvtu", f"{name}.pvd"] * (comm.rank == 0)
+    if comm.rank == 0:
+        names += [f"{name}000000.pvtu", f"{name}.pvd"]
     try:
         with fail_together(comm), writing(folder):
             draft.mkdir(exist_ok=True)

@@ -69,9 +69,8 @@ def _cross_section(result: Result) -> list[tuple[Floats, Floats]]:
     reach = 2.5 / np.linalg.norm(np.linalg.inv(field.frame.stretch)[:, 0])
     sections = []
     for offsets in (np.linspace(-reach, reach, 3001), np.linspace(-reach, reach, 401) / 25):
-        points = (
-            centre + offsets[: None if field.comm.rank == 0 else 0, None] * np.eye(len(centre))[0]
-        )
+        mine = offsets if field.comm.rank == 0 else offsets[:0]
+        points = centre + mine[:, None] * np.eye(len(centre))[0]
         sections.append((points[:, 0], field.evaluate(points)))
     return sections
 

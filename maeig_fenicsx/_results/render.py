@@ -103,13 +103,11 @@ def slices(plotter: Any, grid: Any, scene: Any) -> None:
 def main(path: str, *names: str) -> None:
     scene = dict(np.load(path))
     grid = _grid(scene)
-    for name, (_, up, towards), reach in zip(
-        names, scene["cameras"], scene["reaches"], strict=True
-    ):
+    drawers = {draw.__name__: draw for draw in (mesh, surface, contours, slices)}
+    views = zip(names, scene["cameras"], scene["reaches"], strict=True)
+    for name, (_, up, towards), reach in views:
         plotter: Any = pyvista.Plotter(off_screen=True, window_size=[PIXELS, PIXELS])
-        {draw.__name__: draw for draw in (mesh, surface, contours, slices)}[name](
-            plotter, grid, scene
-        )
+        drawers[name](plotter, grid, scene)
         plotter.enable_parallel_projection()
         plotter.camera_position = [tuple(10 * towards), (0, 0, 0), tuple(up)]
         plotter.camera.parallel_scale, plotter.camera.clipping_range = float(reach), (7, 13)

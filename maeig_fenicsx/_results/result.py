@@ -18,21 +18,21 @@ from . import interpolation
 from .function import Function
 
 
-def plain(value: Any) -> Any:
+def as_json(value: Any) -> Any:
     """A value as strict JSON has it, with null for a number that is not finite."""
     if isinstance(value, Result | Point | Branch):
         return value.to_dict()
     if isinstance(value, dict):
-        return {key: plain(item) for key, item in value.items()}
+        return {key: as_json(item) for key, item in value.items()}
     if isinstance(value, list | tuple | np.ndarray):
-        return [plain(item) for item in value]
+        return [as_json(item) for item in value]
     if isinstance(value, float):
         return float(value) if math.isfinite(value) else None
     return value
 
 
 def _as_dict(record: Any) -> dict[str, Any]:
-    return {item.name: plain(getattr(record, item.name)) for item in fields(record) if item.repr}
+    return {item.name: as_json(getattr(record, item.name)) for item in fields(record) if item.repr}
 
 
 def _written(value: Decimal) -> str:

@@ -78,8 +78,8 @@ class Run:
             dimension=self.domain.dimension,
             eigenvalue=solution.eigenvalue,
             error_estimate=solution.error_estimate,
-            lower_bound=solution.proof and solution.proof.lower,
-            upper_bound=solution.proof and solution.proof.upper,
+            lower_bound=solution.proof.lower if solution.proof else None,
+            upper_bound=solution.proof.upper if solution.proof else None,
             corners=corners,
             gradient=gradient,
             u_min=u_min,
@@ -103,12 +103,9 @@ class Run:
             try:
                 self.folder.save_result(outcome, proof, self.inputs, resumable=resumable)
             except InputError as error:
-                found = (
-                    f" The run found λ = {outcome.eigenvalue!r}."
-                    if isinstance(outcome, Result)
-                    else ""
-                )
-                raise InputError(f"{error}{found}") from None
+                if isinstance(outcome, Branch):
+                    raise
+                raise InputError(f"{error} The run found λ = {outcome.eigenvalue!r}.") from None
         if not outcome.converged:
             warnings.warn(f"Not converged: {outcome.message}", ConvergenceWarning, stacklevel=3)
 

@@ -17,7 +17,7 @@ from .._runtime.parallel import Comm, on_root, share
 from .._runtime.versions import versions
 from . import paraview
 from .function import Function
-from .result import Branch, Point, Result, plain
+from .result import Branch, Point, Result, as_json
 from .storage import Document, Table, read_document, write_document, write_table
 
 RESULT, CERTIFICATE = "result.json", "certificate.npz"
@@ -58,7 +58,7 @@ def _store(result: Result, folder: Path, fields_in: str, name: str) -> Document:
         "stretch": field.frame.stretch.tolist(),
     }
     paraview.write(field, folder, name)
-    return {**result.to_dict(), "history": plain(result.history), "field": description}
+    return {**result.to_dict(), "history": as_json(result.history), "field": description}
 
 
 def load(folder: str | os.PathLike[str], *, comm: Comm = MPI.COMM_WORLD) -> Result | Branch:
@@ -69,10 +69,9 @@ def load(folder: str | os.PathLike[str], *, comm: Comm = MPI.COMM_WORLD) -> Resu
 
     def read() -> Document:
         if not os.path.exists(path / RESULT):
-            unfinished = os.path.exists(path / "checkpoint")
-            advice = (
-                "Finish its run with --resume" if unfinished else "Name the --out folder of a run"
-            )
+            advice = "Name the --out folder of a run"
+            if os.path.exists(path / "checkpoint"):
+                advice = "Finish its run with --resume"
             raise InputError(f"{path} holds no {RESULT}. {advice}.")
         return read_document(path / RESULT)
 
@@ -105,19 +104,13 @@ def _restore(comm: Comm, folder: Path, content: Document) -> Result:
     element = lagrange(stored["cell"], stored["degree"])
     table = Table(comm, folder / stored["folder"], stored["parts"])
     rows = table.rows(share(comm, table.size))
-    vertices, nodes, values = np.split(
-        rows, [-element.size - element.points.size, -element.size], 1
-    )
+    ends = [-element.size - element.points.size, -element.size]
+    vertices, nodes, values = np.split(rows, ends, axis=1)
     # The stored nodes define the polynomial, whichever nodes this release's Basix has.
     change = np.linalg.inv(element.basis(np.array(stored["reference_points"])))
-    field = Field(
-        comm,
-        element,
-        Frame(np.array(stored["centre"]), np.array(stored["stretch"])),
-        vertices.astype(np.int64),
-        change @ nodes.reshape(len(rows), *element.points.shape),
-        values @ change.T,
-    )
+    frame = Frame(np.array(stored["centre"]), np.array(stored["stretch"]))
+    nodes = change @ nodes.reshape(len(rows), *element.points.shape)
+    field = Field(comm, element, frame, vertices.astype(np.int64), nodes, values @ change.T)
     return _record(
         Result,
         content,

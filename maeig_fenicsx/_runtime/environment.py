@@ -68,8 +68,11 @@ def _faults() -> list[str]:
     except ImportError:
         return [*faults, "has no petsc4py"]
     scalars = [np.dtype(kind) for kind in (PETSc.ScalarType, dolfinx.default_scalar_type)]
-    faults += ["is a complex build"] * any(kind.kind == "c" for kind in scalars)
-    return faults + ["has single precision"] * any(np.finfo(kind).bits < 64 for kind in scalars)
+    if any(kind.kind == "c" for kind in scalars):
+        faults.append("is a complex build")
+    if any(np.finfo(kind).bits < 64 for kind in scalars):
+        faults.append("has single precision")
+    return faults
 
 
 def _refuse(fault: str, kind: type[ImportError]) -> None:

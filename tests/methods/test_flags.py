@@ -19,7 +19,7 @@ from maeig_fenicsx._methods.newton.flags.complex import Flags
 from maeig_fenicsx._methods.newton.flags.energy import Energy
 from maeig_fenicsx._methods.newton.flags.method import USUAL
 from maeig_fenicsx._methods.newton.flags.penalty import WrongCurvature
-from maeig_fenicsx._methods.newton.flags.space import Space
+from maeig_fenicsx._methods.newton.flags.space import FlagSpace
 
 seeds = st.integers(0, 10**6)
 CORNERS = np.array(list(itertools.product([0.0, 1.0], repeat=3)))
@@ -108,7 +108,7 @@ def test_a_cones_energy_is_the_volume_of_the_polar_body(seed):
     domain, flags = flags_of(np.random.default_rng(seed).normal(size=(7, 3)), hull=True)
     hull, space = (
         ConvexHull(domain.frame.to_round(domain.corners)),
-        Space(MPI.COMM_SELF, flags, 2, 3, 12),
+        FlagSpace(MPI.COMM_SELF, flags, 2, 3, 12),
     )
     polar = ConvexHull(hull.equations[:, :3] / -hull.equations[:, 3:]).volume
     # The mean of the cone's fourth power is 1 / 35.

@@ -10,8 +10,7 @@ from dolfinx.io.utils import cell_perm_vtk
 
 from ..._numerics.arrays import Floats, Ints
 from ..._numerics.element import SIMPLEX, lagrange
-from ..._runtime.errors import InputError
-from ..formats.pieces import CellBlock
+from ..formats.pieces import CellBlock, unknown_cells
 
 # The vertices between which VTK puts the further nodes of a quadratic prism or pyramid.
 MIDDLES = {
@@ -32,9 +31,8 @@ class Block:
     @classmethod
     def of(cls, block: CellBlock, offset: int = 0) -> "Block":
         kind, nodes, reference = block
-        if reference is None:
-            return _from_vtk(kind, nodes + offset)
-        return cls(kind, nodes + offset, reference)
+        nodes = nodes + offset
+        return _from_vtk(kind, nodes) if reference is None else cls(kind, nodes, reference)
 
     @property
     def dimension(self) -> int:
@@ -55,7 +53,7 @@ class Block:
         if len(self.reference) == len(self._corners):
             return 1
         if self._powers is None:
-            raise _unsupported(f"curved {self.kind} with {len(self.reference)} nodes")
+            raise unknown_cells(f"curved {self.kind} with {len(self.reference)} nodes")
         order = int(self._powers.max())
         return order if self.dimension == 2 or self.kind == "tetrahedron" else min(2 * order, 6)
 
@@ -85,9 +83,8 @@ class Block:
         corners = points[self.vertices]
         expected = linear.tabulate(0, self.reference)[0, ..., 0] @ corners
         size = np.ptp(corners, axis=1).max(axis=1)[:, None, None]
-        if (
-            np.abs(points[self.nodes] - expected) > np.clip(3 * unit, 1e-9 * size, 1e-4 * size)
-        ).any():
+        allowed = np.clip(3 * unit, 1e-9 * size, 1e-4 * size)
+        if (np.abs(points[self.nodes] - expected) > allowed).any():
             return self
         return Block(self.kind, self.vertices, self._corners)
 
@@ -138,22 +135,15 @@ def _pulling_triangulation(kind: str, vertices: Ints) -> tuple[Ints, Ints]:
     return np.concatenate(cells), np.concatenate(pieces)
 
 
-def _unsupported(what: str) -> InputError:
-    return InputError(
-        f"cells of the kind {what} are not supported. Export triangles or tetrahedra."
-    )
-
-
 def _from_vtk(kind: str, nodes: Ints) -> Block:
     count, cell = nodes.shape[1], basix.CellType[kind]
+    variant = basix.LagrangeVariant.equispaced
     if kind in MIDDLES:
         corners = basix.geometry(cell)[VTK_PYRAMID if kind == "pyramid" else slice(None)]
         middles = [corners[list(map(int, ends))].mean(axis=0) for ends in MIDDLES[kind].split()]
         if count in ((5, 13, 14) if kind == "pyramid" else (6, 15, 18)):
             return Block(kind, nodes, np.vstack([corners, middles])[:count])
-        raise _unsupported(f"{kind} with {count} nodes")
-    for degree in range(1, 11):
-        variant = basix.LagrangeVariant.equispaced
+    for degree in range(1, 1 if kind in MIDDLES else 11):
         points = basix.create_element(basix.ElementFamily.P, cell, degree, variant).points
         serendipity = degree == 2 and (kind, count) in (("quadrilateral", 8), ("hexahedron", 20))
         if len(points) == count or serendipity:
@@ -162,4 +152,4 @@ def _from_vtk(kind: str, nodes: Ints) -> Block:
             return Block(kind, nodes[:, order], np.asarray(points)[:count])
         if len(points) > count:
             break
-    raise _unsupported(f"{kind} with {count} nodes")
+    raise unknown_cells(f"{kind} with {count} nodes")

@@ -8,7 +8,7 @@ from ..._numerics.arrays import Floats, number_rows
 from ..._runtime.errors import InputError
 from ..._runtime.limits import require_within
 from ..polytope import Polytope
-from .hull import HULL_ADVICE, deepest, dent_of, describe, describe_depth, hull_of, require_sane
+from .hull import HULL_ADVICE, deepest, dent_of, describe, describe_depth, hull_of
 from .precision import Plane, plane_of, rounding_unit
 
 Names = Sequence[str] | None
@@ -37,7 +37,6 @@ def from_points(points: Floats, names: Names = None, *, hull: bool) -> Polytope:
     """A polygon or a polyhedron, by the rules of docs/domains.md. `names` serve in messages."""
     if points.shape[1] == 2 or len(points) < 4:
         return polygon(points, names, hull=hull)
-    require_sane(points)
     plane = plane_of(points, rounding_unit(points))
     if plane and not plane.warp:
         return polygon(points, names, hull=hull)
@@ -81,7 +80,6 @@ def polygon(points: Floats, names: Names = None, *, hull: bool) -> Polytope:
     """Its corners are in order, unless it is their `hull`. They may lie in any plane of space."""
     if len(points) < 3:
         raise InputError(f"A polygon needs at least 3 corners, and this one has {len(points)}.")
-    require_sane(points)
     plane = plane_of(points, rounding_unit(points))
     if plane is None:
         raise InputError(f"The polygon is not flat: its corners lie in no one plane. {AS_SOLID}.")
@@ -99,7 +97,6 @@ def polygon(points: Floats, names: Names = None, *, hull: bool) -> Polytope:
 def polyhedron(points: Floats, names: Names = None, *, hull: bool) -> Polytope:
     if len(points) < 4:
         raise InputError(f"A polyhedron needs at least 4 corners, and this has {len(points)}.")
-    require_sane(points)
     body = hull_of(points, rounding_unit(points))
     if not hull:
         _require_no_dent("polyhedron", body, points, names)

@@ -16,7 +16,7 @@ from ..formats.pieces import DIMENSION, Piece
 from .blocks import Block
 from .boundary import bounded_by, is_curved
 from .corners import from_points, polyhedron
-from .hull import HULL_ADVICE, describe, hull_of, require_sane
+from .hull import HULL_ADVICE, describe, hull_of
 from .precision import Plane, plane_of, rounding_unit
 from .seams import are_covered
 
@@ -46,9 +46,8 @@ def _are_same(a: Domain, b: Domain) -> bool:
     """Whether their volumes, centroids and second moments agree."""
     if a.dimension != b.dimension:
         return False
-    gaps = np.append(
-        a.frame.to_round(b.frame.centre), (a.frame.stretch - b.frame.stretch) / a.radius
-    )
+    stretches = (a.frame.stretch - b.frame.stretch) / a.radius
+    gaps = np.append(a.frame.to_round(b.frame.centre), stretches)
     return bool(np.abs(gaps).max() < 1e-9 and abs(a.volume / b.volume - 1) < 1e-9)
 
 
@@ -64,23 +63,17 @@ def _joined(pieces: list[Piece], hull: bool) -> Domain:
             "the mesh has no 2D or 3D cells. If it has physical groups, put the surface or the "
             "volume in one too, since Gmsh saves only those. For a cloud of points, use --hull."
         )
-    offsets = np.cumsum([0, *(len(piece.points) for piece in pieces)])
-    blocks = [
-        Block.of(block, offset)
-        for piece, offset in zip(pieces, offsets, strict=False)
-        for block in piece.blocks
-        if DIMENSION[block.shape] == d
-    ]
+    blocks, offset = [], 0
+    for piece in pieces:
+        blocks += [Block.of(block, offset) for block in piece.blocks if DIMENSION[block.shape] == d]
+        offset += len(piece.points)
     # Each piece has a precision of its own, which placing it may have hidden.
     written = [p.points if p.written is None else p.written for p in pieces]
-    several = len(pieces) > 1 or pieces[0].written is not None
-    units = [
-        rounding_unit(w, if_surely_rounded=True)
-        for w in written
-        if several and np.isfinite(w).all()
-    ]
+    units = [0.0]
+    if len(pieces) > 1 or pieces[0].written is not None:
+        units += [rounding_unit(w, if_surely_rounded=True) for w in written if np.isfinite(w).all()]
     try:
-        return cover(points, blocks, hull=hull, unit=max(units, default=0))
+        return cover(points, blocks, hull=hull, unit=max(units))
     except _Overlap:
         # A file may hold several meshes of one domain.
         if len(pieces) > 1:
@@ -96,13 +89,11 @@ def cover(points: Floats, blocks: list[Block], *, hull: bool, unit: float = 0.0)
     d = blocks[0].dimension
     used = np.unique(np.concatenate([block.nodes.ravel() for block in blocks]))
     points = points[used]
-    require_sane(points)
     unit = max(unit, rounding_unit(points))
     if hull:
         return (polyhedron if d == 3 else from_points)(points, hull=True)
-    blocks = [
-        replace(b, nodes=np.searchsorted(used, b.nodes)).simplified(points, unit) for b in blocks
-    ]
+    renumbered = (replace(block, nodes=used.searchsorted(block.nodes)) for block in blocks)
+    blocks = [block.simplified(points, unit) for block in renumbered]
     if points.shape[1] == d:
         return _filled(points, blocks, unit)
     plane = plane_of(points, unit)
@@ -242,9 +233,8 @@ def _curved(
     plane: Plane | None = None,
 ) -> Curved:
     """`hull` is that of the boundary's nodes."""
-    domain = Curved(
-        Cells.from_nodes(SIMPLEX[hull.dimension], vertices, nodes, degree), degree, points
-    )
+    cells = Cells.from_nodes(SIMPLEX[hull.dimension], vertices, nodes, degree)
+    domain = Curved(cells, degree, points)
     folded = np.sign(domain.jacobians.min(axis=1)) != np.sign(domain.jacobians.max(axis=1))
     if domain.volume > 1.5 * hull.volume:
         raise _overlap(domain.volume / hull.volume)

@@ -11,24 +11,14 @@ from .precision import noise
 # is none, however fine.
 DEEPEST_ROUNDING, HARMLESS_DENT = 1e-2, 6e-8
 HULL_ADVICE = "or take the convex hull with --hull"
-SIZES = 1e-30, 1e30
 
 
 def describe(point: Floats) -> str:
     return "(" + ", ".join(f"{x + 0.0:.9g}" for x in point) + ")"
 
 
-def require_sane(points: Floats) -> None:
-    if not np.isfinite(points).all():
-        raise InputError("Some coordinates are not finite numbers. Correct or remove them.")
-    size = np.ptp(points, axis=0).max()
-    if size and not SIZES[0] <= size <= SIZES[1]:
-        raise InputError(f"The domain is {size:.1e} across. Rescale it to between 1e-30 and 1e30.")
-
-
 def hull_of(points: Floats, unit: float) -> Polytope:
     """`unit` is the size of the coordinates' last digit."""
-    require_sane(points)
     d = points.shape[1]
     _, spread, axes = np.linalg.svd(points - points.mean(axis=0), full_matrices=False)
     spread /= np.sqrt(len(points))

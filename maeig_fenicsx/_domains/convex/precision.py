@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._numerics.arrays import Bools, Floats
+from ..._runtime.errors import InputError
 
 # With fewer significant digits than this, numbers may as well be exact as rounded.
 FEW_DIGITS = 5
@@ -13,10 +14,16 @@ FEW_DIGITS = 5
 SINGLE = 2.5e-7
 # However coarse the rounding, points further from a plane, over their extent, are not in it.
 WARP = 1e-2
+SIZES = 1e-30, 1e30
 
 
 def rounding_unit(points: Floats, *, if_surely_rounded: bool = False) -> float:
-    """The size of the last digit with which these coordinates were written."""
+    """The size of the last digit with which these coordinates were written, if they are sane."""
+    if not np.isfinite(points).all():
+        raise InputError("Some coordinates are not finite numbers. Correct or remove them.")
+    size = np.ptp(points, axis=0).max() if len(points) and not if_surely_rounded else 0
+    if size and not SIZES[0] <= size <= SIZES[1]:
+        raise InputError(f"The domain is {size:.1e} across. Rescale it to between 1e-30 and 1e30.")
     values = np.abs(points.ravel()[:: 1 + points.size // 30_000])
     largest = np.abs(points).max(initial=0)
     values = np.unique(values[values > 1e-12 * largest])
@@ -64,11 +71,8 @@ class Plane(NamedTuple):
 
     def in_space(self, place: Floats) -> Floats:
         """With no z, if that is zero throughout."""
-        return (
-            place
-            if not (self.origin.any() or self.axes[:, 2:].any())
-            else self.origin + place @ self.axes
-        )
+        is_plain = not (self.origin.any() or self.axes[:, 2:].any())
+        return place if is_plain else self.origin + place @ self.axes
 
     @property
     def note(self) -> str | None:

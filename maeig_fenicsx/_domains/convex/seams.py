@@ -4,18 +4,18 @@ import numpy as np
 
 from ..._numerics.arrays import Bools, Floats
 
+# Uneven weights keep the probes off the vertices and edges of the sides that they meet.
+PROBES = {
+    2: [[0.47, 0.53], [0.93, 0.07], [0.06, 0.94]],
+    3: [[0.31, 0.33, 0.36], [0.85, 0.07, 0.08], [0.06, 0.87, 0.07], [0.08, 0.06, 0.86]],
+}
+
 
 def are_covered(sides: Floats, reach: float) -> Bools:
     """Which of the segments or triangles [side, vertex, axis] lie on others, within `reach`."""
     from scipy.spatial import KDTree
 
-    count = sides.shape[1]
-    # Uneven weights keep the probes off the vertices and edges of the sides that they meet.
-    mix = np.array([[0.47, 0.53], [0.93, 0.07], [0.06, 0.94]])
-    if count == 3:
-        mix = np.array(
-            [[0.31, 0.33, 0.36], [0.85, 0.07, 0.08], [0.06, 0.87, 0.07], [0.08, 0.06, 0.86]]
-        )
+    mix = np.array(PROBES[sides.shape[1]])
     probes, centres = (mix @ sides).reshape(-1, sides.shape[-1]), sides.mean(axis=1)
     radii = np.linalg.norm(sides - centres[:, None], axis=-1).max(axis=1) + reach
     near = KDTree(probes).query_ball_point(centres, radii)

@@ -57,16 +57,16 @@ def read(source: Source) -> list[Piece]:
             elif name in ("ENDPART", "ENDINSTANCE"):
                 scope = model
         if name == "NODE":
-            _add_nodes(scope, keyword)
+            for number, line in keyword.data:
+                with at_line(number, line):
+                    scope.add_node(int(line.partition(",")[0]), _numbers(line.partition(",")[2]))
         elif name == "ELEMENT":
             _add_elements(scope, keyword)
     if not instances:
         return [each.piece() for each in (model, *parts.values())]
     if unused := [label for label, part in parts.items() if part.cells and label not in placed]:
-        raise Unreadable(
-            f"the part {unused[0]} has cells, but no instance in the assembly. Place it, or "
-            "remove it"
-        )
+        fault = f"the part {unused[0]} has cells, but no instance in the assembly"
+        raise Unreadable(f"{fault}. Place it, or remove it")
     return [model.piece(), *(_placed(scope.piece(), keyword) for scope, keyword in instances)]
 
 
@@ -76,20 +76,16 @@ def _lines(source: Source, path: Path) -> Iterator[tuple[int, str]]:
     lines = ((number, line.strip()) for number, line in enumerate(text, 1))
     lines = (each for each in lines if each[1] and not each[1].startswith("**"))
     for number, line in lines:
-        while line.startswith("*") and line.endswith(",") and _goes_on(text, number):
+        # Some writers end any keyword with a comma, so look whether options follow.
+        while re.match(r"\*.*,\n\s*[A-Za-z]", "\n".join([line, *text[number : number + 1]])):
             number, more = next(lines)
             line += more
         name, options = _split(line) if line.startswith("*") else ("", {})
         if name != "INCLUDE":
             yield number, line
-        if name in ("INCLUDE", "NODE", "ELEMENT") and (name == "INCLUDE" or "INPUT" in options):
+        if name == "INCLUDE" or (name in ("NODE", "ELEMENT") and "INPUT" in options):
             with source.entering(options.get("INPUT", ""), path) as inner:
                 yield from _lines(source, inner)
-
-
-def _goes_on(text: list[str], number: int) -> bool:
-    """Whether the next line has options, for some writers end any keyword with a comma."""
-    return number < len(text) and bool(re.match(r"\s*[A-Za-z]", text[number]))
 
 
 def _split(line: str) -> tuple[str, dict[str, str]]:
@@ -111,13 +107,6 @@ def _keywords(source: Source) -> list[Keyword]:
 
 def _numbers(line: str) -> list[float]:
     return [real(word) if word.strip() else 0.0 for word in line.rstrip(", ").split(",")]
-
-
-def _add_nodes(scope: Numbered, keyword: Keyword) -> None:
-    for number, line in keyword.data:
-        with at_line(number, line):
-            label, _, place = line.partition(",")
-            scope.add_node(int(label), _numbers(place))
 
 
 def _add_elements(scope: Numbered, keyword: Keyword) -> None:
@@ -147,6 +136,8 @@ def _shape(kind: str) -> tuple[str, int]:
 
 def _placed(piece: Piece, instance: Keyword) -> Piece:
     """Abaqus translates an instance first, and then turns it about an axis from a to b."""
+    from scipy.spatial.transform import Rotation
+
     piece.written = piece.points
     for index, (number, line) in enumerate(instance.data):
         with at_line(number, line):
@@ -154,11 +145,9 @@ def _placed(piece: Piece, instance: Keyword) -> Piece:
             if index == 0 and len(values) <= 3:
                 piece.points = piece.points + np.pad(values, (0, 3 - len(values)))
             elif index == 1 and len(values) == 7 and (values[:3] != values[3:6]).any():
-                axis, arms = values[3:6] - values[:3], piece.points - values[:3]
-                axis, angle = axis / np.linalg.norm(axis), np.radians(values[6])
-                along = np.outer(arms @ axis, axis)
-                turned = np.cos(angle) * (arms - along) + np.sin(angle) * np.cross(axis, arms)
-                piece.points = values[:3] + along + turned
+                a, axis, angle = values[:3], values[3:6] - values[:3], np.radians(values[6])
+                turn = Rotation.from_rotvec(angle * axis / np.linalg.norm(axis))
+                piece.points = a + turn.apply(piece.points - a)
             else:
                 raise Unreadable("an instance has neither a translation nor a rotation. Correct it")
     return piece

@@ -72,7 +72,7 @@ def read_netgen(source: Source) -> list[Piece]:
         is_cells = re.fullmatch("surfaceelements(gi|uv)?|volumeelements", name)
         if is_cells or name == "points":
             require_count(name, int(lines[start + 1]), end - start - 2)
-            declared += (end - start - 2) * bool(is_cells)
+            declared += end - start - 2 if is_cells else 0
         elif "elements" in name and name != "pointelements":
             raise refused(f"the section {name}")
         if is_cells or name in ("points", "dimension"):
@@ -89,7 +89,7 @@ def read_fluent(source: Source) -> list[Piece]:
     for section, zone, first, last, rest, body in zones:
         if int(zone, 16) and section == b"2" and (not body or rest.split()[1:] == [b"0"]):
             raise refused(f"the cell zone {int(zone, 16)}, which only its faces describe")
-        declared += (int(last, 16) - int(first, 16) + 1) * bool(body)
+        declared += int(last, 16) - int(first, 16) + 1 if body else 0
     return _read("ansys", source.copy(data, ".msh"), declared)
 
 
@@ -120,14 +120,10 @@ def read_dolfin(source: Source) -> list[Piece]:
 def read_permas(source: Source) -> list[Piece]:
     lines = [" ".join(line.upper().split()) for line in source.text().split("\n")]
     text = "\n".join(line for line in lines if line and not line.startswith("!")) + "\n$FIN\n"
-    for pattern, most in (
-        (r"\$COOR", 1),
-        (r"\$ENTER COMPONENT", 1),
-        (r"\$COOR +\S", 0),
-        (r"\$INCL", 0),
-    ):
+    allowed = {r"\$COOR": 1, r"\$ENTER COMPONENT": 1, r"\$COOR +\S": 0, r"\$INCL": 0}
+    for pattern, most in allowed.items():
         if len(found := re.findall(f"(?m)^{pattern}.*", text)) > most:
-            raise refused(f"{'a second ' * most}{found[most]}")
+            raise refused(f"a second {found[1]}" if most else found[0])
     return _read("permas", source.copy(re.sub(" ?= ?", "=", text), ".dato"))
 
 

@@ -54,16 +54,13 @@ def from_gmsh(path: Path) -> list[Piece]:
     model, mesh = gmsh.model, gmsh.model.mesh
     if path.suffix == ".geo" and not len(mesh.getElementTypes()):
         mesh.generate(3)
-    if count := model.getNumberOfPartitions():
-        filled = [
-            e for e in model.getEntities(model.getDimension()) if len(mesh.getElementTypes(*e))
-        ]
-        owned = [e for e in filled if "Ghost" not in model.getType(*e)]
-        held = {int(number) for entity in owned for number in model.getPartitions(*entity)}
+    count, d = model.getNumberOfPartitions(), model.getDimension()
+    if count:
+        owned = [e for e in model.getEntities(d) if "Ghost" not in model.getType(*e)]
+        filled = [e for e in owned if len(mesh.getElementTypes(*e))]
+        held = {int(number) for entity in filled for number in model.getPartitions(*entity)}
         if len(held) == 1 < count:
-            raise Unreadable(
-                f"it is partition {held.pop()} of {count}. Save the whole mesh in one file"
-            )
+            raise Unreadable(f"it is partition {held.pop()} of {count}. Save them all in one file")
     tags, points, _ = mesh.getNodes()
     order = np.argsort(tags)
     piece = Piece(points.reshape(-1, 3)[order])

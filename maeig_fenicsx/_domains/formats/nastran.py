@@ -38,9 +38,8 @@ def read(source: Source) -> list[Piece]:
     lines = list(_lines(source, source.path))
     marks = [i for i, (_, line) in enumerate(lines) if re.match(r"(?i)\s*BEGIN\b", line)]
     if len(marks) > 1:
-        raise refused(
-            f"a second section, {lines[marks[1]][1].strip()!r} at line {lines[marks[1]][0]}"
-        )
+        number, line = lines[marks[1]]
+        raise refused(f"a second section, {line.strip()!r} at line {number}")
     cards = _cards(lines[marks[0] + 1 if marks else 0 :])
     # meshio keeps a tag where Nastran has a grid's coordinate system.
     is_tagged = "written by meshio" in source.text()[:200]
@@ -53,9 +52,8 @@ def read(source: Source) -> list[Piece]:
             if name == "GRID":
                 written.append([_real(word) for word in fields[3:6]])
                 system = "" if is_tagged else fields[2] or default
-                mesh.add_node(
-                    int(fields[1]), _basic(np.array(written[-1]), system, systems).tolist()
-                )
+                place = _basic(np.array(written[-1]), system, systems)
+                mesh.add_node(int(fields[1]), place.tolist())
             elif name in ELEMENTS:
                 mesh.cells.append(_element(fields))
             elif name in GENERATORS or name.startswith("="):
@@ -143,10 +141,8 @@ def _basic(place: np.ndarray, system: str, systems: dict[str, list[str]]) -> np.
     if card is None or card[0] not in ("CORD2R", "CORD2C", "CORD2S"):
         raise refused(f"the coordinate system {system}, of {card[0] if card else 'no definition'}")
     others = {key: value for key, value in systems.items() if key != system}
-    a, b, c = (
-        _basic(np.array([_real(word) for word in card[i : i + 3]]), card[2], others)
-        for i in (3, 6, 9)
-    )
+    given = np.reshape([_real(word) for word in card[3:12]], (3, 3))
+    a, b, c = (_basic(point, card[2], others) for point in given)
     radius, (theta, phi) = place[0], np.radians(place[1:])
     if card[0] == "CORD2C":
         place = np.array([radius * np.cos(theta), radius * np.sin(theta), place[2]])

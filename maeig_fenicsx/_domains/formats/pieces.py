@@ -4,32 +4,27 @@ import itertools
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .polygons import are_convex, triangulate
+from .polygons import triangulate, turns
 
-DIMENSION = {
-    "point": 0,
-    "line": 1,
-    "triangle": 2,
-    "quadrilateral": 2,
-    "polygon": 2,
-    "tetrahedron": 3,
-    "hexahedron": 3,
-    "prism": 3,
-    "pyramid": 3,
+# Each shape's dimension, and the other names that formats have for it.
+SHAPES = {
+    "point": (0, "vertex polyvertex"),
+    "line": (1, "edge polyline interval lineseg"),
+    "triangle": (2, "tri"),
+    "quadrilateral": (2, "quad"),
+    "polygon": (2, ""),
+    "tetrahedron": (3, "tet tetra"),
+    "hexahedron": (3, "hex brick"),
+    "prism": (3, "wedge"),
+    "pyramid": (3, ""),
 }
-SYNONYMS = {
-    **dict.fromkeys(("vertex", "polyvertex"), "point"),
-    **dict.fromkeys(("edge", "polyline", "interval"), "line"),
-    **dict.fromkeys(("tet", "tetra"), "tetrahedron"),
-    "tri": "triangle",
-    "quad": "quadrilateral",
-    "hex": "hexahedron",
-    "wedge": "prism",
-}
+DIMENSION = {shape: dimension for shape, (dimension, _) in SHAPES.items()}
+SYNONYMS = {name: shape for shape, (_, names) in SHAPES.items() for name in names.split()}
 # By dimension, the shapes that have each number of nodes.
 SHAPE_BY_NODES = {
     2: {3: "tri", 6: "tri", 4: "quad", 8: "quad", 9: "quad"},
@@ -59,15 +54,13 @@ def damaged(cause: str) -> Unreadable:
 
 
 def unknown_cells(name: object) -> Unreadable:
-    return Unreadable(
-        f"it has cells of the type {name}, which are not supported. Export triangles or tetrahedra"
-    )
+    advice = "Export triangles or tetrahedra"
+    return Unreadable(f"it has cells of the type {name}, which are not supported. {advice}")
 
 
 def refused(construct: str) -> Unreadable:
-    return Unreadable(
-        f"it has {construct}, which is not supported. Export the mesh as Gmsh .msh, XDMF or VTU"
-    )
+    advice = "Export the mesh as Gmsh .msh, XDMF or VTU"
+    return Unreadable(f"it has {construct}, which is not supported. {advice}")
 
 
 def require_count(what: str, declared: int, found: int) -> None:
@@ -111,7 +104,7 @@ class Piece:
         nodes = self._checked(np.asarray(cells))
         if shape == "quadrilateral" and nodes.shape[1] == 4 and reference is None:
             # Only one diagonal of a dart lies inside it.
-            convex = are_convex(self.points[nodes])
+            convex = ~(turns(self.points[nodes]) < -1e-12).any(axis=1)
             self.add("polygon", nodes[~convex])
             nodes = nodes[convex]
         if shape == "polygon":
@@ -122,15 +115,11 @@ class Piece:
 
     def add_each(self, cells: Iterable[tuple[str, Sequence[int]]]) -> "Piece":
         """Add cells of any types, given one by one."""
-
-        def kind(cell: tuple[str, Sequence[int]]) -> tuple[str, int]:
-            return cell[0], len(cell[1])
-
-        cells = list(cells)
-        if sum(1 for _ in itertools.groupby(cells, kind)) > MOST_RUNS:
-            cells.sort(key=kind)
-        for (name, _), run in itertools.groupby(cells, kind):
-            self.add(name, [nodes for _, nodes in run])
+        rows, kind = [(name, len(nodes), nodes) for name, nodes in cells], itemgetter(0, 1)
+        if sum(1 for _ in itertools.groupby(rows, kind)) > MOST_RUNS:
+            rows.sort(key=kind)
+        for (name, _), run in itertools.groupby(rows, kind):
+            self.add(name, [nodes for _, _, nodes in run])
         return self
 
     def add_faces(self, faces: Iterable[Sequence[int]]) -> "Piece":

@@ -8,21 +8,17 @@ def _normals(rings: np.ndarray) -> np.ndarray:
     return np.cross(arms, np.roll(arms, -1, axis=1)).sum(axis=1)
 
 
-def _turns(rings: np.ndarray) -> np.ndarray:
+def turns(rings: np.ndarray) -> np.ndarray:
     """How each corner [ring, corner] turns, as a share of the ring's area; positive if convex."""
     normals, sides = _normals(rings), np.roll(rings, -1, axis=1) - rings
-    turns = np.einsum("rci,ri->rc", np.cross(np.roll(sides, 1, axis=1), sides), normals)
-    return turns / np.maximum((normals**2).sum(axis=1, keepdims=True), 1e-300)
-
-
-def are_convex(rings: np.ndarray) -> np.ndarray:
-    return ~(_turns(rings) < -1e-12).any(axis=1)
+    bends = np.einsum("rci,ri->rc", np.cross(np.roll(sides, 1, axis=1), sides), normals)
+    return bends / np.maximum((normals**2).sum(axis=1, keepdims=True), 1e-300)
 
 
 def triangulate(points: np.ndarray, rings: np.ndarray) -> np.ndarray:
     """Fans of the strictly convex rings [ring, corner], and the ears of the others."""
     fan = [(0, i, i + 1) for i in range(1, rings.shape[1] - 1)]
-    plain = (_turns(points[rings]) > 1e-12).all(axis=1)
+    plain = (turns(points[rings]) > 1e-12).all(axis=1)
     ears = [ear for ring in rings[~plain] for ear in _ears(points, ring)]
     fans = rings[plain][:, fan].reshape(-1, 3)
     return np.concatenate([fans, np.array(ears, dtype=np.int64).reshape(-1, 3)])

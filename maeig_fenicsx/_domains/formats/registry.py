@@ -19,20 +19,14 @@ FORMATS = {
     "Gmsh": Format(gmsh_files.read_msh, ".msh", rb"\A\s*\$(MeshFormat|NOD|Comments)"),
     "a Gmsh script": Format(gmsh_files.read_geo, ".geo"),
     "legacy VTK": Format(vtk_files.read_legacy, ".vtk", rb"\A\s*# vtk DataFile"),
-    "VTK XML": Format(
-        vtk_files.read_xml,
-        ".vtu .vtp .vts .vtr .vti .pvtu .pvtp .pvts .pvtr .pvti .pvd .vtm .vtmb .vtpd .vtpc",
-        rb"<VTKFile",
-    ),
+    "VTK XML": Format(vtk_files.read_xml, vtk_files.SUFFIXES, rb"<VTKFile"),
     "XDMF": Format(xdmf.read, ".xdmf .xmf", rb"<Xdmf"),
     "DOLFIN XML": Format(audited.read_dolfin, ".xml .xml.gz", rb"<dolfin"),
     "Medit": Format(tables.read_medit, ".mesh", rb"(?mi)^\s*MeshVersionFormatted"),
     "binary Medit": Format(audited.whole("medit", ".meshb"), ".meshb"),
     "FreeFEM": Format(tables.read_freefem),
     "Fluent": Format(audited.read_fluent),
-    "Tecplot": Format(
-        tables.read_tecplot, ".tec", rb"(?is)ZONE.*(FEPOINT|FEBLOCK|ZONETYPE\s*=\s*FE)"
-    ),
+    "Tecplot": Format(tables.read_tecplot, ".tec", rb"(?is)ZONE.*(FE(POINT|BLOCK)|TYPE\s*=\s*FE)"),
     "PERMAS": Format(audited.read_permas, ".post .post.gz .dato .dato.gz", rb"\$ENTER COMPONENT"),
     "Abaqus": Format(abaqus.read, ".inp"),
     "Nastran": Format(nastran.read, ".bdf .nas .fem", rb"(?m)^BEGIN BULK"),
@@ -54,10 +48,7 @@ FORMATS = {
     "UGRID": Format(audited.read_ugrid, ".ugrid"),
 }
 # These share their suffixes with Gmsh and Medit, and have marks too weak for any other file.
-NAMESAKES = {
-    "FreeFEM": rb"\A\s*\d+[ \t]+\d+[ \t]+\d+\s*[\r\n]\s*[-+.\d]",
-    "Fluent": rb"\A\s*\(\s*\d",
-}
+NAMESAKES = {"FreeFEM": rb"\s*\d+[ \t]+\d+[ \t]+\d+\s*[\r\n]\s*[-+.\d]", "Fluent": rb"\s*\(\s*\d"}
 
 
 def identify(path: Path, head: bytes) -> str | None:
@@ -66,6 +57,6 @@ def identify(path: Path, head: bytes) -> str | None:
             return name
     ending = path.name.lower()
     for name, mark in NAMESAKES.items():
-        if ending.endswith((".msh", ".mesh")) and re.search(mark, head):
+        if ending.endswith((".msh", ".mesh")) and re.match(mark, head):
             return name
     return next((n for n, f in FORMATS.items() if ending.endswith((*f.suffixes.split(),))), None)

@@ -25,16 +25,11 @@ class Source:
 
     def __init__(self, path: Path, scratch: Path, most_bytes: float, seconds: float) -> None:
         self.path, self.scratch, self._most = path, scratch, most_bytes
-        self._counted: set[Path] = set()
+        self._counted = {path.resolve()}
         self._bytes, self._open = 0, [path.resolve()]
         self._limits_memory = resource.getrlimit(resource.RLIMIT_DATA)[0] == resource.RLIM_INFINITY
         signal.setitimer(signal.ITIMER_PROF, seconds)
-        self._count(path)
-
-    def _count(self, path: Path) -> None:
-        if path.resolve() not in self._counted:
-            self._counted.add(path.resolve())
-            self._charge(path.stat().st_size)
+        self._charge(path.stat().st_size)
 
     def _charge(self, size: int) -> None:
         self._bytes += size
@@ -62,7 +57,9 @@ class Source:
         if not path.is_file():
             state = "not a plain file" if path.exists() else "missing"
             raise Unreadable(f"it names the file {name}, which is {state}. Keep the files together")
-        self._count(path)
+        if path.resolve() not in self._counted:
+            self._counted.add(path.resolve())
+            self._charge(path.stat().st_size)
         return path
 
     @contextmanager

@@ -1,8 +1,8 @@
 """The formats of polygonal surfaces: OBJ, OFF, STL and PLY."""
 
+import io
 import re
 import struct
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -45,7 +45,7 @@ def read_off(source: Source) -> list[Piece]:
         if header[2] or header[3]:
             raise refused(f"the header {header[0]}")
         rest = lines[0][1][header.end() :]
-        lines = [(lines[0][0], rest)] * bool(rest) + lines[1:]
+        lines[:1] = [(lines[0][0], rest)] if rest else []
     with at_line(*(lines or [(1, "")])[0]):
         vertices, count = map(int, lines[0][1].split()[:2])
     require_count("vertices and faces", vertices + count, len(lines) - 1)
@@ -63,9 +63,8 @@ def read_off(source: Source) -> list[Piece]:
 def read_stl(source: Source) -> list[Piece]:
     data = source.path.read_bytes()
     count = int.from_bytes(data[80:84], "little")
-    if len(data) == 84 + 50 * count or (
-        b"\0" in data and data[:2] not in (b"\xff\xfe", b"\xfe\xff")
-    ):
+    is_utf16 = data[:2] in (b"\xff\xfe", b"\xfe\xff")
+    if len(data) == 84 + 50 * count or (b"\0" in data and not is_utf16):
         require_count("triangles", count, max(0, len(data) - 84) // 50)
         points = np.frombuffer(data, "(4,3)<f4,<u2", count, 84)["f0"][:, 1:].reshape(-1, 3)
     else:
@@ -74,10 +73,8 @@ def read_stl(source: Source) -> list[Piece]:
             if (words := line.split())[:1] == ["vertex"]:
                 with at_line(number, line):
                     rows.append([real(words[axis]) for axis in (1, 2, 3)])
-        points = np.array(rows)
-        require_count(
-            "vertices in its facets", 3 * len(re.findall(r"\bouter\s+loop", text)), len(rows)
-        )
+        points, facets = np.array(rows), len(re.findall(r"\bouter\s+loop", text))
+        require_count("vertices in its facets", 3 * facets, len(rows))
         if not re.search(r"end\s*solid", text[max(text.rfind("vertex"), 0) :]):
             raise damaged("it is cut off (endsolid is missing)")
     return [Piece(points).add("triangle", np.arange(len(points)).reshape(-1, 3))]
@@ -98,50 +95,36 @@ def read_ply(source: Source) -> list[Piece]:
                 elements.append((words[0], int(words[1]), []))
             elif key == "property":
                 elements[-1][2].append(words)
-    take, finish = _ply_numbers(parts[1], form)
+    body = iter(parts[1].split()) if form == "ascii" else io.BytesIO(parts[1])
     points, faces = [], []
     for name, count, properties in elements:
         if count and name not in (*PLY_OTHERS, "face", "tristrips"):
             raise refused(f"the element {name!r}")
         try:
-            rows = [
-                {words[-1]: _ply_value(take, words) for words in properties} for _ in range(count)
-            ]
-        except (IndexError, struct.error):
+            rows = [{p[-1]: _ply_value(body, form, p) for p in properties} for _ in range(count)]
+        except (StopIteration, struct.error):
             raise damaged(f"it ends within its {count:,} {name} rows") from None
         if name == "vertex":
             points += [[row["x"], row["y"], row.get("z", 0)] for row in rows]
         elif name not in PLY_OTHERS:
-            rings = [
-                row["vertex_index" if "vertex_index" in row else "vertex_indices"] for row in rows
-            ]
+            key = "vertex_index" if rows and "vertex_index" in rows[0] else "vertex_indices"
+            rings = [row[key] for row in rows]
             if name == "tristrips":
                 # A −1 ends one strip and begins the next.
                 rings = [ring[i : i + 3] for ring in rings for i in range(len(ring) - 2)]
                 rings = [ring for ring in rings if -1 not in ring]
             faces += rings
-    if not finish():
+    if any(rest.strip() for rest in body):
         raise damaged("it holds more than its header claims")
     return [Piece(np.array(points)).add_faces(faces)]
 
 
-def _ply_value(take: Callable[[str, int], Any], words: list[str]) -> Any:
+def _ply_value(body: Any, form: str, words: list[str]) -> Any:
+    """Take the next value of a property from the words, or the bytes, of the body."""
     if words[0] == "list":
-        return take(words[2], int(take(words[1], 1)[0]))
-    return take(words[0], 1)[0]
-
-
-def _ply_numbers(body: bytes, form: str) -> tuple[Callable[[str, int], Any], Callable[[], bool]]:
-    """A way to take the next numbers of a type, and to ask whether all have been taken."""
-    words, at = body.split() if form == "ascii" else [], 0
-
-    def take(kind: str, count: int) -> Any:
-        nonlocal at
-        if form == "ascii":
-            at += count
-            return [float(words[index]) for index in range(at - count, at)]
-        layout = f"{'>' if 'big' in form else '<'}{count}{PLY_TYPES[kind]}"
-        start, at = at, at + struct.calcsize(layout)
-        return struct.unpack_from(layout, body, start)
-
-    return take, lambda: at == len(words) if form == "ascii" else not body[at:].strip()
+        count = int(_ply_value(body, form, words[1:]))
+        return [_ply_value(body, form, words[2:]) for _ in range(count)]
+    if form == "ascii":
+        return float(next(body))
+    layout = (">" if "big" in form else "<") + PLY_TYPES[words[0]]
+    return struct.unpack(layout, body.read(struct.calcsize(layout)))[0]

@@ -39,13 +39,7 @@ MEDIT_SHAPES = (
 SU2_CELLS = {1: ("point", 1), 3: ("line", 2), 5: ("tri", 3), 9: ("quad", 4), 10: ("tet", 4)}
 SU2_CELLS |= {12: ("hex", 8), 13: ("prism", 6), 14: ("pyramid", 5)}
 TECPLOT_OPTION = r"[\s,]*(\w+)\s*=\s*(\([^)]*\)|\"[^\"]*\"|[^\s,]+)"
-TECPLOT_CELLS = {
-    "LINESEG": ("line", 2),
-    "TRIANGLE": ("triangle", 3),
-    "QUADRILATERAL": ("quadrilateral", 4),
-    "TETRAHEDRON": ("tetrahedron", 4),
-    "BRICK": ("hexahedron", 8),
-}
+TECPLOT_NODES = {"LINESEG": 2, "TRIANGLE": 3, "QUADRILATERAL": 4, "TETRAHEDRON": 4, "BRICK": 8}
 
 
 def read_freefem(source: Source) -> list[Piece]:
@@ -140,13 +134,10 @@ def read_tecplot(source: Source) -> list[Piece]:
     head, *zones = re.split(r"(?m)^\s*ZONE\b", text)
     listed = re.split(r"\w+\s*=", re.split(r"VARIABLES\s*=", head)[-1])[0]
     names = [quoted or bare for quoted, bare in re.findall(r'"([^"]*)"|([^\s,]+)', listed)]
-    axes = [
-        [i for i, n in enumerate(names) if re.fullmatch(rf"(COORDINATE)?{x}( *[\[(].*)?", n)]
-        for x in "XYZ"
-    ]
-    if not (axes[0] and axes[1]):
+    bare = [re.sub(r"^COORDINATE| *[\[(].*", "", name) for name in names]
+    if not {"X", "Y"} <= set(bare):
         raise Unreadable("its VARIABLES have no X and Y. Name the coordinates so")
-    columns = [found[0] for found in axes if found]
+    columns = [bare.index(axis) for axis in "XYZ" if axis in bare]
     pieces, inherited = [], dict[str, str]()
     for number, zone in enumerate(zones, 1):
         header = re.match(f"({TECPLOT_OPTION})*", zone)
@@ -170,7 +161,7 @@ def _tecplot_zone(
         raise refused(f"elements with no ET or ZONETYPE in zone {number}")
     if kind == "ORDERED" and options.get("J", "1") == options.get("K", "1") == "1":
         return Piece(np.empty(0))
-    if kind not in TECPLOT_CELLS:
+    if kind not in TECPLOT_NODES:
         raise refused(f"zone {number}, of the type {kind}")
     nodes, cells = (int(options.get(name) or options[name[0]]) for name in ("NODES", "ELEMENTS"))
     sizes = np.full(variables, nodes)
@@ -178,7 +169,7 @@ def _tecplot_zone(
     for spans in re.findall(r"\[([^\]]*)\]\s*=\s*CELL", options.get("VARLOCATION", "")):
         for first, last in re.findall(r"(\d+)(?:\s*-\s*(\d+))?", spans):
             sizes[int(first) - 1 : int(last or first)] = cells
-    shape, width = TECPLOT_CELLS[kind]
+    width = TECPLOT_NODES[kind]
     words = re.split(r"(?m)^\s*(?:TEXT|GEOMETRY)\b", body)[0].replace(",", " ").split()
     require_count(f"numbers in zone {number}", int(sizes.sum()) + cells * width, len(words))
     values = table(words, 0, len(words), 1, "numbers").ravel()
@@ -187,7 +178,7 @@ def _tecplot_zone(
     else:
         points = np.column_stack([np.split(values, sizes.cumsum())[i] for i in columns])
     step = f"time {real(options['SOLUTIONTIME']):g}" if "SOLUTIONTIME" in options else ""
-    return Piece(points, step).add(shape, values[sizes.sum() :].reshape(cells, width) - 1)
+    return Piece(points, step).add(kind, values[sizes.sum() :].reshape(cells, width) - 1)
 
 
 def read_kratos(source: Source) -> list[Piece]:

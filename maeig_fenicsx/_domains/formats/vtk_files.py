@@ -10,6 +10,7 @@ import numpy as np
 from .pieces import MOST_RUNS, Piece, Unreadable, damaged, refused, require_count, unknown_cells
 from .source import Source, parse_xml
 
+SUFFIXES = ".vtu .vtp .vts .vtr .vti .pvtu .pvtp .pvts .pvtr .pvti .pvd .vtm .vtmb .vtpd .vtpc"
 DATA_SETS = ("UnstructuredGrid", "PolyData", "StructuredGrid", "RectilinearGrid", "ImageData")
 # VTK's numbers of the cell types, by shape.
 TYPES = {
@@ -35,7 +36,7 @@ def read_xml(source: Source, path: Path | None = None) -> list[Piece]:
     path = path or source.path
     data = source.data(path)
     head, appended, _ = data.partition(b"<AppendedData")
-    root = parse_xml(head + b"</VTKFile>" * bool(appended))
+    root = parse_xml(head + b"</VTKFile>" if appended else head)
     kind = root.get("type", "")
     if len(root.findall(kind or "*")) != 1:
         raise refused(f"{len(root.findall(kind or '*'))} <{kind}> elements in one file")
@@ -68,8 +69,7 @@ def read_xml(source: Source, path: Path | None = None) -> list[Piece]:
 
 
 def _read_either(source: Source, path: Path) -> list[Piece]:
-    with path.open("rb") as file:
-        head = file.read(4096)
+    head = source.data(path)[:4096]
     if b"<VTKFile" in head:
         return read_xml(source, path)
     if b"# vtk DataFile" in head:
@@ -80,9 +80,9 @@ def _read_either(source: Source, path: Path) -> list[Piece]:
 def _read_data_set(kind: str, path: Path, extent: str | None = None) -> Any:
     from vtkmodules import vtkIOXML
 
-    log = _log()
     reader = getattr(vtkIOXML, f"vtkXML{kind}Reader")()
     reader.SetFileName(str(path))
+    log = _log()
     reader.UpdateInformation()
     for selection in (reader.GetPointDataArraySelection(), reader.GetCellDataArraySelection()):
         selection.DisableAllArrays()
@@ -92,8 +92,7 @@ def _read_data_set(kind: str, path: Path, extent: str | None = None) -> Any:
         reader.UpdateExtent([int(word) for word in extent.split()])
     else:
         reader.Update()
-    _require_silence(log)
-    return reader.GetOutputDataObject(0)
+    return _output(reader, log)
 
 
 def read_legacy(source: Source, path: Path | None = None) -> list[Piece]:
@@ -119,8 +118,7 @@ def read_legacy(source: Source, path: Path | None = None) -> list[Piece]:
     reader = vtkGenericDataObjectReader()
     reader.SetFileName(str(source.copy(data + b"\n", ".vtk")))
     reader.Update()
-    _require_silence(log)
-    grid = reader.GetOutputDataObject(0)
+    grid = _output(reader, log)
     declared = re.search(rb"(?mi)^[ \t]*CELL_TYPES\s+(\d+)\b(?! +\d+ +[a-z])", body)
     if declared and not is_composite:
         require_count("cells", int(declared[1]), grid.GetNumberOfCells())
@@ -136,12 +134,13 @@ def _log() -> Any:
     return log
 
 
-def _require_silence(log: Any) -> None:
+def _output(reader: Any, log: Any) -> Any:
     for report in log.GetOutput().strip().split("\n\n"):
         # A newer version number than VTK knows is no fault in itself.
         if report and "Reading file version" not in report:
             cause = re.sub(r"^vtk\w+ \(\w+\): ", "", report.split("\n", 1)[-1]).strip(" .\n")
             raise Unreadable(f"VTK cannot read it: {cause}. Export the mesh again")
+    return reader.GetOutputDataObject(0)
 
 
 def pieces_of(data: Any) -> list[Piece]:

@@ -1,5 +1,6 @@
 """XDMF 2 and 3: every grid, through collections, references and includes."""
 
+import math
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -8,16 +9,7 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from .pieces import (
-    DIMENSION,
-    Piece,
-    Unreadable,
-    damaged,
-    refused,
-    require_count,
-    shape_of,
-    unknown_cells,
-)
+from .pieces import DIMENSION, Piece, damaged, refused, require_count, shape_of, unknown_cells
 from .source import Source
 
 # A mixed topology's codes. A count of 0 means that the cell gives its own.
@@ -43,6 +35,7 @@ MIXED = {
     50: ("hexahedron", 27),
 }
 CORNERS = dict(reversed(MIXED.values()))
+LETTERS = {"Float": "f", "Int": "i", "UInt": "u"}
 DEEPEST = 40
 
 
@@ -114,11 +107,8 @@ class _Document:
         else:
             return [node]
         targets = _select(node.root, pointer.strip()) if pointer else [node.root]
-        return [
-            found
-            for target in targets
-            for found in self._resolved(node._replace(element=target), depth + 1)
-        ]
+        resolved = (self._resolved(node._replace(element=each), depth + 1) for each in targets)
+        return [found for nodes in resolved for found in nodes]
 
     def _points(self, geometry: Node) -> np.ndarray:
         if geometry.element not in self._geometries:
@@ -168,6 +158,7 @@ class _Document:
         kind, text = item.get("ItemType", default="Uniform"), (item.element.text or "").strip()
         if kind.lower() != "uniform":
             raise refused(f"a DataItem of the type {kind}")
+        shape = [int(size) for size in item.get("Dimensions").split()]
         form = item.get("Format", default="XML").upper()
         if form == "XML":
             values = np.array(text.split(), dtype=float)
@@ -182,24 +173,20 @@ class _Document:
                     raise damaged(f"{name} has no data set {dataset}")
                 values = file[dataset][()]
         elif form == "BINARY" and item.get("Compression", default="Raw") == "Raw":
-            letter = {"Float": "f", "Int": "i", "UInt": "u"}[
-                item.get("NumberType", "DataType", default="Float")
-            ]
+            letter = LETTERS[item.get("NumberType", "DataType", default="Float")]
             order = ">" if item.get("Endian") == "Big" else "<"
             number = f"{order}{letter}{item.get('Precision', default='4')}"
-            count = np.prod([int(size) for size in item.get("Dimensions").split()])
-            start = int(item.get("Seek", default="0"))
+            count, start = math.prod(shape), int(item.get("Seek", default="0"))
             values = np.fromfile(self._source.named(text, item.path), number, count, offset=start)
         else:
             raise refused(f"a DataItem in the format {form}")
-        shape = [int(size) for size in item.get("Dimensions").split()] or values.shape
-        require_count("numbers in a DataItem", int(np.prod(shape)), values.size)
-        return np.reshape(values, shape)
+        require_count("numbers in a DataItem", math.prod(shape or values.shape), values.size)
+        return np.reshape(values, shape or values.shape)
 
 
 def _require_no_loop(depth: int) -> None:
     if depth > DEEPEST:
-        raise Unreadable("its includes or references form a loop. Remove one of them")
+        raise damaged("its includes or references form a loop")
 
 
 def _mixed(data: list[int], base: int) -> Iterator[tuple[str, list[int]]]:

@@ -71,7 +71,7 @@ def number(text: str, mark: str = ".", *, grouped: bool = False) -> float | None
     """
     text = re.sub(r"(?<=[\d.,])[dq](?=[+-]?\d)", "e", text.strip().lower())
     group = "," if mark == "." else "."
-    signs = " '" + group * (grouped or mark in text)
+    signs = f" '{group}" if grouped or mark in text else " '"
     if re.fullmatch(rf"[+-]?[1-9]\d{{0,2}}([{signs}]\d{{3}})+([{mark}]\d+)?", text):
         text = re.sub(f"[{signs}]", "", text)
     parts = re.split("//?", text.replace(mark, "."))
@@ -204,9 +204,8 @@ def _is_text(row: _Row, table: list[_Row]) -> bool:
         is_labelled = table[0].values[0] is None
         phrase = rf"{word}{{3,}}:? +\S|{word}+ .*{word}{{3}}|{len(table)} +{word}{{3}}"
         return not is_labelled and bool(re.match(phrase, row.text))
-    if re.search(rf"{word}{{3}}", row.text) and (
-        len(row.cells) == 1 or row.values[0] is None or row.numbers == 1
-    ):
+    is_label = len(row.cells) == 1 or row.values[0] is None or row.numbers == 1
+    if is_label and re.search(rf"{word}{{3}}", row.text):
         return True
     return not any(re.match(r"[-+.,]*\d", cell) for cell in filled)
 
@@ -217,9 +216,8 @@ def _refuse_thousands(table: list[_Row]) -> None:
     grouped = all(re.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}", cell) for _, cell in marked)
     if grouped and 0 < len(marked) < len(cells):
         row, cell = marked[0]
-        raise row.refuse(
-            f"is ambiguous: the comma in {cell} may mark decimals or thousands. Use decimal points"
-        )
+        doubt = f"the comma in {cell} may mark decimals or thousands"
+        raise row.refuse(f"is ambiguous: {doubt}. Use decimal points")
 
 
 def _headings(titles: list[_Row], width: int) -> list[str]:
@@ -234,9 +232,8 @@ def _headings(titles: list[_Row], width: int) -> list[str]:
 
 def _named_columns(names: list[str], columns: dict[int, Floats]) -> list[int] | None:
     """Those headed x, y and z, without a z that is constant."""
-    x, y, z = (
-        [i for i in columns if re.search(rf"(^|[\W_]){c}($|[\W_])", names[i])] for c in "xyz"
-    )
+    words = {i: re.split(r"[\W_]", names[i]) for i in columns}
+    x, y, z = ([i for i in columns if axis in words[i]] for axis in "xyz")
     found = x + y + [i for i in z if np.ptp(columns[i])]
     return found if len(x) == len(y) == 1 and len(set(found)) == len(found) <= 3 else None
 

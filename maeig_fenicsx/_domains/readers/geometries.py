@@ -1,8 +1,10 @@
 """Polygons as GIS programs have them: GeoJSON, `__geo_interface__` and WKT."""
 
+import itertools
 import json
 import re
 from collections.abc import Iterator, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,6 +19,7 @@ from ..formats.pieces import Piece
 
 type Part = tuple[str, list[Floats]]
 
+BRACKETS = str.maketrans("()", "[]")
 MEMBERS = {"featurecollection": "features", "geometrycollection": "geometries"}
 # For each type: what its parts are, and how many lists enclose a part's positions.
 TYPES = {
@@ -62,12 +65,12 @@ def from_geojson(geometry: Any, *, hull: bool) -> Domain:
     return domain
 
 
-def _checked_parts(geometry: Any) -> list[Part]:
+def _checked_parts(*geometries: Any) -> list[Part]:
     try:
-        return list(_parts(geometry))
-    except (KeyError, TypeError, ValueError, RecursionError) as error:
-        if isinstance(error, InputError):
-            raise
+        return [part for geometry in geometries for part in _parts(geometry)]
+    except InputError:
+        raise
+    except (KeyError, TypeError, ValueError, RecursionError):
         raise InputError(
             "it is not GeoJSON: each geometry needs a `type`, and `coordinates` that are lists of "
             "two or three numbers. Export it again."
@@ -87,20 +90,17 @@ def _from_parts(parts: list[Part], hull: bool) -> Domain:
                 f"Remove the hole, {HULL_ADVICE}."
             )
     if areas and all(kind == "face" for kind, _ in areas):
-        ends = np.cumsum([len(ring) for ring in rings])
-        faces = [
-            range(end - len(ring), end - (ring[0] == ring[-1]).all())
-            for ring, end in zip(rings, ends, strict=True)
-        ]
+        rings = [ring[:-1] if (ring[0] == ring[-1]).all() else ring for ring in rings]
+        numbers = itertools.count()
+        faces = [[next(numbers) for _ in ring] for ring in rings]
         return from_pieces([Piece(np.concatenate(rings)).add_faces(faces)], hull=False)
     if len(areas) > 1:
         raise InputError(
             f"it has {len(areas)} polygons, the second at {describe(rings[1].mean(axis=0))}, and a "
             f"domain is one. Keep one, {HULL_ADVICE}."
         )
-    if not areas and not (
-        len(parts) == 1 and len(rings[0]) > 3 and (rings[0][0] == rings[0][-1]).all()
-    ):
+    is_loop = len(parts) == 1 and len(rings[0]) > 3 and (rings[0][0] == rings[0][-1]).all()
+    if not (areas or is_loop):
         raise InputError(f"it has no polygon. Give one, {HULL_ADVICE} of its points.")
     return polygon(rings[0], hull=False)
 
@@ -122,9 +122,8 @@ def _parts(geometry: Mapping[str, Any] | None) -> Iterator[Part]:
         for part in coordinates if depth == 2 else [coordinates]:
             rings = part if role in ("polygon", "face") else [part if depth else [part]]
             # A fourth number is a measure, and no coordinate.
-            arrays = [
-                np.array([[*p, 0][:3] if len(p) > 1 else p for p in ring], float) for ring in rings
-            ]
+            padded = [[[*p, 0][:3] if len(p) > 1 else p for p in ring] for ring in rings]
+            arrays = [np.array(ring, float) for ring in padded]
             if any(array.shape[1:] != (3,) for array in arrays):
                 raise ValueError
             if arrays:
@@ -132,53 +131,32 @@ def _parts(geometry: Mapping[str, Any] | None) -> Iterator[Part]:
 
 
 def from_wkt(text: str, *, hull: bool) -> Domain:
-    words = re.findall(r"[(),]|[^\s(),]+", re.sub(r"(?i)^\s*SRID=\d+;", "", text).upper())[::-1]
-    geometries = []
+    """Brackets turn each list of positions into JSON. A collection's members simply follow it."""
+    text = re.sub(r"(?i)^\s*SRID=\d+;", "", text).upper()
+    before, *tagged = re.split(r"\b(?!EMPTY|NAN|INF)([A-Z]{3,}?)\s*(ZM|Z|M)?\b", text)
+    geometries, place = [], before.strip()[:30] or "its end"
     try:
-        while words:
-            geometries.append(_tagged(words))
-    except (IndexError, ValueError, RecursionError):
-        place = f"before {' '.join(words[:-7:-1])!r}" if words else "at its end"
-        raise InputError(
-            f"its WKT is damaged {place}. Write it as POLYGON ((0 0, 1 0, 0 1, 0 0))."
-        ) from None
-    return _from_parts(
-        _checked_parts({"type": "GeometryCollection", "geometries": geometries}), hull
-    )
-
-
-def _tagged(words: list[str]) -> dict[str, Any]:
-    """Take one geometry off the end of the reversed words."""
-    found = re.fullmatch(r"([A-Z]+?)(ZM|Z|M)?", words.pop())
-    if not found:
-        raise ValueError
-    kind, extra = found[1], words.pop() if words[-1] in ("Z", "M", "ZM") else found[2]
-    content = _nested(words, 2 if extra == "M" else 3)
-    if kind == "GEOMETRYCOLLECTION":
-        return {"type": kind, "geometries": content}
-    if kind in ("POINT", "MULTIPOINT"):
-        content = [point[0] if isinstance(point[0], list) else point for point in content]
-    return {"type": "MULTIPOINT" if kind == "POINT" else kind, "coordinates": content}
-
-
-def _nested(words: list[str], axes: int) -> list[Any]:
-    opening, items = words.pop(), list[Any]()
-    if opening not in ("(", "EMPTY"):
-        raise ValueError
-    while opening == "(":
-        if words[-1] in ("(", "EMPTY"):
-            items.append(_nested(words, axes))
-        elif words[-1].isalpha() and words[-1] not in ("NAN", "INF"):
-            items.append(_tagged(words))
-        else:
-            position = []
-            while words[-1] not in ",)":
-                position.append(float(words.pop()))
-            if not 2 <= len(position) <= 4:
-                raise ValueError
-            items.append(position[:axes])
-        if (mark := words.pop()) == ")":
-            break
-        if mark != ",":
+        if before.strip() or text.count("(") != text.count(")"):
             raise ValueError
-    return items
+        for kind, extra, body in itertools.batched(tagged, 3):
+            place, is_points = f"its {kind}", kind in ("POINT", "MULTIPOINT")
+            if kind == "GEOMETRYCOLLECTION" and body.strip(" \t\r\n(),") in ("", "EMPTY"):
+                continue
+            body = re.sub(r"[^\s(),][^(),]*", partial(_position, 2 if extra == "M" else 3), body)
+            nested, end = json.JSONDecoder().raw_decode(body := body.translate(BRACKETS).strip())
+            if body[end:].strip(" \t\r\n],"):
+                raise ValueError
+            if is_points:
+                nested = [each[0] if isinstance(each[0], list) else each for each in nested]
+            geometries.append({"type": "MULTIPOINT" if is_points else kind, "coordinates": nested})
+    except (IndexError, ValueError, RecursionError):
+        advice = "Write it as POLYGON ((0 0, 1 0, 0 1, 0 0))"
+        raise InputError(f"its WKT is damaged at {place}. {advice}.") from None
+    return _from_parts(_checked_parts(*geometries), hull)
+
+
+def _position(axes: int, words: re.Match[str]) -> str:
+    numbers = [] if words[0].strip() == "EMPTY" else list(map(float, words[0].split()))
+    if len(numbers) not in (0, 2, 3, 4):
+        raise ValueError
+    return json.dumps(numbers[:axes])

@@ -6,7 +6,7 @@ from petsc4py import PETSc
 from scipy import sparse
 
 from ..._numerics.arrays import Floats
-from ..._numerics.ksp import Options, Solver, factorisation
+from ..._numerics.ksp import KspOptions, LinearSolver, factorisation
 from ..._problems.constraint import scale_to_level
 from ..._problems.problem import Problem
 from ..._runtime.errors import Breakdown
@@ -20,7 +20,7 @@ SHORTEST_STEP = 1e-4
 # At an eigenfunction the full derivative is singular, so the source's part stays just below it.
 SOURCE_SHARE = 1 - 1e-3
 MUMPS_FROM = 20_000
-KRYLOV: Options = {
+KRYLOV: KspOptions = {
     "ksp_type": "minres",
     "pc_type": "jacobi",
     "ksp_rtol": 1e-5,
@@ -48,10 +48,8 @@ class Iteration:
             raise Breakdown("no convex start was found")
 
     def _envelope(self, v: Floats) -> Envelope:
-        return Envelope(
-            self._points,
-            v * scale_to_level(MPI.COMM_SELF, self._problem, self._level, -v, self.weights),
-        )
+        scale = scale_to_level(MPI.COMM_SELF, self._problem, self._level, -v, self.weights)
+        return Envelope(self._points, scale * v)
 
     def _accept(self, envelope: Envelope) -> None:
         v, masses = envelope.v, envelope.masses
@@ -86,10 +84,8 @@ class Iteration:
 
         while self._length > SHORTEST_STEP:
             trial = v + self._length * direction
-            if (
-                trial.min() > 0
-                and ((found := self._envelope(trial)).masses > LEAST_MASS * border).all()
-            ):
+            found = self._envelope(trial) if trial.min() > 0 else None
+            if found and (found.masses > LEAST_MASS * border).all():
                 self._length = min(1.0, 2 * self._length)
                 return self._accept(found)
             self._length /= 2
@@ -100,16 +96,12 @@ def _solve(matrix: sparse.csr_array, sides: list[Floats], *, is_direct: bool) ->
     # PETSc's MINRES stops, as if converged, when the solution's norm passes a fixed size.
     size = np.abs(matrix.diagonal()).mean()
     indices = (each.astype(PETSc.IntType) for each in (matrix.indptr, matrix.indices))
-    operator = PETSc.Mat().createAIJ(
-        matrix.shape, csr=(*indices, matrix.data / size), comm=PETSc.COMM_SELF
-    )
+    csr = (*indices, matrix.data / size)
+    operator = PETSc.Mat().createAIJ(matrix.shape, csr=csr, comm=PETSc.COMM_SELF)
     kind = "lu" if len(sides[0]) < MUMPS_FROM else "cholesky"
     direct = {"ksp_type": "preonly", **factorisation(kind, operator, MUMPS_FROM, 0, is_plane=True)}
-    solver, (x, b) = (
-        Solver("monotone", operator, direct if is_direct else KRYLOV),
-        operator.createVecs(),
-    )
-    solutions = []
+    solver = LinearSolver("monotone", operator, direct if is_direct else KRYLOV)
+    (x, b), solutions = operator.createVecs(), []
     for side in sides:
         length = np.abs(side).sum() or 1.0
         b.array[:] = side / length

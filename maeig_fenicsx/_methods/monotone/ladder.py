@@ -104,17 +104,15 @@ class Ladder:
         """The simplices, their points in the round domain, and u there."""
         lattice, v = now.lattice, now.envelope.v * self._integrated(now, level)[0]
         points = np.vstack([lattice.nodes, lattice.outline.corners]) @ lattice.outline.axes
-        return (
-            now.envelope.simplices.astype(np.int64),
-            points,
-            -np.pad(v, (0, len(points) - len(v))),
-        )
+        u = -np.pad(v, (0, len(points) - len(v)))
+        return now.envelope.simplices.astype(np.int64), points, u
 
     def _integrated(self, now: Iteration, level: float) -> tuple[float, float]:
         """The multiple of v that has this level by exact integrals, and its Rayleigh quotient."""
         envelope, problem = now.envelope, self.problem
         points, weights = quadrature(SIMPLEX[self._n], 4)
-        u = -envelope.values @ np.column_stack([1 - points.sum(axis=1), points]).T
+        v = np.pad(envelope.v, (0, len(envelope.points) - len(envelope.v)))
+        u = -v[envelope.simplices] @ np.column_stack([1 - points.sum(axis=1), points]).T
         dx = np.outer(envelope.volumes, weights / weights.sum())
         alpha = scale_to_level(MPI.COMM_SELF, problem, level / self._jacobian, u, dx)
         source = -np.vdot(dx, u * problem.g(alpha * u))

@@ -45,7 +45,7 @@ class Lattice:
         self._centres, self._owners = centres[is_owned], KDTree(self.nodes).query(centroids)[1]
         self._volumes: Floats = np.bincount(self._owners, shares) * size.prod()
         self.owners = np.full(cuts, -1)
-        self.owners.flat[is_owned] = self._owners
+        self.owners.flat[np.flatnonzero(is_owned)] = self._owners
 
     def _pieces(self, centres: Floats) -> Floats:
         """For each box, about its share inside, or −1 if it has none, and that part's centroid."""

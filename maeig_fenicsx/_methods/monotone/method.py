@@ -33,16 +33,12 @@ class Monotone(Refining):
         request = f"monotone would need {count:.2g} nodes"
         require_within("MONOTONE_NODES", count, request, "Choose a larger h")
         if h:
-            self._counts = policy.counts_up_to(count, n)
+            self._counts, self.loosest = policy.counts_up_to(count, n), np.inf
         self._ladder = Ladder(self.domain, self.problem)
 
     @property
     def has_fixed_stages(self) -> bool:
         return self.settings.h is not None
-
-    @property
-    def loosest(self) -> float:
-        return np.inf if self.has_fixed_stages else super().loosest
 
     def iterates(
         self, level: float, seed: Floats | None, step_tol: float | None

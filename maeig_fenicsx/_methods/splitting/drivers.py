@@ -98,7 +98,6 @@ def relax(
         state = parts.measure(problem, image[0], image[1:], square, size)
         yield state
         change = state.change
-        mixed = mixer.mix(image.ravel(), (step * np.sqrt(space.mass)).ravel() / size).reshape(
-            image.shape
-        )
+        weighted = step * np.sqrt(space.mass) / size
+        mixed = mixer.mix(image.ravel(), weighted.ravel()).reshape(image.shape)
         u, p = clip(problem, mixed[0]), cone.project(mixed[1:])

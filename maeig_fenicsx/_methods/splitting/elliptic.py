@@ -7,14 +7,14 @@ import numpy as np
 from petsc4py import PETSc
 
 from ..._numerics.arrays import Floats
-from ..._numerics.ksp import Options, Solver, factorisation
+from ..._numerics.ksp import KspOptions, LinearSolver, factorisation
 from . import cone
 from .space import Space
 from .stiffness import Stiffness
 
-CG: Options = {"ksp_type": "cg", "ksp_initial_guess_nonzero": 1}
-JACOBI: Options = {"pc_type": "jacobi", "ksp_norm_type": "natural"}
-MULTIGRID: Options = {
+CG: KspOptions = {"ksp_type": "cg", "ksp_initial_guess_nonzero": 1}
+JACOBI: KspOptions = {"pc_type": "jacobi", "ksp_norm_type": "natural"}
+MULTIGRID: KspOptions = {
     "pc_type": "gamg",
     "pc_use_amat": 0,
     "pc_gamg_aggressive_coarsening": 0,
@@ -48,7 +48,7 @@ class Elliptic:
         )
         self._x, self._b = self._matrix.createVecs()
         self._shift = np.zeros(space.size)
-        self._step = Solver("elliptic", self._matrix, {**CG, **JACOBI})
+        self._step = LinearSolver("elliptic", self._matrix, {**CG, **JACOBI})
         self._wasted, self._usual = RENEWAL_COST, 0
 
     def assemble(self, p: Floats, epsilon: float, tau: float = np.inf) -> None:
@@ -84,18 +84,17 @@ class Elliptic:
         return z
 
     @cached_property
-    def _steady(self) -> Solver:
+    def _steady(self) -> LinearSolver:
         earlier = self._matrix.duplicate()
         earlier.setOption(PETSc.Mat.Option.SPD, True)
-        small = earlier.size[0] < FACTORISE_BELOW[self._space.dimension]
-        direct = (
-            factorisation("cholesky", earlier, mumps_from=np.inf, shared_from=8000) if small else {}
-        )
-        solver = Solver("steady", self._matrix, {**CG, "ksp_max_it": 1000, **MULTIGRID, **direct})
+        options = {**CG, "ksp_max_it": 1000, **MULTIGRID}
+        if earlier.size[0] < FACTORISE_BELOW[self._space.dimension]:
+            options |= factorisation("cholesky", earlier, mumps_from=np.inf, shared_from=8000)
+        solver = LinearSolver("steady", self._matrix, options)
         solver.ksp.setOperators(self._matrix, earlier)
         return solver
 
-    def _solve(self, solver: Solver, rhs: Floats, guess: Floats, rtol: float) -> Floats:
+    def _solve(self, solver: LinearSolver, rhs: Floats, guess: Floats, rtol: float) -> Floats:
         np.multiply(rhs, self._space.interior, out=self._b.array)
         self._x.array[:] = guess
         solver.solve(self._b, self._x, rtol)

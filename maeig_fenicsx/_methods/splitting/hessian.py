@@ -6,13 +6,13 @@ from dolfinx.fem.petsc import assemble_matrix
 from petsc4py import PETSc
 
 from ..._numerics.arrays import Floats
-from ..._numerics.ksp import Options, Solver
+from ..._numerics.ksp import KspOptions, LinearSolver
 from ..._runtime.parallel import Comm
 from . import forms
 from .space import Space
 
 # Both matrices are close to the mass matrix, whatever h is.
-OPTIONS: Options = {
+OPTIONS: KspOptions = {
     "ksp_type": "cg",
     "ksp_norm_type": "natural",
     "ksp_initial_guess_nonzero": 1,
@@ -38,7 +38,7 @@ class Hessian:
         self._solvers, self._solutions = [], []
         for name, conditions in (("hessian0", [space.zero_boundary]), ("hessian", [])):
             matrix = _assembled(space.comm, operator, conditions, 1.0, len(pairs))
-            self._solvers.append(Solver(name, matrix, OPTIONS))
+            self._solvers.append(LinearSolver(name, matrix, OPTIONS))
             self._solutions.append(matrix.createVecRight())
         self._rhs = self._solutions[0].duplicate()
         self._rows = self._rhs.array.reshape(len(pairs), space.size)

@@ -49,11 +49,9 @@ class Splitting(Method):
         on_root(comm, require_forms)
         with monitor.timing("mesh"):
             mesh, self._h = build(comm, domain, settings.h)
-        self._space = Space(comm, mesh, monitor)
+        self._space = space = Space(comm, mesh, monitor)
         scheme = settings.scheme or Scheme()
-        self.parts = Parts(
-            self._space, Elliptic(self._space), Hessian(self._space, scheme.c), scheme
-        )
+        self.parts = Parts(space, Elliptic(space), Hessian(space, scheme.c), scheme)
         self._values = self.choose(problem.level)
 
     def choose(self, level: float) -> Parameters:
@@ -71,7 +69,7 @@ class Splitting(Method):
             failure = None
         except Breakdown as error:
             failure = str(error)
-        values = self._values
+        names = "h", "epsilon", "tau", "gamma"
         return Solution(
             level=level,
             eigenvalue=self._state.eigenvalue,
@@ -79,12 +77,7 @@ class Splitting(Method):
             seed=self._seed(self._state),
             dofs=self._space.index_map.size_global,
             history=self._history,
-            parameters={
-                "h": self._h,
-                "epsilon": values.epsilon,
-                "tau": values.tau,
-                "gamma": values.gamma,
-            },
+            parameters={name: getattr(self._values, name) for name in names},
             failure=failure,
         )
 
@@ -160,14 +153,9 @@ class Splitting(Method):
                 raise Breakdown(f"the step is still {change:.1e} after {len(self._history)} steps")
             if step - best_step > patience or step > most:
                 raise Breakdown(f"the steps stalled at {best:.1e} after {step} steps. {ADVICE}")
-            fraction = (
-                math.log(max(1, first / best)) / math.log(first / tolerance)
-                if loosen == 1
-                else None
-            )
-            self.monitor.report(
-                Progress(str(self.settings.method), len(self._history), state.eigenvalue, fraction)
-            )
+            done = math.log(max(1, first / best)) / math.log(first / tolerance)
+            progress = str(self.settings.method), len(self._history), state.eigenvalue
+            self.monitor.report(Progress(*progress, done if loosen == 1 else None))
             if not self._marches or step % 16 == 0:
                 self.monitor.pause(lambda: Snapshot(self._seed(self._state), self._history))
 

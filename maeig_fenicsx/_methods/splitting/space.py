@@ -27,9 +27,8 @@ class Space:
         owned_cells = mesh.topology.index_map(self.dimension).size_local
         self.cell_dofs: Ints = self.scalars.dofmap.list[:owned_cells]
 
-        fixed = dolfinx.fem.locate_dofs_topological(
-            self.scalars, self.dimension - 1, boundary_facets(mesh)
-        )
+        facets = boundary_facets(mesh)
+        fixed = dolfinx.fem.locate_dofs_topological(self.scalars, self.dimension - 1, facets)
         self.zero_boundary = dolfinx.fem.dirichletbc(0.0, fixed, self.scalars)
         self.interior = np.ones(self.size)
         self.interior[fixed[fixed < self.size]] = 0

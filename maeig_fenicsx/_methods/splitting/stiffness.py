@@ -28,17 +28,14 @@ class Stiffness:
         ends = np.sort(dofs[:, pairs], axis=-1).astype(np.int64)
         keys, edge = np.unique(ends[..., 0] * nodes + ends[..., 1], return_inverse=True)
         local = _element_entries(space, pairs)
-        edge = np.repeat(
-            edge.reshape(cells, 1, len(pairs)).astype(np.int32), local.shape[1], axis=1
-        )
-        by_cell = _rows_of(local.reshape(-1, len(pairs)), edge.reshape(-1, len(pairs)), len(keys))
+        rows = edge.reshape(cells, len(pairs)).astype(np.int32).repeat(local.shape[1], axis=0)
+        by_cell = _rows_of(local.reshape(-1, len(pairs)), rows, len(keys))
         self._edges = by_cell.T.tocsr()
 
         # Constants are in the form's kernel, so each row sums to zero.
         low, high = np.divmod(keys, max(nodes, 1))
-        self._diagonal = _rows_of(
-            -np.ones((len(keys), 2)), np.column_stack([low, high]), nodes
-        ).T.tocsr()
+        both = np.column_stack([low, high])
+        self._diagonal = _rows_of(-np.ones(both.shape), both, nodes).T.tocsr()
         self.rows = np.concatenate([low, high, np.arange(nodes)])
         self.columns = np.concatenate([high, low, np.arange(nodes)])
 

@@ -14,23 +14,23 @@ from scipy.special import roots_sh_jacobi
 from ...._numerics.arrays import Floats, gauss
 
 # With θ = y d/dy, the rows of a line's table are w, (1 + θ) w, θ w and θ (1 + θ) w.
-PLAIN, SLOPE, TURN, BEND = range(4)
+ITSELF, SLOPE, TURN, BEND = range(4)
 UPPER = tuple(itertools.combinations_with_replacement(range(3), 2))
 ROWS, COLUMNS = np.transpose(UPPER)
 # How often each upper entry stands in its matrix.
 COUNTS = np.where(ROWS == COLUMNS, 1.0, 2.0)
 # The row on each axis for w, and for the slopes and the Hessian of −u over rst.
 JETS = (
-    (PLAIN,) * 3,
-    *(tuple(SLOPE if a == i else PLAIN for a in range(3)) for i in range(3)),
+    (ITSELF,) * 3,
+    *(tuple(SLOPE if a == i else ITSELF for a in range(3)) for i in range(3)),
     *(
-        tuple(({i: BEND} if i == j else {i: TURN, j: SLOPE}).get(a, PLAIN) for a in range(3))
+        tuple(({i: BEND} if i == j else {i: TURN, j: SLOPE}).get(a, ITSELF) for a in range(3))
         for i, j in UPPER
     ),
 )
 VALUE, SLOPES, HESSIAN = 0, slice(1, 4), slice(4, 10)
 # The functions of a line that are 1 at its collapsed end, 1 at the wall, and sloped at the wall.
-END, WALL, LEAN = range(3)
+END, WALL, WALL_SLOPE = range(3)
 
 
 def line(y: Floats, degree: int, first: float, step: float) -> Floats:
@@ -46,7 +46,7 @@ def line(y: Floats, degree: int, first: float, step: float) -> Floats:
         twice = first * turned + step * m * turned.deriv()
         columns.append([each(z) for each in (f, f + turned, turned, turned + twice)])
     table = np.transpose(columns, (1, 2, 0)) * y[:, None] ** first
-    table[[PLAIN, SLOPE], :, END] += 1
+    table[[ITSELF, SLOPE], :, END] += 1
     return table
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...._numerics.arrays import Floats
 from ...._runtime.errors import Breakdown
-from .energy import Energy, Penalties, State
+from .energy import Penalties, Quotient, Trial
 
 MOST_FACTORS, STEPS_PER_FACTOR, CUTS = 15, 8, 4
 # The fall over so many steps stands for what is left.
@@ -25,18 +25,18 @@ MOST_PENALTY = 0.03
 class Move(NamedTuple):
     """A step's end, the share of the full step that it took, and its relative fall."""
 
-    state: State
+    state: Trial
     length: float
     fall: float
 
 
 def descend(
-    energy: Energy,
+    energy: Quotient,
     w: Floats,
     penalties: Penalties,
     viscosity: float,
     tolerance: Callable[[float], float],
-) -> Iterator[tuple[State, float | None]]:
+) -> Iterator[tuple[Trial, float | None]]:
     """The state after each factorisation. The last has the relative error that it is left with."""
     state, falls = energy.at(w, penalties), []
     run_off = 2 * state.bias + MOST_PENALTY / 3
@@ -66,7 +66,7 @@ def _adapted(viscosity: float, length: float) -> float:
     return viscosity / 20 if viscosity > 1e-4 else 0.0
 
 
-def _bfgs(energy: Energy, state: State, penalties: Penalties) -> Iterator[Move]:
+def _bfgs(energy: Quotient, state: Trial, penalties: Penalties) -> Iterator[Move]:
     """The moves from one factorisation, which keep the norm to first order."""
     solve, border, pairs = energy.system.solve, state.source, list[tuple[Floats, Floats]]()
     try:
@@ -97,7 +97,7 @@ def _bfgs(energy: Energy, state: State, penalties: Penalties) -> Iterator[Move]:
         state = move.state
 
 
-def _search(energy: Energy, state: State, direction: Floats, penalties: Penalties) -> Move | None:
+def _search(energy: Quotient, state: Trial, direction: Floats, penalties: Penalties) -> Move | None:
     slope = float(state.residual @ direction) / state.value
     if abs(slope) < 1e-14:
         return Move(state, 1.0, 0.0)

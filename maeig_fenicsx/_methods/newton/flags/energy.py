@@ -15,10 +15,10 @@ import numpy as np
 
 from ...._numerics.arrays import Floats, Ints
 from ...._runtime.parallel import share, total
-from .basis import COUNTS, HESSIAN, JETS, LEAN, SLOPES, UPPER, VALUE, WALL
+from .basis import COUNTS, HESSIAN, JETS, SLOPES, UPPER, VALUE, WALL, WALL_SLOPE
 from .measure import Measure, stratum
 from .penalty import WrongCurvature
-from .space import Space
+from .space import FlagSpace
 from .system import System
 
 # With a sixth of the first, or a tenth of the last, some polyhedra run off. More costs steps.
@@ -36,7 +36,7 @@ class Penalties:
 
 
 @dataclass(frozen=True)
-class State:
+class Trial:
     """A function of unit norm. `value` has the penalties, and `source` is the norm's gradient."""
 
     w: Floats
@@ -59,8 +59,8 @@ class State:
         return self.gradient - self.multiplier * self.source
 
 
-class Energy:
-    def __init__(self, space: Space, q: float) -> None:
+class Quotient:
+    def __init__(self, space: FlagSpace, q: float) -> None:
         self.space, self._q, flags = space, q, space.flags
         measure = Measure(space.basis, flags.centres[flags.distinct], np.bincount(flags.orbit))
         self._inside = np.zeros(measure.areas.shape)
@@ -76,7 +76,8 @@ class Energy:
     def _kinks(self, wall: int) -> tuple[Ints, Floats]:
         """For this rank's pairs of flags on a wall: the unknowns, and rows that give kinks."""
         space, measure, where = self.space, self._measure, stratum((wall,))
-        near = tuple(slice(WALL, LEAN + 1) if axis == wall else slice(None) for axis in range(3))
+        near = [slice(None)] * 3
+        near[wall] = slice(WALL, WALL_SLOPE + 1)
         other = space.flags.distinct_across[wall]
         one = np.flatnonzero(other >= np.arange(len(other)))
         one = one[share(space.comm, len(one))]
@@ -107,7 +108,7 @@ class Energy:
         scales = CURVATURE_PENALTY * (measure.copies / measure.sizes)[flags]
         return np.multiply.outer(scales, self._inside * measure.weights)
 
-    def at(self, w: Floats, penalties: Penalties) -> State:
+    def at(self, w: Floats, penalties: Penalties) -> Trial:
         space, basis, q = self.space, self.space.basis, self._q
         local, sums = space.local(w), np.zeros((3, space.size))
         for flags in self._chunks():
@@ -129,9 +130,9 @@ class Energy:
         # Each of the three is homogeneous.
         scale = (w @ source) ** (-1 / (q + 1))
         w, mass, source, pull = scale * w, scale**3 * mass, scale**q * source, scale * pull
-        return State(w, w @ mass, w @ (mass + pull / 2), 4 * mass + pull, source)
+        return Trial(w, w @ mass, w @ (mass + pull / 2), 4 * mass + pull, source)
 
-    def linearise(self, state: State, penalties: Penalties, viscosity: float) -> None:
+    def linearise(self, state: Trial, penalties: Penalties, viscosity: float) -> None:
         """Assemble the Lagrangian's Hessian. `viscosity` is a penalty on all curvature."""
         basis, q, local = self.space.basis, self._q, self.space.local(state.w)
         # At an eigenfunction the unbordered matrix is singular, so keep it just off that.

@@ -16,8 +16,8 @@ from ...settings import Settings
 from ..estimate import trend
 from .complex import Flags
 from .descent import LEAST_VISCOSITY, descend
-from .energy import Energy, Penalties, State
-from .space import Space
+from .energy import Penalties, Quotient, Trial
+from .space import FlagSpace
 
 DEFAULT_AIM, TREND_SHARE = 1e-4, 1.5
 FIRST_DEGREE, FIRST_ESTIMATE, LAST_DEGREE = 2, 4, 10
@@ -53,8 +53,8 @@ def _last_degree(flags: Flags, settings: Settings) -> int:
 
 
 def _firmly_if_need_be(
-    energy: Energy, w: Floats, tolerance: Callable[[float], float]
-) -> Iterator[tuple[State, float | None]]:
+    energy: Quotient, w: Floats, tolerance: Callable[[float], float]
+) -> Iterator[tuple[Trial, float | None]]:
     try:
         yield from descend(energy, w, USUAL, 0.0, tolerance)
     except Breakdown:
@@ -87,10 +87,9 @@ class FlagElements(Refining):
     def floor(self) -> float:
         return super().floor + SENSITIVITY * self._flags.distortion
 
-    def _energy(self, degree: int, extra_points: int) -> Energy:
-        return Energy(
-            Space(self.comm, self._flags, degree, self._q, degree + extra_points), self._q
-        )
+    def _energy(self, degree: int, extra_points: int) -> Quotient:
+        space = FlagSpace(self.comm, self._flags, degree, self._q, degree + extra_points)
+        return Quotient(space, self._q)
 
     def iterates(
         self, level: float, seed: Floats | None, step_tol: float | None
@@ -120,7 +119,7 @@ class FlagElements(Refining):
                     error = max(error + 3 * noise, 2 * self._bias(degree, state))
                 yield self._iterate(level, energy.space, state, noise is not None, error)
 
-    def _bias(self, degree: int, state: State) -> float:
+    def _bias(self, degree: int, state: Trial) -> float:
         """The penalties' share of λ, and the quadrature's error, which all degrees can share."""
         finer = self._energy(degree, CHECK_POINTS).at(state.w, USUAL)
         return abs(state.bias) + abs(finer.quotient / state.quotient - 1)
@@ -128,8 +127,8 @@ class FlagElements(Refining):
     def _iterate(
         self,
         level: float,
-        space: Space,
-        state: State,
+        space: FlagSpace,
+        state: Trial,
         is_settled: bool = False,
         error: float | None = None,
     ) -> Iterate:

@@ -10,7 +10,7 @@ from ...._numerics.element import lagrange
 from ...._numerics.field import Field
 from ...._numerics.frame import Frame
 from ...._runtime.parallel import Comm, share
-from .basis import END, PLAIN, WALL, Basis, contract
+from .basis import END, ITSELF, WALL, Basis, contract
 from .complex import Flags, groups
 
 # A stored field has two layers of polynomials in t, which follow the fractional power at a face.
@@ -18,7 +18,7 @@ LAYERS = (0.0, 0.12, 1.0)
 FIELD_DEGREES, FIELD_NODES = (4, 8), 400_000
 
 
-class Space:
+class FlagSpace:
     """`dofs` is [distinct flag, i, j, k], with −1 for a product that is left out."""
 
     def __init__(self, comm: Comm, flags: Flags, degree: int, q: float, points: int) -> None:
@@ -34,7 +34,7 @@ class Space:
     def add_up(self, local: Floats, dofs: Ints) -> Floats:
         return np.bincount(dofs.ravel() + 1, local.ravel(), self.size + 1)[1:]
 
-    def taken_from(self, other: "Space", w: Floats) -> Floats:
+    def taken_from(self, other: "FlagSpace", w: Floats) -> Floats:
         """The same function, cut off if this degree is the lower."""
         common = (slice(None), *[slice(min(self.dofs.shape[1], other.dofs.shape[1]))] * 3)
         taken = np.zeros(self.size + 1)
@@ -64,7 +64,7 @@ class Space:
         nodes, values = [], []
         for low, high in itertools.pairwise(LAYERS):
             t = low + (high - low) * y
-            tables = [table[PLAIN] for table in self.basis.at([y, y, t])]
+            tables = [table[ITSELF] for table in self.basis.at([y, y, t])]
             u = -contract(self.local(w), tables) * math.prod(np.ix_(y, y, t))
             values.append(u[:, i, j, k][flags.orbit[mine]])
             nodes.append(self._places(mine, y[i], y[j], t[k]))

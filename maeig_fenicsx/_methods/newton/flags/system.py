@@ -7,9 +7,9 @@ from petsc4py import PETSc
 from scipy import sparse
 
 from ...._numerics.arrays import Floats, Ints
-from ...._numerics.ksp import Solver, factorisation
+from ...._numerics.ksp import LinearSolver, factorisation
 from ...._runtime.parallel import Comm, share
-from .space import Space
+from .space import FlagSpace
 
 
 class System:
@@ -18,7 +18,7 @@ class System:
     `walls` are this rank's: their unknowns, and the rows whose squares the energy sums.
     """
 
-    def __init__(self, space: Space, walls: list[tuple[Ints, Floats]]) -> None:
+    def __init__(self, space: FlagSpace, walls: list[tuple[Ints, Floats]]) -> None:
         self._comm, self._rows = space.comm, share(space.comm, space.size)
         self._dofs = space.dofs.reshape(len(space.dofs), -1)
         everywhere = np.concatenate(self._comm.allgather(np.concatenate([d for d, _ in walls])))
@@ -30,7 +30,7 @@ class System:
         self._walls = self._matrix.copy()
         self._solution, self._rhs = self._matrix.createVecs()
         direct = factorisation("cholesky", self._matrix, mumps_from=0, shared_from=3000)
-        self._solver = Solver("newton", self._matrix, {"ksp_type": "preonly", **direct})
+        self._solver = LinearSolver("newton", self._matrix, {"ksp_type": "preonly", **direct})
 
         # Where an entry of a flag's matrix stands among the sums [i, i, j, j, k, k].
         n = space.dofs.shape[1]

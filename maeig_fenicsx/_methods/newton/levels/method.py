@@ -14,9 +14,9 @@ from ...._runtime.limits import limit, require_within
 from ...method import Solution, sample
 from ...refinement import ROUNDING, Iterate, Refining
 from ..estimate import trend
-from .plane import Plane
+from .plane import PlaneStages
 from .sets import Step
-from .space import Solid
+from .space import SolidStages
 
 FIRST_STAGE, LAST_STAGE = 2, 12
 # A solid with no axis goes beyond this stage only for a tolerance that is asked for, and in reach.
@@ -35,7 +35,7 @@ class LevelElements(Refining):
         size = (settings.h or np.inf) / domain.frame.jacobian ** (1 / domain.dimension)
         is_quick = domain.dimension == 2 or isinstance(domain, Oval)
         self.default_aim = 1e-6 if is_quick else 1e-4
-        kind = Plane if domain.dimension == 2 else Solid
+        kind = PlaneStages if domain.dimension == 2 else SolidStages
         self._elements = kind(self.comm, domain, self.problem, max(size, 1e-12))
 
         unknowns = self._elements.unknowns(settings.degree or FIRST_STAGE + 2)

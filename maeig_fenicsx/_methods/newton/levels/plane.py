@@ -38,7 +38,7 @@ CROWDING, WIDEST = 3, 1.6
 DIRECTIONS = 3000
 
 
-class Plane:
+class PlaneStages:
     """Every rank does all of the work, which is too little to share."""
 
     trend_share, floor = 0.4, 0.0
@@ -80,10 +80,8 @@ class Plane:
         sets = None
         for stage in stages:
             arcs, circle, boundary = self._grid(stage)
-            profiles, bias = (
-                profiles_of(self._degree(stage), CROWDING),
-                GRADING_SHARE * STAGES[stage][1],
-            )
+            profiles = profiles_of(self._degree(stage), CROWDING)
+            bias = GRADING_SHARE * STAGES[stage][1]
             energy = Energy(self._comm, circle, profiles, self._problem, level)
             cold = _cold(arcs, profiles, boundary, radius)
             start = _raised(energy, arcs, cold, sets) if sets else State(energy, cold, 1.0)

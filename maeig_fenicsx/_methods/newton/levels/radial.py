@@ -66,7 +66,8 @@ class Profiles:
         """The derivative [at, level] of the polynomial through values on the levels and 0 at 0."""
         count = len(self.s)
         through = np.linalg.inv(legendre.legvander(2 * np.append(self.s, 0) - 1, count))[:, :-1]
-        return legendre.legvander(2 * at - 1, count - 1) @ legendre.legder(through, scl=2)
+        slopes: Floats = legendre.legder(through, scl=2).astype(float)
+        return legendre.legvander(2 * at - 1, count - 1) @ slopes
 
     def top(self, problem: Problem, level: float, volumes: Floats, guess: float) -> float:
         """The T with ∫G = level, if the level sets have these volumes."""

@@ -12,6 +12,7 @@ from ...._numerics.arrays import Bools, Floats, Ints, largest_products, number_r
 from ...._numerics.field import Field
 from ...._numerics.onion import onion
 from ...._runtime.parallel import Comm
+from .patches import patches_of
 from .radial import BOUNDARY, TOP, Profiles
 
 # The products of a node and a direction in the last search; more would only cost time.
@@ -41,7 +42,7 @@ class LevelSets:
         return self.profiles.values_at(np.linspace(0, 1, TABLE + 1)).T.copy()
 
     def field(self, comm: Comm) -> Field:
-        element, vertices, nodes, is_inside = onion(comm, self.domain.boundary(), self.centre)
+        element, vertices, nodes, is_inside = onion(comm, patches_of(self.domain), self.centre)
         values = partial(self._values, nodes, is_inside, comm.allreduce(int(is_inside.sum())))
         return Field(comm, element, self.domain.frame, vertices, nodes, values)
 
@@ -66,9 +67,8 @@ class LevelSets:
             s = self._crossing(rays, self.at(rays), points)
         planes = np.column_stack([directions, -h]).astype(np.float32)
         for stride in STRIDES:
-            probes = np.column_stack([points, self._shapes[(s * TABLE).astype(int)]]).astype(
-                np.float32
-            )
+            shapes = self._shapes[(s * TABLE).astype(int)]
+            probes = np.hstack([points, shapes], dtype=np.float32)
             worst = stride * largest_products(probes, planes[::stride])
             s = np.maximum(s, self._crossing(directions[worst], h[worst], points))
         return s

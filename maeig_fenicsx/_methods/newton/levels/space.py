@@ -44,7 +44,7 @@ SHARE_OF_TAIL = 0.03
 SHARPNESS, COARSE, LEAST_SHARE = 1.5, 20, 0.06
 
 
-class Solid:
+class SolidStages:
     """The ranks share the rings of the sphere."""
 
     trend_share = 0.7
@@ -145,9 +145,8 @@ def _raised(energy: Energy, boundary: Floats, below: State, tolerance: float) ->
 
 def _moved(state: State, hessian: Hessian, boundary: Floats, negligible: float) -> State:
     """The linear answer to another boundary."""
-    change = (boundary - state.c[..., BOUNDARY])[..., None] * state.energy.profiles.of_radius(
-        FADING
-    )
+    fading = state.energy.profiles.of_radius(FADING)
+    change = (boundary - state.c[..., BOUNDARY])[..., None] * fading
     step = hessian.solve(-state.gradient - hessian.times(change), negligible, forcing=0)
     return State(state.energy, state.c + change + step, state.top)
 

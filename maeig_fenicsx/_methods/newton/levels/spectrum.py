@@ -60,8 +60,10 @@ class Spectrum:
 
 def of_polyhedron(comm: Comm, body: Polyhedron, degree: int) -> Floats:
     """Δh + 2h is each edge's length, spread along the arc between its faces' normals."""
-    corners, (starts, ends) = (each[:, share(comm, each.shape[1])] for each in body.edges())
-    lengths = np.linalg.norm(np.subtract(*body.round_corners[corners]), axis=1)
+    corners, normals = body.edges()
+    mine = share(comm, corners.shape[1])
+    lengths = np.linalg.norm(np.subtract(*body.round_corners[corners[:, mine]]), axis=1)
+    starts, ends = normals[:, mine]
     arcs = 2 * np.arctan2(*(np.linalg.norm(starts + s * ends, axis=1) for s in (-1, 1)))
     counts = np.ceil(0.4 * arcs * degree + 1.8).astype(int) * (arcs > 1e-14)
     points, masses = [np.empty((0, 3))], [np.empty(0)]

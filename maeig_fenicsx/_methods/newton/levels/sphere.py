@@ -121,9 +121,8 @@ class Sphere:
     def preconditioner(self, profiles: Profiles, bend: Floats, tension: Floats) -> Operator:
         """The form's mean over the sphere, which is diagonal in l. The top, a point, has l = 1."""
         bend, tension = (self.integral(each) / (4 * np.pi) for each in (bend, tension))
-        blocks = profiles.speeds * bend @ profiles.speeds.T + np.multiply.outer(
-            self._degrees * (self._degrees + 1), profiles.values * tension @ profiles.values.T
-        )
+        mass, ls = profiles.values * tension @ profiles.values.T, self._degrees[:, None, None]
+        blocks = profiles.speeds * bend @ profiles.speeds.T + ls * (ls + 1) * mass
         inverses = np.zeros_like(blocks)
         inverses[:, INNER, INNER] = np.linalg.inv(blocks[:, INNER, INNER])
         free = np.ix_(*[np.arange(profiles.size) != BOUNDARY] * 2)

@@ -1,0 +1,78 @@
+"""Time this code beside an earlier commit, in turns and on one core.
+
+usage: against_commit.py COMMIT [WORD...]    only the cases whose names have one of the words
+"""
+
+import json
+import os
+import shutil
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[1]
+ELEVEN, SIXTY = (
+    str(ROOT / f"tests/inputs/bodies/{x}.csv") for x in ("eleven_sides", "sixty_corners")
+)
+BRATU = {"problem": "bratu", "level": 3}
+# The domain, our options, and the other's if they differ.
+CASES = [
+    ("ngon:200", {"rtol": 1e-8}, {}),
+    (ELEVEN, {"rtol": 1e-8}, {}),
+    ("square", {"rtol": 1e-7, **BRATU}, BRATU),
+    (SIXTY, {"rtol": 1e-4}, {}),
+    ("cylinder", {"rtol": 1e-4}, {}),
+    ("disk", {"rtol": 1e-10}),
+    ("square", {"rtol": 1e-7}),
+    ("cube", {"rtol": 1e-7}),
+    ("ball", {"rtol": 1e-8}),
+    ("square", {"gap": 1e-3}),
+    ("square", {"gap": 1e-4}),
+    ("cube", {"gap": 5e-2}),
+    ("cube", {"gap": 1e-2}),
+    ("polyhedra", {}),
+]
+
+
+def seconds(domain, options):
+    """The median of as many solves as fit in two seconds, by whichever code is on the path."""
+    from polyhedra import random_polyhedron
+
+    import maeig_fenicsx as maeig
+
+    # These import the libraries.
+    maeig.solve("ngon:3", degree=2)
+    maeig.solve("square", method="monotone", h=0.3)
+    domains = [random_polyhedron(seed, 200) for seed in range(50)]
+    times = []
+    while sum(times) < 2:
+        start = time.perf_counter()
+        for each in domains if domain == "polyhedra" else [domain]:
+            assert maeig.solve(each, hull=domain == "polyhedra", **options).converged
+        times.append(time.perf_counter() - start)
+    return statistics.median(times)
+
+
+def timed(code, domain, options):
+    program = f"from against_commit import seconds; print(seconds({domain!r}, {options}))"
+    environment = os.environ | {"PYTHONPATH": f"{code}{os.pathsep}{ROOT / 'benchmarks'}"}
+    command = sys.executable, "-P", "-c", program
+    return json.loads(subprocess.check_output(command, env=environment, timeout=3000))
+
+
+def main(commit, *words):
+    with tempfile.TemporaryDirectory() as other:
+        subprocess.run(["git", "-C", ROOT, "archive", "-o", f"{other}/a.tar", commit], check=True)
+        shutil.unpack_archive(f"{other}/a.tar", other, filter="data")
+        for domain, *options in CASES:
+            name = f"{Path(domain).name} {options[0]}"
+            if not words or any(word in name for word in words):
+                now, then = timed(ROOT, domain, options[0]), timed(other, domain, options[-1])
+                print(f"{name:56} {now:7.2f} s  {then:7.2f} s  ratio {now / then:.2f}", flush=True)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
