@@ -47,8 +47,8 @@ def right_digits(value: float, error: float | None) -> str:
     if error is None:
         return f"{value:.6g}"
     place = Decimal(f"{max(error, 1e-15 * abs(value)):.1e}").adjusted()
-    digits = max(1, Decimal(value).adjusted() - place + 1)
-    return _written(Decimal(f"{value:.{digits - 1}e}"))
+    last = min(place, Decimal(value).adjusted())
+    return _written(Decimal(value).quantize(Decimal(1).scaleb(last)))
 
 
 def proved(lower: float, upper: float) -> str:

@@ -50,7 +50,7 @@ def test_the_summary_prints_only_right_digits(run):
     status, output, _ = run("solve disk --rtol 1e-3")
     printed = output.split()[2]
     assert status == 0
-    assert abs(float(printed) - DISK) <= 10.0 ** -len(printed.partition(".")[2])
+    assert abs(float(printed) - DISK) <= float(output.split()[5].rstrip(")"))
 
 
 def test_no_convergence_is_status_3_with_the_best_value(run):

@@ -16,7 +16,7 @@ from support import CUBE, POLYHEDRA, assert_covers, command, read
 import maeig_fenicsx as maeig
 from maeig_fenicsx._methods.newton.flags import descent
 from maeig_fenicsx._methods.newton.flags.complex import Flags
-from maeig_fenicsx._methods.newton.flags.energy import Energy
+from maeig_fenicsx._methods.newton.flags.energy import Quotient
 from maeig_fenicsx._methods.newton.flags.method import USUAL
 from maeig_fenicsx._methods.newton.flags.penalty import WrongCurvature
 from maeig_fenicsx._methods.newton.flags.space import FlagSpace
@@ -113,7 +113,7 @@ def test_a_cones_energy_is_the_volume_of_the_polar_body(seed):
     polar = ConvexHull(hull.equations[:, :3] / -hull.equations[:, 3:]).volume
     # The mean of the cone's fourth power is 1 / 35.
     exact = polar / (hull.volume / 35)
-    assert Energy(space, 3).at(space.cone(), USUAL).quotient == pytest.approx(exact, 1e-6)
+    assert Quotient(space, 3).at(space.cone(), USUAL).quotient == pytest.approx(exact, 1e-6)
 
 
 @given(seeds)

@@ -114,3 +114,10 @@ def test_the_edges_give_the_harmonics_of_the_support_function():
 )
 def test_the_choice_of_solvers(domain, problem, options, order):
     assert choose(read(body(domain)), problem, Settings(**options)) == order
+
+
+def test_the_estimate_allows_for_the_drift_of_the_tails_factor_on_a_blunt_body():
+    points = np.random.default_rng(1023).normal(size=(300, 3))
+    points /= np.linalg.norm(points, axis=1, keepdims=True)
+    result, finer = maeig.solve(points, rtol=2e-5), maeig.solve(points, degree=9)
+    assert abs(result.eigenvalue - finer.eigenvalue) < 0.6 * result.error_estimate

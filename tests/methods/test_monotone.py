@@ -64,6 +64,7 @@ def test_polyhedra(name):
         ("cube", {"problem": "linear"}, 359.8, 1e-2),
         ("cube", {"problem": "power", "power": 2}, 250.30635, 1e-2),
         ("cube", {"problem": "bratu", "level": 3}, 182.7, 1e-2),
+        ("tetrahedron", {}, POLYHEDRA["tetrahedron"] * 72, 0.1),
         ("ellipsoid:10,2,0.3", {}, BALL / 36, 1e-2),
     ],
     ids=str,
@@ -119,6 +120,13 @@ def test_a_mass_is_the_volume_of_the_slopes_round_its_node(seed, n):
         envelope.slopes[(envelope.simplices == i).any(axis=1)] for i in range(len(envelope.v))
     ]
     assert envelope.masses == pytest.approx([ConvexHull(s).volume for s in around], rel=1e-6)
+
+
+def test_lattices_that_are_far_too_coarse_are_not_extrapolated_from():
+    """These are a sheared tetrahedron's, whose true value is 1."""
+    rows = [(0.3, 0.295, 1.352), (0.21, 0.543, 1.209), (0.14, 0.843, 1.028)]
+    value, error = extrapolate([Values(0, *row) for row in rows])
+    assert abs(value - 1) < 0.7 * error
 
 
 @given(st.floats(2, 6), st.floats(-3, 3))

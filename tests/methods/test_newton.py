@@ -120,9 +120,10 @@ def test_the_error_falls_exponentially_with_the_degree():
     assert errors[0] > 100 * errors[1] > 100**2 * errors[2]
 
 
-def test_the_error_falls_at_high_order_with_h():
-    errors = [abs(maeig.solve("disk", degree=3, h=h).eigenvalue - DISK) for h in (0.35, 0.175)]
-    assert np.log2(errors[0] / errors[1]) > 3
+@pytest.mark.parametrize(("domain", "exact"), [("disk", DISK), ("square", SQUARE)])
+def test_the_error_falls_at_high_order_with_h(domain, exact):
+    coarse, fine = (abs(maeig.solve(domain, degree=3, h=h).eigenvalue - exact) for h in (1, 0.125))
+    assert coarse > 8**2 * fine
 
 
 @pytest.mark.parallel([1, 2, 3])

@@ -60,11 +60,28 @@ def test_values_that_do_not_settle_have_no_estimate(values):
 
 
 @given(st.floats(1e-20, 1e20), st.floats(1e-13, 1e-2), st.floats(-1, 1))
-def test_printed_digits_are_right_to_a_unit(truth, relative, share):
+def test_a_value_is_printed_down_to_the_first_digit_of_its_estimate(truth, relative, share):
     error = truth * relative
-    mantissa, _, exponent = right_digits(truth + share * error, error).partition("e")
-    unit = 10.0 ** (int(exponent or 0) - len(mantissa.partition(".")[2]))
-    assert abs(float(f"{mantissa}e{exponent or 0}") - truth) <= 1.001 * unit
+    assert (
+        abs(float(right_digits(truth + share * error, error)) - truth)
+        <= (abs(share) + 0.53) * error
+    )
+
+
+@pytest.mark.parametrize(
+    ("value", "error", "text"),
+    [
+        (188.48762, 5.6e-3, "188.488"),
+        (163.6, 0.88, "163.6"),
+        (23.4, 3, "23"),
+        (120303.1, 780, "120300"),
+        (9.99996, 2e-4, "10.0000"),
+        (1.66191e24, 9e20, "1.6619e+24"),
+        (1.09673e-8, 3e-12, "1.0967e-8"),
+    ],
+)
+def test_exponents_are_only_for_very_large_or_small_values(value, error, text):
+    assert right_digits(value, error) == text
 
 
 def box(comm, d, n):

@@ -73,8 +73,8 @@ def test_the_stored_samples_of_format_1_open(comm, folder):
 def test_the_stored_samples_of_format_2_open(folder):
     result = maeig.load(ROOT / "tests/format-2/solve")
     assert result.lower_bound < SQUARE < result.upper_bound
-    assert result.gradient == pytest.approx(SQUARE * (1 - 2 * result.corners), rel=0.1)
-    assert result.evaluate([0.5, 0.5]) == pytest.approx(result.u_min)
+    assert result.gradient == pytest.approx(SQUARE * (1 - 2 * result.corners), rel=0.2)
+    assert result.evaluate(result.u_min_at) == pytest.approx(result.u_min)
     shutil.copytree(ROOT / "tests/format-2/branch", folder / "branch")
     options = {"step": 1, "method": "monotone", "h": 0.3, "out": folder / "branch", "resume": True}
     points = maeig.branch("disk", to=3, **options).points

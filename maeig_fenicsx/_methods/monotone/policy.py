@@ -12,6 +12,8 @@ FIRST_CUTS, GROWTH = {2: 9, 3: 5}, {2: 5 / 3, 3: 1.42}
 HOPELESS, QUICK_NODES = 4, 30_000
 # The error that extrapolation leaves has been below this times the relative gap to the power 1.5.
 REMAINDER = 0.3
+# A lattice with a wider relative gap is too coarse to extrapolate from.
+WIDEST_GAP = 0.5
 
 
 @dataclass(frozen=True)
@@ -61,7 +63,7 @@ def extrapolate(found: Sequence[Values]) -> tuple[float, float]:
     if len(found) < 3:
         return between
     a, b, c = found[-3:]
-    if not (a.gap > b.gap > c.gap > 0 and b.h > c.h):
+    if not (WIDEST_GAP * a.high > a.gap > b.gap > c.gap > 0 and b.h > c.h):
         return between
     earlier, by_gap = _at_zero([a.gap, b.gap], a, b), _at_zero([b.gap, c.gap], b, c)
     by_h = _at_zero([b.h**2, c.h**2], b, c)

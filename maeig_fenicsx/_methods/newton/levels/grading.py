@@ -52,8 +52,7 @@ def graded(
         )
         singular = np.maximum(for_start, for_end)
         smooth = _falls_to(smooth_error / (2 * np.pi), SMOOTH_REACH / widths, imaginary=True)
-        # The widest arcs have the highest degree, so that a smaller `widest` is more accurate.
-        needed = np.max([singular, smooth, highest * widths / widest - 1], axis=0)
+        needed = np.maximum(singular, smooth)
         is_cut = (widths > widest) | ((needed > highest) & (widths > 1e3 * NARROWEST))
         if not is_cut.any():
             return cuts, np.ceil(needed).clip(1, highest).astype(int)

@@ -49,7 +49,12 @@ class PlaneStages:
         self._grids: dict[int, tuple[Arcs, Circle, Floats]] = {}
 
     def _degree(self, stage: int) -> int:
-        return STAGES[stage][0] + int(3 / np.sqrt(self._size))
+        """That in s, whose error falls about as its eighth power."""
+        return min(int(STAGES[stage][0] / min(self._size, 1) ** 0.5), STAGES[max(STAGES)][0])
+
+    def _error(self, stage: int) -> float:
+        """That of the arcs, which falls with their size as the fourth power."""
+        return max(STAGES[stage][1] * min(self._size, 1) ** 4, STAGES[max(STAGES)][1])
 
     def least_share(self, stage: int, last: int) -> float:
         """Every stage gains a digit or so, and none is slow."""
@@ -65,7 +70,7 @@ class PlaneStages:
             # The layer beside a side is thinner where g vanishes at the boundary.
             q = self._problem.q if type(self._problem) is Power else 0
             sides, widest = Sides(*self._domain.sides()), min(self._size, WIDEST)
-            arcs = Arcs(*graded(sides, widest, stage + 2, STAGES[stage][1], 2 + q / 5))
+            arcs = Arcs(*graded(sides, widest, stage + 2, self._error(stage), 2 + q / 5))
             self._grids[stage] = arcs, Circle(arcs), self._domain.support(arcs.nodes)
         return self._grids[stage]
 
@@ -81,7 +86,7 @@ class PlaneStages:
         for stage in stages:
             arcs, circle, boundary = self._grid(stage)
             profiles = profiles_of(self._degree(stage), CROWDING)
-            bias = GRADING_SHARE * STAGES[stage][1]
+            bias = GRADING_SHARE * self._error(stage)
             energy = Energy(self._comm, circle, profiles, self._problem, level)
             cold = _cold(arcs, profiles, boundary, radius)
             start = _raised(energy, arcs, cold, sets) if sets else State(energy, cold, 1.0)

@@ -41,7 +41,7 @@ SHARE_OF_TAIL = 0.03
 # The tail's factor is 1 on a blunt body and up to 6 on a sharp one, where it settles later. The
 # share of the tail that it misses grows with its square, is all of it at a coarse K, and is never
 # taken to be below the least. It is up to twice as large for a low power.
-SHARPNESS, COARSE, LEAST_SHARE = 1.5, 20, 0.06
+SHARPNESS, COARSE, LEAST_SHARE = 1.5, 20, 0.13
 
 
 class SolidStages:
