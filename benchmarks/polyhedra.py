@@ -15,7 +15,6 @@ import numpy as np
 from scipy.spatial import ConvexHull
 
 import maeig_fenicsx as maeig
-from maeig_fenicsx._methods.table import FLAGS
 
 
 def random_polyhedron(seed, most):
@@ -31,6 +30,9 @@ def random_polyhedron(seed, most):
 
 
 def by_flags(points):
+    # against_commit.py imports this file beside code that has no such name.
+    from maeig_fenicsx._methods.table import FLAGS
+
     def only_flags(domain, problem, settings):
         if not FLAGS.build.fitting(domain, settings):
             raise LookupError

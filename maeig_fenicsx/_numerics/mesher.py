@@ -8,7 +8,7 @@ import numpy as np
 
 from .._runtime.errors import InputError
 from .._runtime.signals import signals_kept
-from .arrays import Bools, Floats, Ints
+from .arrays import Bools, Floats, Ints, number_rows
 
 Simplices = tuple[Floats, Ints]
 
@@ -86,6 +86,12 @@ def mesh_polygon(corners: Floats, size: float, whole: bool = False) -> Simplices
 
 
 def mesh_polyhedron(corners: Floats, on_face: list[Bools], size: float) -> Simplices:
+    from scipy.spatial import ConvexHull
+
+    # The faces' order decides the mesh, and stored checkpoints belong to that of Qhull's planes.
+    hull = ConvexHull(corners)
+    triangles = hull.simplices[number_rows(hull.equations)[0]]
+    on_face = sorted(on_face, key=lambda face: face[triangles].all(axis=1).argmax())
     with _model(size) as model:
         for tag, corner in enumerate(corners, 1):
             model.geo.addPoint(*corner, _UNLIMITED, tag)

@@ -226,3 +226,10 @@ def test_tiny_triangles_join_no_two_faces():
 
 def test_every_corner_of_a_fine_polygon_stays():
     assert len(read(random_polygon(0, 300).round(12)).corners) == 300
+
+
+@pytest.mark.parametrize("heading", ["", "x,y,z\n"])
+def test_a_solid_with_an_empty_column_is_refused_for_that(folder, heading):
+    rows = "".join(f"{x},{y},\n" for x in (0.25, 1.5) for y in (-0.5, 2.25) for _ in range(2))
+    with pytest.raises(maeig.InputError, match="One of its columns is empty"):
+        read(written(folder, {"box.csv": heading + rows}))

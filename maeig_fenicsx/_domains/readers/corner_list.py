@@ -56,10 +56,6 @@ class _Row:
         """The columns that hold numbers."""
         return tuple(i for i, value in enumerate(self.values) if value is not None)
 
-    @property
-    def numbers(self) -> int:
-        return len(self.shape)
-
     def refuse(self, cause: str) -> InputError:
         return InputError(f"line {self.line}, {self.text[:60]!r}, {cause}.")
 
@@ -105,9 +101,9 @@ def parse(data: bytes, notes: list[str] | None = None) -> tuple[Floats, list[str
     sample = lines[:200]
 
     def score(dialect: tuple[str, str]) -> tuple[int, int]:
-        rows = [row for row in _rows(sample, *dialect) if row.numbers >= 2]
+        rows = [row for row in _rows(sample, *dialect) if len(row.shape) >= 2]
         alike = max(Counter(row.shape for row in rows).values(), default=0)
-        return alike, -sum(len(row.cells) - row.numbers for row in rows)
+        return alike, -sum(len(row.cells) - len(row.shape) for row in rows)
 
     separator, mark = max(DIALECTS, key=score)
     rows = _rows(lines, separator, mark)
@@ -119,7 +115,7 @@ def parse(data: bytes, notes: list[str] | None = None) -> tuple[Floats, list[str
         # MATLAB prints a common factor above a matrix.
         if title.text.endswith("*"):
             scale *= number(title.text[:-1]) or 1.0
-    if len(table) == 2 and table[0].numbers > 2:
+    if len(table) == 2 and len(table[0].shape) > 2:
         across = [[value for value in row.values if value is not None] for row in table]
         return scale * np.array(across).T, [f"column {i + 1}" for i in range(len(across[0]))]
     points = _coordinates(titles, table, [] if notes is None else notes)
@@ -192,7 +188,9 @@ def _is_text(row: _Row, table: list[_Row]) -> bool:
     """Whether a line outside the table is surely not a damaged corner."""
     filled = [cell for cell in row.cells if cell]
     counts = row.values == [len(table)] and row.line < table[0].line
-    pandas_header = row.values == [None, *range(max(2, table[0].numbers - 1))] and not row.cells[0]
+    pandas_header = (
+        row.values == [None, *range(max(2, len(table[0].shape) - 1))] and not row.cells[0]
+    )
     if counts or pandas_header or re.fullmatch(r"\d+[-/.]\d+[-/.]\d+[ T\d:]*|\S+ +\*", row.text):
         return True
     word_then_corner = re.fullmatch(r"\S+ +[-+.,\d]+[\s,;|]+[-+.,\d]+", row.text)
@@ -204,7 +202,7 @@ def _is_text(row: _Row, table: list[_Row]) -> bool:
         is_labelled = table[0].values[0] is None
         phrase = rf"{word}{{3,}}:? +\S|{word}+ .*{word}{{3}}|{len(table)} +{word}{{3}}"
         return not is_labelled and bool(re.match(phrase, row.text))
-    is_label = len(row.cells) == 1 or row.values[0] is None or row.numbers == 1
+    is_label = len(row.cells) == 1 or row.values[0] is None or len(row.shape) == 1
     if is_label and re.search(rf"{word}{{3}}", row.text):
         return True
     return not any(re.match(r"[-+.,]*\d", cell) for cell in filled)

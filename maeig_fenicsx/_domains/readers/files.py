@@ -1,6 +1,7 @@
 """Telling what a file is, and reading it as a domain. These functions run on one rank."""
 
 import pickle
+import re
 import tempfile
 from pathlib import Path
 
@@ -20,6 +21,8 @@ from .geometries import from_json, from_wkt
 CORNER_LISTS = (".csv", ".tsv", ".txt", ".dat", ".xyz")
 # A Gmsh script has to mesh, and so gets this many times a reader's time.
 SCRIPT_FACTOR = 75
+EMPTY_CELL = rb"(?m)^[,;\t]|[,;\t] *([,;\t]|\r?$)"
+NO_POLYGON = "One of its columns is empty, and the other two make no convex polygon"
 GEOMETRIES = {".wkt": from_wkt, ".json": from_json, ".geojson": from_json}
 
 
@@ -61,7 +64,10 @@ def _read(path: Path, hull: bool) -> Domain:
     try:
         domain = from_points(points, names, hull=hull)
     except InputError as error:
-        raise InputError(" Note that ".join([str(error), *notes])) from None
+        cause = str(error)
+        if len(re.findall(EMPTY_CELL, data)) >= len(points):
+            cause = cause.replace("The polygon is not convex", NO_POLYGON)
+        raise InputError(" Note that ".join([cause, *notes])) from None
     domain.note = "; ".join(filter(None, [*notes, domain.note])) or None
     return domain
 
