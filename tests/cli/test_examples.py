@@ -109,6 +109,15 @@ def test_own_problem(folder):
     assert (folder / "output/own_problem/surface.png").exists()
 
 
+def is_like(shown, printed):
+    """The same line. An estimate, and with it the last digit, may vary between machines."""
+    found = [re.fullmatch(r"λ = (\S+)  \(estimated error (\S+)\)", x) for x in (shown, printed)]
+    if not all(found):
+        return shown == printed
+    (value, error), (other, other_error) = (map(float, each.groups()) for each in found)
+    return abs(value - other) <= error and error == pytest.approx(other_error, rel=0.3)
+
+
 def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
 
@@ -124,7 +133,8 @@ def test_examples_print_what_the_page_says(page, folder):
     ):
         status, output, errors = command(*shlex.split(line), cwd=folder)
         assert status == 0, errors
-        assert set(shown.splitlines()) <= set(output.splitlines())
+        for expected in shown.splitlines():
+            assert any(is_like(expected, line) for line in output.splitlines()), expected
     if code := "\n".join(blocks(page, "python")):
         status, output, errors = finish(launch("-c", code, cwd=folder))
         assert status == 0, errors
