@@ -23,9 +23,11 @@ test: setup
 	$(RUN) mpirun -n 3 $(PYTEST) -x -p no:cacheprovider
 
 # The quick tests, in an environment of its own, at the lowest versions that pyproject.toml allows.
+# mpi4py is the exception, since its first wheels are those of 4.1.
 test-lowest: setup
 	$(RUN) python -m venv build/lowest
-	sed -n '/^dependencies/,/^]/s/.*"\(.*\)>=\(.*\)",/\1==\2/p' pyproject.toml >build/lowest/pins.txt
+	sed -n '/^dependencies/,/^]/s/.*"\(.*\)>=\(.*\)",/\1==\2/p' pyproject.toml \
+	    | sed 's/^mpi4py.*/mpi4py==4.1/' >build/lowest/pins.txt
 	build/lowest/bin/pip install --quiet --constraint build/lowest/pins.txt --editable '.[binary,test]'
 	env PATH="$(CURDIR)/build/lowest/bin:$$PATH" $(PYTEST) --numprocesses 2 \
 	    --ignore tests/cli/test_examples.py --ignore tests/methods/test_scheme.py

@@ -12,14 +12,14 @@ dependencies:
   - mpich
   - c-compiler
   - h5py>=3.11
-  - matplotlib-base>=3.8
+  - matplotlib-base>=3.8.4
   - meshio>=5.3.5
   - mpi4py>=4.0
   - numpy>=2.2
   - python-flint>=0.8
   - python-gmsh>=4.13
   - pyvista>=0.47
-  - rich>=13
+  - rich>=13.6
   - scipy>=1.15
   - threadpoolctl>=3.5
   - vtk>=9.6
