@@ -41,4 +41,4 @@ class Domain(ABC):
 
     def sides(self) -> tuple[Floats, Floats]:
         """In the plane: the angles of the normals where h is not smooth, and their lengths."""
-        raise NotImplementedError
+        return np.empty(0), np.empty(0)

@@ -38,7 +38,7 @@ class Oval(Domain):
         """Above the exponent 2 it tends to a square, and below it to a diamond."""
         p = self.exponent
         if p == 2:
-            return np.empty(0), np.empty(0)
+            return super().sides()
         lengths = [2, 0] if p > 2 else [p - 1, (2 - p) ** 2 * np.sqrt(2)]
         return np.linspace(0, 2 * np.pi, 8, endpoint=False), np.tile(lengths, 4).astype(float)
 

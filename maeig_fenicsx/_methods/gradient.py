@@ -14,7 +14,7 @@ from .._runtime.parallel import Comm, total
 from .method import Solution, size_exponent
 
 # The cones cut through the cells, so quadrature needs many points. These keep it cheap beside λ.
-POINTS_PER_UNKNOWN, MOST_POINTS = 100, 2e6
+POINTS_PER_UNKNOWN, MOST_POINTS = 45, 2e6
 
 
 def shape_gradient(
