@@ -35,12 +35,12 @@ class Curved(Domain):
         kind = SIMPLEX[self.dimension - 1]
         nodes = self.frame.to_round(self._on_sides(lagrange(kind, self.degree).points))
         ends = self.cells.vertices[:, lagrange(self.cells.kind, 1).facet_nodes]
-        vertices = np.unique(ends[self.cells.across < 0], return_inverse=True)[1]
+        vertices = np.unique(ends[self.cells.is_outer], return_inverse=True)[1]
         return Cells.from_nodes(kind, vertices, nodes, self.degree)
 
     def _on_sides(self, places: Floats) -> Floats:
         """These places of the reference side, on each outer side [side, place, axis]."""
-        linear, (cell, facet) = lagrange(self.cells.kind, 1), np.nonzero(self.cells.across < 0)
+        linear, (cell, facet) = lagrange(self.cells.kind, 1), np.nonzero(self.cells.is_outer)
         weights = lagrange(SIMPLEX[self.dimension - 1], 1).basis(places)
         return self.cells.place(cell, weights @ linear.points[linear.facet_nodes[facet]])
 

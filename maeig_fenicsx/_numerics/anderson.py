@@ -17,9 +17,6 @@ class Anderson:
         self._gram = np.zeros((depth, depth))
         self._count = 0
 
-    def restart(self) -> None:
-        self._count = 0
-
     def mix(self, image: Floats, step: Floats) -> Floats:
         """The next iterate, from the map's value and its step, weighted as the norm should be."""
         slot = self._count % len(self._gram)
@@ -30,7 +27,7 @@ class Anderson:
         if not np.isfinite(products).all():
             raise Breakdown("the iterates are not finite")
         if products[slot] == 0:
-            self.restart()
+            self._count = 0
             return image
         self._gram[slot, :used] = self._gram[:used, slot] = products
         scale = np.diag(self._gram)[:used] ** -0.5

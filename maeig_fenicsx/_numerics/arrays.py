@@ -17,11 +17,10 @@ def cofactor(a: Floats) -> Floats:
     return np.cross(a[..., [1, 2, 0], :], a[..., [2, 0, 1], :])
 
 
-def inverse_and_determinant(a: Floats) -> tuple[Floats, Floats]:
+def inverse(a: Floats) -> Floats:
     """Unlike LAPACK, give infinities for a singular matrix, and so never raise on one rank."""
     cof = cofactor(a)
-    determinant = (a[..., 0, :] * cof[..., 0, :]).sum(-1)
-    return cof.swapaxes(-1, -2) / determinant[..., None, None], determinant
+    return cof.swapaxes(-1, -2) / (a[..., :1, :] * cof[..., :1, :]).sum(-1, keepdims=True)
 
 
 def largest_products(rows: NDArray[np.floating], others: NDArray[np.floating]) -> Ints:

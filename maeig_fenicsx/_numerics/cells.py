@@ -9,7 +9,7 @@ import dolfinx
 import numpy as np
 
 from .._runtime.parallel import Comm, largest, share
-from .arrays import Floats, Ints, number_rows
+from .arrays import Bools, Floats, Ints, number_rows
 from .element import SIMPLEX, Lagrange, lagrange
 
 
@@ -41,23 +41,22 @@ class Cells:
         return self.place(np.arange(len(self)), lagrange(self.kind, degree).points)
 
     @cached_property
-    def across(self) -> Ints:
-        """For each side [cell, facet], the flat index of the side it meets, or -1."""
-        return matching_sides(self.vertices[:, lagrange(self.kind, 1).facet_nodes])
+    def is_outer(self) -> Bools:
+        """For each side [cell, facet], whether no other cell shares it."""
+        return outer_sides(self.kind, self.vertices)
 
 
 def _interpolate(kind: str, degree: int, nodes: Floats, cells: Ints, points: Floats) -> Floats:
     return lagrange(kind, degree).basis(points) @ nodes[cells]
 
 
-def matching_sides(sides: Ints) -> Ints:
-    """Pair the sides, given as [cell, facet, vertex], that have the same vertices."""
-    _, facet = number_rows(np.sort(sides.reshape(-1, sides.shape[-1]), axis=1))
-    order = np.argsort(facet, kind="stable")
-    paired = np.flatnonzero(facet[order[1:]] == facet[order[:-1]])
-    across = np.full(len(facet), -1)
-    across[order[paired]], across[order[paired + 1]] = order[paired + 1], order[paired]
-    return across.reshape(sides.shape[:2])
+def outer_sides(kind: str, vertices: Ints) -> Bools:
+    """An odd count is outer too, and marked once: a triangle of no area may lie along an edge."""
+    sides = np.sort(vertices[:, lagrange(kind, 1).facet_nodes], axis=-1)
+    first, number = number_rows(sides.reshape(-1, sides.shape[-1]))
+    is_outer = np.zeros(sides.shape[:2], dtype=bool)
+    is_outer.flat[first] = np.bincount(number) % 2
+    return is_outer
 
 
 def bisection_order(centres: Floats, depth: int = 10) -> Ints:
@@ -69,25 +68,20 @@ def bisection_order(centres: Floats, depth: int = 10) -> Ints:
     return np.concatenate([half[bisection_order(centres[half], depth - 1)] for half in halves])
 
 
-def create_mesh(comm: Comm, kind: str, vertices: Ints) -> dolfinx.mesh.Mesh:
-    """Join each rank's cells into a mesh, whose coordinates are left for the caller to set."""
-    # Each cell stays where it is, since graph partitioners fail on ranks without cells.
-    owners = np.full((len(vertices), 1), comm.rank, dtype=np.int32)
-    # A partitioner must give the compiled object, which has no public name.
-    destinations = dolfinx.graph.adjacencylist(owners)._cpp_object
-    linear = lagrange(kind, 1)
-    element = basix.ufl.blocked_element(linear.ufl, shape=(linear.dimension,))
-    count = int(largest(comm, vertices.max(initial=0))) + 1
-    points = np.zeros((len(share(comm, count)), linear.dimension))
-    partitioner = (lambda *_: destinations) if comm.size > 1 else None
-    return dolfinx.mesh.create_mesh(comm, vertices, element, points, partitioner)
-
-
 def place_mesh(
     comm: Comm, element: Lagrange, vertices: Ints, nodes: Floats
 ) -> tuple[dolfinx.mesh.Mesh, Ints]:
     """The mesh of each rank's cells, and the row of `vertices` that each of its cells has."""
-    mesh = create_mesh(comm, element.cell, vertices)
+    # Each cell stays where it is, since graph partitioners fail on ranks without cells.
+    owners = np.full((len(vertices), 1), comm.rank, dtype=np.int32)
+    # A partitioner must give the compiled object, which has no public name.
+    destinations = dolfinx.graph.adjacencylist(owners)._cpp_object
+    partitioner = (lambda *_: destinations) if comm.size > 1 else None
+    linear = basix.ufl.blocked_element(lagrange(element.cell, 1).ufl, shape=(element.dimension,))
+    count = int(largest(comm, vertices.max(initial=0))) + 1
+    unplaced = np.zeros((len(share(comm, count)), element.dimension))
+    mesh = dolfinx.mesh.create_mesh(comm, vertices, linear, unplaced, partitioner)
+
     rows = np.array(mesh.topology.original_cell_index) - (comm.exscan(len(vertices)) or 0)
     if element.degree > 1:
         cell_map = dolfinx.fem.coordinate_element(element.ufl.basix_element)

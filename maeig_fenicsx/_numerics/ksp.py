@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from petsc4py import PETSc
 
 from .._runtime.errors import Breakdown, InputError
+from .arrays import Floats
 
 KspOptions = Mapping[str, str | float]
 
@@ -52,6 +53,7 @@ class LinearSolver:
         self.ksp = PETSc.KSP().create(matrix.comm)
         self.ksp.setOptionsPrefix(self._prefix)
         self.ksp.setOperators(matrix)
+        self._solution, self._rhs = matrix.createVecs()
         self._user_tolerance = PETSc.Options(self._prefix).hasName("ksp_rtol")
 
     def _set_up(self, defaults: KspOptions) -> None:
@@ -80,13 +82,15 @@ class LinearSolver:
             for key in added:
                 del database[key]
 
-    def solve(self, rhs: PETSc.Vec, solution: PETSc.Vec, rtol: float | None = None) -> None:
+    def solve(self, rhs: Floats, guess: Floats | float = 0.0, rtol: float | None = None) -> Floats:
+        """All three arrays are of this rank's rows."""
         if self._unapplied is not None:
             self._set_up(self._unapplied)
             self._unapplied = None
         if rtol is not None and not self._user_tolerance:
             self.ksp.setTolerances(rtol=rtol)
-        self.ksp.solve(rhs, solution)
-        reason = self.ksp.getConvergedReason()
-        if reason < 0:
+        self._rhs.array[:], self._solution.array[:] = rhs, guess
+        self.ksp.solve(self._rhs, self._solution)
+        if (reason := self.ksp.getConvergedReason()) < 0:
             raise Breakdown(f"the linear solver {self._prefix} failed with {_REASONS[reason]}")
+        return self._solution.array_r.copy()

@@ -38,7 +38,7 @@ def _number(coarse: Cells, order: Ints, mine: Ints, weights: Ints) -> tuple[Ints
     """Number the lattice points [cell, point] by the vertex, edge, face or cell they are inside."""
     vertices = np.take_along_axis(coarse.vertices, order, axis=1)
     # A simplex's facet i is the one opposite its vertex i.
-    is_outer = np.take_along_axis(coarse.across < 0, order, axis=1)
+    is_outer = np.take_along_axis(coarse.is_outer, order, axis=1)
     numbers = np.empty((len(mine), len(weights)), dtype=np.int64)
     outer = np.zeros(numbers.shape, dtype=bool)
     n, everything, offset = int(weights[0].sum()), range(weights.shape[1]), 0

@@ -135,7 +135,7 @@ def test_fine_meshes_conform_and_fill_their_domain(comm, axes):
     else:
         mesh = tile(comm, outline(oval, 0.05), 0.05)
     cells = gather_simplices(mesh)
-    cell, facet = np.nonzero(cells.across < 0)
+    cell, facet = np.nonzero(cells.is_outer)
     outer = cells.nodes()[cell][np.arange(oval.dimension + 1) != facet[:, None]]
     assert oval.gauge(outer / oval.axes) == pytest.approx(1)
     assert 0.99 * oval.volume < simplex_volumes(cells.nodes()).sum() < oval.volume

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..._numerics.arrays import Floats, Ints, number_rows
-from ..._numerics.cells import Cells
+from ..._numerics.cells import Cells, outer_sides
 from ..._numerics.element import SIMPLEX, lagrange
 from ..._numerics.frame import simplex_volumes
 from ..._runtime.errors import InputError
@@ -100,7 +100,7 @@ def cover(points: Floats, blocks: list[Block], *, hull: bool, unit: float = 0.0)
     if plane is None or plane.warp:
         # A solid may be so thin that its surface passes for flat.
         vertices, nodes, degree = _simplices(points, blocks, unit)
-        rim = _outer_sides(vertices, nodes, 1)
+        rim = _boundary(vertices, nodes, 1)
         if len(rim) and plane is None:
             rim = rim[~are_covered(rim, _reach(nodes, unit))]
         if not len(rim):
@@ -146,13 +146,10 @@ def _merged(points: Floats, blocks: list[Block], unit: float) -> Ints:
     return first[lowest[lowest][kind]]
 
 
-def _outer_sides(vertices: Ints, nodes: Floats, degree: int) -> Floats:
+def _boundary(vertices: Ints, nodes: Floats, degree: int) -> Floats:
     """The nodes of the sides that no other cell shares."""
     kind = SIMPLEX[vertices.shape[1] - 1]
-    sides = np.sort(vertices[:, lagrange(kind, 1).facet_nodes], axis=-1)
-    # An odd count is outer too: a triangle of no area may lie along an edge.
-    first, number = number_rows(sides.reshape(-1, sides.shape[-1]))
-    cell, facet = np.divmod(np.sort(first[np.bincount(number) % 2 == 1]), sides.shape[1])
+    cell, facet = np.nonzero(outer_sides(kind, vertices))
     return nodes[cell[:, None], lagrange(kind, degree).facet_nodes[facet]]
 
 
@@ -164,7 +161,7 @@ def _reach(nodes: Floats, unit: float) -> float:
 
 def _filled(points: Floats, blocks: list[Block], unit: float, plane: Plane | None = None) -> Domain:
     vertices, nodes, degree = _simplices(points, blocks, unit)
-    d, sides = nodes.shape[-1], _outer_sides(vertices, nodes, degree)
+    d, sides = nodes.shape[-1], _boundary(vertices, nodes, degree)
     if not len(sides):
         raise _Overlap("the mesh has no boundary, so its cells overlap. Mesh it again.")
     if degree > 1 and is_curved(sides, unit):

@@ -101,10 +101,5 @@ def _solve(matrix: sparse.csr_array, sides: list[Floats], *, is_direct: bool) ->
     kind = "lu" if len(sides[0]) < MUMPS_FROM else "cholesky"
     direct = {"ksp_type": "preonly", **factorisation(kind, operator, MUMPS_FROM, 0, is_plane=True)}
     solver = LinearSolver("monotone", operator, direct if is_direct else KRYLOV)
-    (x, b), solutions = operator.createVecs(), []
-    for side in sides:
-        length = np.abs(side).sum() or 1.0
-        b.array[:] = side / length
-        solver.solve(b, x)
-        solutions.append(x.array_r * (length / size))
-    return solutions
+    lengths = np.abs(sides).sum(axis=1).clip(1e-300)
+    return [solver.solve(b / s) * (s / size) for b, s in zip(sides, lengths, strict=True)]

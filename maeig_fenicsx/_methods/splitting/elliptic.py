@@ -68,16 +68,17 @@ class Elliptic:
 
     def step(self, u: Floats, guess: Floats, rtol: float) -> Floats:
         """Solve (M + τK) z = M u."""
-        return self._solve(self._step, self._shift * u, guess, rtol)
+        interior = self._space.interior
+        return self._step.solve(self._shift * u * interior, guess, rtol) * interior
 
     def invert(self, source: Floats, guess: Floats, rtol: float) -> Floats:
         """Solve K z = M source, preconditioned with an earlier K for as long as that pays."""
-        ksp = self._steady.ksp
+        ksp, interior = self._steady.ksp, self._space.interior
         # A user's direct solver has no iteration to make up for an earlier K.
         renew = self._wasted >= RENEWAL_COST or ksp.getType() == "preonly"
         if renew:
             self._matrix.copy(ksp.getOperators()[1], PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
-        z = self._solve(self._steady, self._space.mass * source, guess, rtol)
+        z = self._steady.solve(self._space.mass * source * interior, guess, rtol) * interior
         if renew:
             self._wasted, self._usual = 0, ksp.getIterationNumber() + 2
         self._wasted += max(0, ksp.getIterationNumber() - self._usual)
@@ -93,9 +94,3 @@ class Elliptic:
         solver = LinearSolver("steady", self._matrix, options)
         solver.ksp.setOperators(self._matrix, earlier)
         return solver
-
-    def _solve(self, solver: LinearSolver, rhs: Floats, guess: Floats, rtol: float) -> Floats:
-        np.multiply(rhs, self._space.interior, out=self._b.array)
-        self._x.array[:] = guess
-        solver.solve(self._b, self._x, rtol)
-        return self._x.array_r * self._space.interior

@@ -28,7 +28,6 @@ class System:
             _add(self._matrix, dofs, (2 * each.T @ each for each in rows))
         self._matrix.assemble()
         self._walls = self._matrix.copy()
-        self._solution, self._rhs = self._matrix.createVecs()
         direct = factorisation("cholesky", self._matrix, mumps_from=0, shared_from=3000)
         self._solver = LinearSolver("newton", self._matrix, {"ksp_type": "preonly", **direct})
 
@@ -48,9 +47,7 @@ class System:
         self._matrix.assemble()
 
     def solve(self, rhs: Floats) -> Floats:
-        self._rhs.array[:] = rhs[self._rows]
-        self._solver.solve(self._rhs, self._solution)
-        return np.concatenate(self._comm.allgather(self._solution.array_r))
+        return np.concatenate(self._comm.allgather(self._solver.solve(rhs[self._rows])))
 
 
 def _incidence(dofs: Ints, size: int) -> sparse.csr_array:
