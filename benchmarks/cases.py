@@ -91,7 +91,7 @@ def step():
     """Steps 1000 to 1500 of the march on the disk at h = 1/80, and the same done plainly."""
     problem = maeig.Power(1)
     settings = Settings(method="splitting", h=1 / 80)
-    method = Splitting(comm, Oval([1, 1]), problem, settings, Monitor())
+    method = Splitting(comm, Oval([1, 1]), problem, settings, Monitor(comm))
     values = method.choose(problem.level)
     states = march(method.parts, problem, problem.level, values, method.start(problem.level))
 

@@ -395,7 +395,7 @@ def floats(array: Array) -> Array:
 def adjugates(a: Array) -> tuple[Array, Any]:
     """The cofactors and the determinants of matrices [..., row, column] of size 2 or 3."""
     if a.shape[-1] == 2:
-        cofactors = a[..., ::-1, ::-1] * np.array([[1, -1], [-1, 1]], object)
+        cofactors = a[..., ::-1, ::-1] * [[1, -1], [-1, 1]]
     else:
         one, two = [1, 2, 0], [2, 0, 1]
         b, c = a[..., one, :], a[..., two, :]

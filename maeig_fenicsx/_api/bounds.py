@@ -49,4 +49,4 @@ def _held_to(solution: Solution, proof: Proof, method: str) -> Solution:
         wrong = f"{method}'s value lies outside the proved bounds, so it is wrong"
         return replace(solution, failure=wrong)
     error = min(solution.error_estimate, max(value - proof.lower, proof.upper - value))
-    return replace(solution, eigenvalue=value, error_estimate=error)
+    return replace(solution, eigenvalue=value, error=error / value)

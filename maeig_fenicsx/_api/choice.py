@@ -4,9 +4,9 @@ from .._domains.domain import Domain
 from .._domains.polytope import Polyhedron
 from .._domains.round import Ruled
 from .._methods.method import Solution
-from .._methods.refinement import distrust, least_error
+from .._methods.refinement import least_error
 from .._methods.settings import Settings
-from .._methods.table import FLAGS, LEVELS, METHODS, MONOTONE, Solver
+from .._methods.table import ARCS, ESTIMATING, FLAGS, HARMONICS, MONOTONE, Solver
 from .._problems.problem import Power, Problem
 from .._results.run import Run
 from .._runtime.errors import InputError
@@ -22,35 +22,35 @@ SHARP_CORNERS = 20
 # `monotone` cannot do better than this in reasonable time, by dimension.
 MONOTONE_REACH = {2: 1e-5, 3: 5e-4}
 # With no tolerance asked for, a solver is worth its time only after an estimate above this.
-WORTH_TRYING = {FLAGS: 2e-4, LEVELS: 1e-4, MONOTONE: 2e-3}
+WORTH_TRYING = {ARCS: 1e-4, FLAGS: 2e-4, HARMONICS: 1e-4, MONOTONE: 2e-3}
 
 
 def choose(domain: Domain, problem: Problem, settings: Settings) -> list[Solver]:
     """The solvers to try, in order."""
-    if settings.method and not METHODS[settings.method].estimates:
+    if settings.method and settings.method not in ESTIMATING:
         if isinstance(domain, Ruled):
             raise InputError(
                 f"The method {settings.method} cannot solve on a cylinder or cone. "
                 "Choose newton or monotone."
             )
-        return [Solver(settings.method, "splitting", "Splitting")]
-    order = [LEVELS, MONOTONE]
+        return [Solver(settings.method, "splitting.method", "Splitting")]
+    order = [ARCS if domain.dimension == 2 else HARMONICS, MONOTONE]
     if isinstance(domain, Polyhedron | Ruled) and settings.h:
-        order = [MONOTONE, LEVELS]
+        order = [MONOTONE, HARMONICS]
     elif isinstance(domain, Polyhedron):
         if type(problem) is Power and problem.q >= LEAST_FLAG_POWER:
             if flags := FLAGS.build.fitting(domain, settings):
                 is_quick = len(flags.distinct) <= FEW_FLAGS and flags.slightest_edge > SLIGHT_EDGE
                 order.insert(0 if is_quick or (settings.rtol or 1) < HARMONICS_REACH else 1, FLAGS)
         elif len(domain.corners) <= SHARP_CORNERS:
-            order = [MONOTONE, LEVELS]
-    allowed = [settings.method] if settings.method else METHODS
+            order = [MONOTONE, HARMONICS]
+    allowed = [settings.method] if settings.method else ESTIMATING
     return [s for s in order if s.method in allowed and not settings.refused_by(s.method)]
 
 
 def could_improve(solver: Solver, solution: Solution, run: Run) -> bool:
     """Whether this solver should be tried after another has given this solution."""
-    settings, error, aim = run.settings, distrust(solution), solution.parameters["rtol"]
+    settings, error, aim = run.settings, solution.error, solution.parameters["rtol"]
     is_at_floor = error < 2 * least_error(run.domain, run.problem)
     if is_at_floor or len(solution.history) == settings.max_steps:
         return False

@@ -7,9 +7,8 @@ from math import inf
 
 from .._domains.resolve import DomainLike
 from .._methods.method import Method, Solution
-from .._methods.refinement import distrust
 from .._methods.settings import Scheme, Settings
-from .._methods.table import METHODS, Solver
+from .._methods.table import ESTIMATING, Solver
 from .._problems.problem import Problem
 from .._results.folder import Folder
 from .._results.result import Result
@@ -61,7 +60,7 @@ def solve(
     with begin(domain, (problem, power, level), options, {"command": "solve"}) as run:
         folder = run.folder
         shape = run.domain.dimension, run.comm.size
-        if start and (start.dimension, start._function.comm.size) != shape:
+        if start and (start.dimension, start._field.comm.size) != shape:
             raise InputError("start must have the domain's dimension, and be on the same ranks.")
         if folder and _is_enough(folder, run.settings):
             stored = load(folder.path, comm=run.comm)
@@ -70,7 +69,6 @@ def solve(
 
         if folder and folder.finished:
             run.settings = _keeping(folder.finished["inputs"], run.settings)
-            run.inputs |= {key: getattr(run.settings, key) for key in EXTRAS}
 
         earlier = folder.checkpoint["state"]["history"] if folder and folder.checkpoint else []
         used, solution = _attempt(run, run.solver, start, earlier)
@@ -78,16 +76,16 @@ def solve(
             if could_improve(solver, solution, run):
                 run.raise_problem_error()
                 other, found = _attempt(run, solver, start, earlier)
-                if distrust(found) < distrust(solution):
+                if found.error < solution.error:
                     run.use(solver)
                     used, solution = other, found
         is_unfinished = bool(solution.failure and solution.history)
-        resumable = is_unfinished and not METHODS[run.solver.method].estimates
+        resumable = is_unfinished and run.solver.method not in ESTIMATING
         if resumable:
-            run.save(Snapshot(solution.seed, solution.history))
+            run.monitor.save(Snapshot(solution.seed, solution.history))
         if run.settings.bounds:
             solution = bounded(solution, used, run)
-        result = run.result(used, solution, earlier)
+        result = run.result(solution, earlier)
         run.finish(result, solution.proof, resumable=resumable)
     return result
 
@@ -103,7 +101,7 @@ def _attempt(
             state = {"history": earlier + snapshot.history}
             folder.save_checkpoint(state, [method.pack(snapshot.seed)])
 
-    run.save = save
+    run.monitor.save = save
     if folder and folder.checkpoint:
         seed = run.stored_seeds(method)[0]
     else:

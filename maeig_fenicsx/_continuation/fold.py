@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+import scipy
 from numpy.polynomial import Polynomial
 
 from .._methods.method import Solution
@@ -63,8 +64,6 @@ def _shift_error(stencil: list[Solution], shift: float) -> float | None:
 
 def solve_for(follower: Follower, eigenvalue: float, fold: Point, factor: float) -> Solution:
     """The solution with this λ, on the side of the fold to which `factor` leads."""
-    from scipy.optimize import brentq
-
     known: dict[float, Solution] = {}
 
     def gap(x: float) -> float:
@@ -81,6 +80,8 @@ def solve_for(follower: Follower, eigenvalue: float, fold: Point, factor: float)
     step = math.log(factor)
     for count in range(1, 200):
         if gap(count * step) >= 0:
-            root = brentq(gap, (count - 1) * step, count * step, xtol=1e-12, disp=False)
+            root = scipy.optimize.brentq(
+                gap, (count - 1) * step, count * step, xtol=1e-12, disp=False
+            )
             return known.get(root) or follower.at(fold.level * math.exp(root))
     raise NoAnswer(f"the branch does not come back to λ = {eigenvalue:g}")

@@ -9,7 +9,6 @@ import numpy as np
 from .._methods.method import Solution
 from .._results.result import Branch, Point, Result, as_json
 from .._results.run import Run
-from .._results.stored import point as stored_point
 from .._runtime.monitor import Progress, Snapshot
 from .fold import first_guess, locate, solve_for
 from .follower import BranchLost, Follower, NoAnswer
@@ -36,13 +35,13 @@ class Tracer:
         self._follower = Follower(run.build(run.solver))
         if run.folder and run.folder.checkpoint:
             stored, seeds = run.folder.checkpoint["state"], run.stored_seeds(self._follower.method)
-            self._points = [stored_point(item) for item in stored["points"]]
-            self._fold = stored["fold"] and stored_point(stored["fold"])
+            self._points = [Point(**item) for item in stored["points"]]
+            self._fold = stored["fold"] and Point(**stored["fold"])
             known = zip(stored["levels"], seeds, strict=False)
             self._follower.seeds = {level: seed for level, seed in known if seed is not None}
             if stored["unfinished"]:
                 self._follower.resumed = stored["unfinished"], seeds[-1]
-        run.save = self._save
+        run.monitor.save = self._save
 
     def trace(self) -> Branch:
         failure, remark, solutions, last = None, None, None, None
@@ -52,7 +51,7 @@ class Tracer:
             failure = str(error)
         self._save(None)
         if self._latest:
-            last = self._run.result(self._follower.method, self._latest)
+            last = self._run.result(self._latest)
         points = self._reported()
         found = [*points, self._fold, *(solutions or ())]
         missed = [each.level for each in found if each and not each.converged]
@@ -116,7 +115,7 @@ class Tracer:
             self._save(None)
             fraction = goal.to and points[-1].level / goal.to
             monitor.report(Progress("branch", len(points), points[-1].eigenvalue, fraction))
-            monitor.pause(None)
+            monitor.pause()
         if not self._fold:
             # λ can turn within the last step, and still end above where that began.
             self._latest = self._latest or self._follower.at(points[-1].level)
@@ -186,7 +185,7 @@ class Tracer:
         else:
             found = [solve_for(self._follower, eigenvalue, fold, factor) for factor in (0.5, 2.0)]
             remark = None
-        return tuple(self._run.result(self._follower.method, each) for each in found), remark
+        return tuple(self._run.result(each) for each in found), remark
 
     def _save(self, unfinished: Snapshot | None) -> None:
         if folder := self._run.folder:

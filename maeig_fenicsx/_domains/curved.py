@@ -2,9 +2,9 @@
 
 import math
 from functools import cached_property
-from typing import Any
 
 import numpy as np
+import scipy
 
 from .._numerics.arrays import Floats, Ints, largest_products
 from .._numerics.cells import Cells
@@ -12,7 +12,7 @@ from .._numerics.element import SIMPLEX, lagrange, quadrature
 from .._numerics.frame import Frame
 from .._numerics.subdivide import subdivide
 from .domain import Domain
-from .polytope import Polygon, Polyhedron
+from .polytope import Polytope, convex_hull
 
 # The boundary is sampled at about this many points, by dimension.
 SAMPLES = {2: 2000, 3: 40_000}
@@ -21,12 +21,12 @@ SAMPLES = {2: 2000, 3: 40_000}
 class Curved(Domain):
     """The union of simplices whose maps have a degree above 1, made from the user's `points`."""
 
-    def __init__(self, cells: Cells, degree: int, points: Floats) -> None:
+    def __init__(self, vertices: Ints, nodes: Floats, degree: int, points: Floats) -> None:
+        cells = Cells.from_nodes(SIMPLEX[nodes.shape[-1]], vertices, nodes, degree)
         self.cells, self.degree, self._points = cells, degree, points
         self.frame = Frame.of_simplices(cells.nodes())
         points, weights = quadrature(cells.kind, self.dimension * degree)
         slopes = lagrange(cells.kind, degree).table(points, 1)[1:]
-        nodes = cells.nodes(degree)
         self.jacobians = np.linalg.det(np.einsum("aqn,cni->cqia", slopes, nodes - nodes[:, :1]))
         self.volume = float((np.abs(self.jacobians) @ weights).sum())
 
@@ -46,10 +46,8 @@ class Curved(Domain):
 
     def boundary_nodes(self, places: Floats) -> Floats:
         """The same, but exactly the user's own point where there is one."""
-        from scipy.spatial import KDTree
-
         nodes = self._on_sides(places)
-        distances, nearest = KDTree(self._points).query(nodes)
+        distances, nearest = scipy.spatial.KDTree(self._points).query(nodes)
         is_given = distances < 1e-13 * np.abs(self._points).max()
         return np.where(is_given[..., None], self._points[nearest], nodes)
 
@@ -64,11 +62,11 @@ class Curved(Domain):
         return subdivide(self.boundary, 2**self.halvings)
 
     @cached_property
-    def inscribed(self) -> Any:
+    def inscribed(self) -> Polytope:
         """The hull of the samples, a polygon or a polyhedron."""
         first: Ints = np.unique(self._pieces.vertices, return_index=True)[1]
         samples = self.frame.from_round(self._pieces.nodes().reshape(-1, self.dimension)[first])
-        return (Polyhedron if self.dimension == 3 else Polygon.around)(samples, self.frame)
+        return convex_hull(samples, self.frame)
 
     def farthest(self, directions: Floats) -> Floats:
         if self.dimension == 3:

@@ -27,11 +27,6 @@ class Domain(ABC):
         """The shortest semi-axis of the ellipsoid that stands for the domain."""
         return float(np.linalg.svd(self.frame.stretch, compute_uv=False)[-1])
 
-    @property
-    def uncertainty(self) -> float:
-        """The share of its size by which rounding and dents leave the round image in doubt."""
-        return self.frame.rounding + self.dent
-
     @abstractmethod
     def farthest(self, directions: Floats) -> Floats:
         """The points that reach furthest along these directions."""

@@ -6,6 +6,7 @@ from typing import Any
 
 import dolfinx
 import numpy as np
+import scipy
 
 from .._numerics.arrays import Bools, Floats, Ints, largest_products, number_rows, ring
 from .._numerics.cells import Cells
@@ -51,10 +52,8 @@ class Polytope(Domain):
 
 def _qhull(points: Floats) -> tuple[Any, Floats]:
     """The hull where the points' spread is the same in all directions, and the map to there."""
-    from scipy.spatial import ConvexHull
-
     white, spread, axes = np.linalg.svd(points - points.mean(axis=0), full_matrices=False)
-    return ConvexHull(white), axes.T / spread
+    return scipy.spatial.ConvexHull(white), axes.T / spread
 
 
 class Polygon(Polytope):
@@ -72,12 +71,6 @@ class Polygon(Polytope):
         angles = np.arctan2(-x[0], y[0]) + np.append(0, turns).cumsum()
         self._angles, self._lengths = np.maximum.accumulate(angles), np.hypot(x, y)
         self.normals = np.column_stack([np.cos(self._angles), np.sin(self._angles)])
-
-    @classmethod
-    def around(cls, points: Floats, frame: Frame | None = None) -> "Polygon":
-        hull, whiten = _qhull(points)
-        rows = hull.vertices if np.linalg.det(whiten) > 0 else hull.vertices[::-1]
-        return cls(points, np.roll(rows, -np.lexsort(points[rows].T)[0]), frame)
 
     def sides(self) -> tuple[Floats, Floats]:
         return self._angles, self._lengths
@@ -115,3 +108,11 @@ class Polyhedron(Polytope):
             face = heights >= heights[self.facets[left[0]]].min() - flatness
             left = left[~face[self.facets[left]].all(axis=1)]
             yield face
+
+
+def convex_hull(points: Floats, frame: Frame | None = None) -> Polytope:
+    if points.shape[1] == 3:
+        return Polyhedron(points, frame)
+    hull, whiten = _qhull(points)
+    rows = hull.vertices if np.linalg.det(whiten) > 0 else hull.vertices[::-1]
+    return Polygon(points, np.roll(rows, -np.lexsort(points[rows].T)[0]), frame)

@@ -6,8 +6,9 @@ long as its share of ∫ |∇u|^(n+1) dθ. Moving a corner by δx gives δh(p) =
 
 import numpy as np
 
+from .._checker import adjugates
 from .._domains.polytope import Polytope
-from .._numerics.arrays import Floats, cofactor
+from .._numerics.arrays import Floats
 from .._numerics.element import quadrature
 from .._problems.problem import Power
 from .._runtime.parallel import Comm, total
@@ -45,6 +46,7 @@ def _pulls_of(solution: Solution, q: float) -> Floats:
     # As [cell, point, reference axis, ...]. The cofactors are the inverse times the determinant.
     jacobians = np.stack([slope @ u.nodes for slope in slopes], axis=2)
     rises = np.stack([u.values @ slope.T for slope in slopes], axis=2)
-    density = weights * np.abs(u.values @ values.T) ** q * np.sign(np.linalg.det(jacobians[:, :1]))
-    pulls = np.einsum("cpa,cpai,cp->cpi", rises, cofactor(jacobians), density)
+    cofactors, determinants = adjugates(jacobians)
+    density = weights * np.abs(u.values @ values.T) ** q * np.sign(determinants[:, :1])
+    pulls = np.einsum("cpa,cpai,cp->cpi", rises, cofactors, density)
     return pulls.reshape(-1, pulls.shape[-1])

@@ -16,7 +16,8 @@ from .._runtime.monitor import Monitor
 from .._runtime.parallel import Comm, share
 from .settings import Settings
 
-Packed = tuple[Ints, Floats]
+type Seed = Floats | None
+type Packed = tuple[Ints, Floats]
 
 
 @dataclass(frozen=True)
@@ -41,11 +42,15 @@ class Solution:
     #: Makes u, which may cost more than λ did. Every rank must call it.
     u: Callable[[], Field]
     dofs: int
-    parameters: dict[str, float]
+    parameters: dict[str, float] = field(default_factory=dict)
+    #: The name of its discretisation, and whether the iteration on that has ended.
+    stage: str = ""
+    is_settled: bool = False
     #: This rank's part of a start for nearby levels. Seeds may be extrapolated.
     seed: Floats = field(default_factory=lambda: np.empty(0))
     history: list[float] = field(default_factory=list)
-    error_estimate: float | None = None
+    #: The estimate of the error relative to λ, which is infinite if there is none.
+    error: float = np.inf
     failure: str | None = None
     #: The eigenvalues of the stages that the estimate compared with.
     coarser: tuple[float, ...] = ()
@@ -54,6 +59,12 @@ class Solution:
     known_minimum: Minimum | None = None
     #: Makes the pulls of gradient.py, if the method has better ones than u gives.
     pulls: Callable[[], Floats] | None = None
+    #: Makes u on the method's own DOLFINx mesh, if it has one that is fit for users.
+    function: Callable[[], dolfinx.fem.Function] | None = None
+
+    @property
+    def error_estimate(self) -> float | None:
+        return float(self.error * self.eigenvalue) if self.error < np.inf else None
 
     def minimum(self) -> Minimum:
         return self.known_minimum or self.u().minimum()
@@ -74,14 +85,14 @@ class Method(ABC):
         """Set up what every level shares, and refuse a request that is too large."""
 
     @abstractmethod
-    def solve(self, level: float, seed: Floats | None = None) -> Solution:
+    def solve(self, level: float, seed: Seed = None) -> Solution:
         """Solve with ∫G(u) = level."""
 
-    def solve_alike(self, level: float, seed: Floats | None = None) -> Solution:
+    def solve_alike(self, level: float, seed: Seed = None) -> Solution:
         """Solve with the last solve's discretisation, so that the error is smooth in the level."""
         return self.solve(level, seed)
 
-    def seed_from(self, u: Field) -> Floats | None:
+    def seed_from(self, u: Field) -> Seed:
         """A start from any earlier result, if the method has a use for one."""
         return None
 
@@ -90,18 +101,19 @@ class Method(ABC):
         mine = share(self.comm, len(seed))
         return mine, seed[mine, None]
 
-    def unpack(self, rows: Callable[[Ints], Floats], count: int) -> Floats | None:
+    def unpack(self, rows: Callable[[Ints], Floats], count: int) -> Seed:
         """The seed back from a look-up of its `count` rows, or None if they do not fit."""
         return rows(np.arange(count))[:, 0]
 
-    def function(self, solution: Solution) -> dolfinx.fem.Function | None:
-        """u on the method's own DOLFINx mesh, if it has one that is fit for users."""
-        return None
+
+def power_of(problem: Problem) -> float:
+    """The q of a power, and 0 for any other g."""
+    return problem.q if type(problem) is Power else 0
 
 
 def size_exponent(problem: Problem, n: int) -> float:
     """λ falls as this power of the domain's size; for any g but a power, as at most about this."""
-    q = problem.q if type(problem) is Power else 0
+    q = power_of(problem)
     return n * (2 + (n - q) / (q + 1))
 
 

@@ -2,18 +2,17 @@
 
 from abc import abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from .._domains.domain import Domain
-from .._numerics.arrays import Floats
 from .._numerics.field import Field
 from .._problems.problem import Problem
 from .._runtime.errors import Breakdown, InputError
 from .._runtime.monitor import Progress
-from .method import Method, Solution, size_exponent
+from .method import Method, Seed, Solution, size_exponent
 
 # Rounding in a solve, relative to λ.
 ROUNDING = 2e-12
@@ -23,15 +22,6 @@ DIFFERENCE_MARGIN = 1e-3
 CRUDE_DEGREE = 4
 
 
-@dataclass(frozen=True)
-class Iterate:
-    """One step of a stage. The stage's last is settled, and has its estimate if it can."""
-
-    stage: str
-    solution: Solution
-    is_settled: bool
-
-
 class Refining(Method):
     """A method whose stages are ever finer discretisations."""
 
@@ -39,13 +29,13 @@ class Refining(Method):
     default_aim: float
     #: With no tolerance asked for, an estimate up to this relative size is still an answer.
     loosest = 0.1
+    #: The relative error that comes from how the method describes the domain.
+    outline_error = 0.0
     _stages_used = 0
 
     @abstractmethod
-    def iterates(
-        self, level: float, seed: Floats | None, step_tol: float | None
-    ) -> Iterator[Iterate]:
-        """The steps of each stage in turn, for as long as the limits allow."""
+    def iterates(self, level: float, seed: Seed, step_tol: float | None) -> Iterator[Solution]:
+        """The steps of each stage, while the limits allow. A stage's last is the settled one."""
 
     @property
     def aim(self) -> float:
@@ -59,31 +49,32 @@ class Refining(Method):
     @property
     def floor(self) -> float:
         """The relative error that no stage removes."""
-        return least_error(self.domain, self.problem)
+        return least_error(self.domain, self.problem) + self.outline_error
 
-    def solve(self, level: float, seed: Floats | None = None) -> Solution:
+    def solve(self, level: float, seed: Seed = None) -> Solution:
         return self._refine(level, self.iterates(level, seed, self.settings.step_tol), None)
 
-    def solve_alike(self, level: float, seed: Floats | None = None) -> Solution:
+    def solve_alike(self, level: float, seed: Seed = None) -> Solution:
         step_tol = self.settings.step_tol or max(DIFFERENCE_MARGIN * self.aim, ROUNDING / 10)
         return self._refine(level, self.iterates(level, seed, step_tol), self._stages_used or None)
 
-    def _refine(self, level: float, iterates: Iterator[Iterate], stages: int | None) -> Solution:
+    def _refine(self, level: float, iterates: Iterator[Solution], stages: int | None) -> Solution:
         """Go through this many stages, or else until the aim is met."""
         history: list[float] = []
         settled: list[Solution] = []
-        latest, obstacle = self._nothing(level), None
-        for iterate in _with_failure(iterates):
-            if isinstance(iterate, str):
-                obstacle = iterate
+        unknown = partial(Field.unknown, self.comm, self.domain.frame)
+        latest, obstacle = Solution(level=level, eigenvalue=np.nan, u=unknown, dofs=0), None
+        for step in _with_failure(iterates):
+            if isinstance(step, str):
+                obstacle = step
                 break
-            latest = iterate.solution
-            history.append(latest.eigenvalue)
-            self.monitor.report(Progress(iterate.stage, len(history), latest.eigenvalue))
-            self.monitor.pause(None)
-            if iterate.is_settled:
-                settled.append(replace(latest, coarser=tuple(s.eigenvalue for s in settled)))
-                if len(settled) == stages or (stages is None and self._suffices(latest)):
+            latest = step
+            history.append(step.eigenvalue)
+            self.monitor.report(Progress(step.stage, len(history), step.eigenvalue))
+            self.monitor.pause()
+            if step.is_settled:
+                settled.append(replace(step, coarser=tuple(s.eigenvalue for s in settled)))
+                if len(settled) == stages or (stages is None and self._suffices(step)):
                     break
             if len(history) == self.settings.max_steps:
                 obstacle = f"the tolerance is not met after {len(history)} steps"
@@ -91,18 +82,13 @@ class Refining(Method):
 
         best = _best(settled, stages is not None or self.has_fixed_stages) if settled else latest
         self._stages_used = len(best.coarser) + 1 if settled else 0
-        error = best.error_estimate
-        best = replace(
-            best,
-            history=history,
-            parameters={"rtol": self.aim, **best.parameters},
-            error_estimate=None if error is None else float(error + self.floor * best.eigenvalue),
-        )
+        parameters = {"rtol": self.aim, **best.parameters}
+        best = replace(best, history=history, parameters=parameters, error=best.error + self.floor)
         return replace(best, failure=self._verdict(best, obstacle))
 
     def _suffices(self, solution: Solution) -> bool:
         wanted = max(self.aim - self.floor, self.floor)
-        return not self.has_fixed_stages and distrust(solution) <= wanted
+        return not self.has_fixed_stages and solution.error <= wanted
 
     def _verdict(self, best: Solution, obstacle: str | None) -> str | None:
         """Why the answer is not to be trusted. A broken stage leaves the last good one standing."""
@@ -114,38 +100,29 @@ class Refining(Method):
             if settings.degree and settings.degree <= CRUDE_DEGREE and not settings.rtol:
                 return None
             return "the eigenvalues of successive stages do not settle, so there is no estimate"
-        if distrust(best) <= (settings.rtol or self.loosest):
+        if best.error <= (settings.rtol or self.loosest):
             return None
         cause = obstacle or "no finer stage that the options and limits allow would meet that"
         if self.floor > self.aim / 2:
             cause = f"{self.floor:.1e} of that is rounding, or the domain's own uncertainty"
-        error = distrust(best)
-        return f"the estimated relative error is {error:.1e}, above {self.aim:g}, and {cause}"
-
-    def _nothing(self, level: float) -> Solution:
-        u = partial(Field.unknown, self.comm, self.domain.frame)
-        return Solution(level=level, eigenvalue=np.nan, u=u, dofs=0, parameters={})
+        return f"the estimated relative error is {best.error:.1e}, above {self.aim:g}, and {cause}"
 
 
 def least_error(domain: Domain, problem: Problem) -> float:
     """What rounding, and a forgiven dent, can do to λ by any method, relative to it."""
-    return ROUNDING + size_exponent(problem, domain.dimension) * domain.uncertainty
-
-
-def distrust(solution: Solution) -> float:
-    """The relative estimate, and infinity if there is none."""
-    error = solution.error_estimate
-    return np.inf if error is None else error / solution.eigenvalue
+    return ROUNDING + size_exponent(problem, domain.dimension) * (
+        domain.frame.rounding + domain.dent
+    )
 
 
 def _best(settled: list[Solution], is_fixed: bool) -> Solution:
     """Of fixed stages the last, unless it has lost the estimate that others had."""
     if is_fixed and settled[-1].error_estimate is not None:
         return settled[-1]
-    return min(reversed(settled), key=distrust)
+    return min(reversed(settled), key=lambda solution: solution.error)
 
 
-def _with_failure(iterates: Iterator[Iterate]) -> Iterator[Iterate | str]:
+def _with_failure(iterates: Iterator[Solution]) -> Iterator[Solution | str]:
     """The iterates, and then what went wrong, if anything did. Another method may yet succeed."""
     try:
         yield from iterates

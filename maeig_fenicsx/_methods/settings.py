@@ -77,11 +77,11 @@ class Settings:
         object.__setattr__(self, "bounds", bool(self.bounds or self.gap))
         method = self.method or next(iter(METHODS))
         for name in self.refused_by(method):
-            takers = " or ".join(key for key, each in METHODS.items() if name in each.options)
+            takers = " or ".join(key for key in METHODS if name in METHODS[key])
             raise InputError(
                 f"The method {method} {MEANINGS[name]}. Drop that, or choose the method {takers}."
             )
 
     def refused_by(self, method: str) -> list[str]:
         given = [name for name in MEANINGS if getattr(self, name) is not None]
-        return [name for name in given if name not in METHODS[method].options]
+        return [name for name in given if name not in METHODS[method]]

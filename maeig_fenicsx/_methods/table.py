@@ -1,40 +1,33 @@
 """The methods, with what each takes and gives, and the solvers behind them."""
 
 import importlib
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
-
-@dataclass(frozen=True)
-class Entry:
-    #: The options that it takes beside h, max_steps and step_tol.
-    options: tuple[str, ...]
-    #: Whether λ is the domain's, with an estimate. If not, a single solve has checkpoints.
-    estimates: bool
-
-
+# The options that each takes beside h, max_steps and step_tol.
 METHODS = {
-    "newton": Entry(("rtol", "degree"), estimates=True),
-    "monotone": Entry(("rtol",), estimates=True),
-    "steady": Entry(("scheme",), estimates=False),
-    "splitting": Entry(("scheme",), estimates=False),
+    "newton": ("rtol", "degree"),
+    "monotone": ("rtol",),
+    "steady": ("scheme",),
+    "splitting": ("scheme",),
 }
+# These give the domain's λ, with an estimate. The others give a mesh's, with checkpoints.
+ESTIMATING = ("newton", "monotone")
 
 
-@dataclass(frozen=True)
-class Solver:
-    """A `Method` by its folder and class, and the name that users know it by."""
+class Solver(NamedTuple):
+    """A `Method` by its module and class, and the name that users know it by."""
 
     method: str
-    folder: str
+    module: str
     name: str
 
     @property
     def build(self) -> Any:
         """A run imports only the solvers that it uses."""
-        return getattr(importlib.import_module(f".{self.folder}.method", __package__), self.name)
+        return getattr(importlib.import_module(f".{self.module}", __package__), self.name)
 
 
-LEVELS = Solver("newton", "newton.levels", "LevelElements")
-FLAGS = Solver("newton", "newton.flags", "FlagElements")
-MONOTONE = Solver("monotone", "monotone", "Monotone")
+ARCS = Solver("newton", "newton.levels.plane", "ArcElements")
+HARMONICS = Solver("newton", "newton.levels.space", "HarmonicElements")
+FLAGS = Solver("newton", "newton.flags.method", "FlagElements")
+MONOTONE = Solver("monotone", "monotone.method", "Monotone")

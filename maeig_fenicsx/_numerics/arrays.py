@@ -5,22 +5,17 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
+from .._checker import adjugates
+
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 
 
-def cofactor(a: Floats) -> Floats:
-    """The cofactor matrices of a stack of 2 × 2 or 3 × 3 matrices."""
-    if a.shape[-1] == 2:
-        return a[..., ::-1, ::-1] * np.array([[1.0, -1.0], [-1.0, 1.0]])
-    return np.cross(a[..., [1, 2, 0], :], a[..., [2, 0, 1], :])
-
-
 def inverse(a: Floats) -> Floats:
     """Unlike LAPACK, give infinities for a singular matrix, and so never raise on one rank."""
-    cof = cofactor(a)
-    return cof.swapaxes(-1, -2) / (a[..., :1, :] * cof[..., :1, :]).sum(-1, keepdims=True)
+    cofactors, determinants = adjugates(a)
+    return cofactors.swapaxes(-1, -2) / determinants[..., None, None]
 
 
 def largest_products(rows: NDArray[np.floating], others: NDArray[np.floating]) -> Ints:

@@ -59,15 +59,6 @@ def outer_sides(kind: str, vertices: Ints) -> Bools:
     return is_outer
 
 
-def bisection_order(centres: Floats, depth: int = 10) -> Ints:
-    """Order points by recursive bisection, so that any run of them is a compact part."""
-    if depth == 0 or len(centres) < 16:
-        return np.arange(len(centres))
-    order = np.argsort(centres[:, np.ptp(centres, axis=0).argmax()], kind="stable")
-    halves = np.array_split(order, 2)
-    return np.concatenate([half[bisection_order(centres[half], depth - 1)] for half in halves])
-
-
 def place_mesh(
     comm: Comm, element: Lagrange, vertices: Ints, nodes: Floats
 ) -> tuple[dolfinx.mesh.Mesh, Ints]:

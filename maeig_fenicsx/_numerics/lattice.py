@@ -9,10 +9,11 @@ from collections.abc import Callable
 
 import dolfinx
 import numpy as np
+import scipy
 
 from .._runtime.parallel import Comm, share
 from .arrays import Floats, Ints, number_rows
-from .cells import Cells, bisection_order, place_mesh
+from .cells import Cells, place_mesh
 from .element import lagrange
 from .subdivide import simplex_lattice
 
@@ -23,7 +24,8 @@ def refine(
     """Cut every edge into n, and move the boundary's vertices with `onto_boundary`."""
     element = lagrange(coarse.kind, 1)
     weights, simplices = simplex_lattice(element.dimension, n)
-    mine = bisection_order(coarse.nodes().mean(axis=1))[share(comm, len(coarse))]
+    # A k-d tree orders the cells so that any run of them is a compact part.
+    mine = scipy.spatial.KDTree(coarse.nodes().mean(axis=1)).indices[share(comm, len(coarse))]
     order = np.argsort(coarse.vertices, axis=1)
     points = coarse.place(mine, weights / n @ element.points[order[mine]])
     numbers, outer = _number(coarse, order, mine, weights)

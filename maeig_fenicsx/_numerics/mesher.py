@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
+import scipy
 
 from .._runtime.errors import InputError
 from .._runtime.signals import signals_kept
@@ -86,10 +87,8 @@ def mesh_polygon(corners: Floats, size: float, whole: bool = False) -> Simplices
 
 
 def mesh_polyhedron(corners: Floats, on_face: list[Bools], size: float) -> Simplices:
-    from scipy.spatial import ConvexHull
-
     # The faces' order decides the mesh, and stored checkpoints belong to that of Qhull's planes.
-    hull = ConvexHull(corners)
+    hull = scipy.spatial.ConvexHull(corners)
     triangles = hull.simplices[number_rows(hull.equations)[0]]
     on_face = sorted(on_face, key=lambda face: face[triangles].all(axis=1).argmax())
     with _model(size) as model:

@@ -46,12 +46,6 @@ def simplex_lattice(d: int, n: int) -> tuple[Ints, Ints]:
     return -np.diff(grid[inside], axis=1, prepend=n, append=0), simplices[(simplices >= 0).all(1)]
 
 
-def box_lattice(d: int, n: int) -> Ints:
-    """The corners [cell, vertex, axis] of the nᵈ unit cubes in [0, n]ᵈ."""
-    origins, offsets = (np.indices((m,) * d).reshape(d, -1).T[:, ::-1] for m in (n, 2))
-    return origins[:, None] + offsets
-
-
 def subdivide(cells: Cells, n: int) -> Cells:
     """Cut every edge into n."""
     if n == 1:

@@ -7,6 +7,7 @@ is ever on one rank.
 
 import dolfinx
 import numpy as np
+import scipy
 
 from .._runtime.parallel import Comm, on_root
 from .arrays import Floats, Ints
@@ -93,8 +94,6 @@ def _rings(outline: Floats) -> Floats:
 
 def _band(lattice: _Lattice, rings: Floats) -> tuple[Ints, Floats]:
     """The triangles between the rings, and those that join the last one to the rigid lattice."""
-    from scipy.spatial import Delaunay
-
     outline = rings[-1]
     deep_start, deep_stop = lattice.span(BEYOND)
     shallow = deep_stop <= deep_start
@@ -106,7 +105,7 @@ def _band(lattice: _Lattice, rings: Floats) -> tuple[Ints, Floats]:
     points = np.concatenate([lattice.place(row, column), outline])
     numbers = np.append(lattice.number(row, column), lattice.before[-1] + np.arange(len(outline)))
 
-    triangles = Delaunay(points).simplices
+    triangles = scipy.spatial.Delaunay(points).simplices
     # Points on a flat stretch of the outline can form slivers with no area.
     areas = np.abs(np.linalg.det(points[triangles[:, 1:]] - points[triangles[:, :1]]))
     triangles = triangles[~rigid[triangles].all(axis=1) & (areas > 1e-9)]

@@ -4,7 +4,6 @@ import dolfinx
 import numpy as np
 
 from .arrays import Floats, Ints
-from .cells import Cells
 
 
 def boundary_facets(mesh: dolfinx.mesh.Mesh) -> Ints:
@@ -34,7 +33,3 @@ def gather_boundary(mesh: dolfinx.mesh.Mesh) -> tuple[Floats, Ints]:
     facets = boundary_facets(mesh)
     mesh.topology.create_connectivity(d, d - 1)
     return gather(mesh, dolfinx.mesh.entities_to_geometry(mesh, d - 1, facets).reshape(-1, d))
-
-
-def gather_simplices(mesh: dolfinx.mesh.Mesh) -> Cells:
-    return Cells.simplices(*gather_cells(mesh))

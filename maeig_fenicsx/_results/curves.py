@@ -8,49 +8,42 @@ from .._numerics.arrays import Floats
 from .result import Branch, Result, right_digits
 
 
-def _panels(*labels: tuple[str, str]) -> tuple[Figure, list[Axes]]:
+def _panels(outcome: Result | Branch, *labels: tuple[str, str]) -> tuple[Figure, list[Axes]]:
     figure = Figure(figsize=(4.2 * len(labels), 3.4), layout="constrained")
     panels = [figure.add_subplot(1, len(labels), i + 1) for i in range(len(labels))]
     for panel, (x, y) in zip(panels, labels, strict=True):
         panel.set(xlabel=x, ylabel=y)
         panel.locator_params(axis="x", nbins=6, steps=[1, 2, 5, 10], integer=x == "iteration")
         panel.grid(alpha=0.25)
+    if not outcome.converged:
+        figure.suptitle("not converged", color="C3")
     return figure, panels
 
 
-def _flag(figure: Figure, outcome: Result | Branch) -> Figure:
-    if not outcome.converged:
-        figure.suptitle("not converged", color="C3")
-    return figure
-
-
 def history(result: Result) -> Figure:
-    figure, (whole, gap) = _panels(
-        ("iteration", r"$\lambda$"), ("iteration", r"$|\lambda/\lambda_\mathrm{final} - 1|$")
-    )
+    distance = r"$|\lambda/\lambda_\mathrm{final} - 1|$"
+    figure, (whole, gap) = _panels(result, ("iteration", r"$\lambda$"), ("iteration", distance))
     values = np.array(result.history, dtype=float)
     steps, style = np.arange(1, len(values) + 1), ".-" if len(values) < 100 else "-"
     whole.plot(steps, values, style)
     gaps = np.abs(values / result.eigenvalue - 1)
     if (gaps > 0).any():
         gap.semilogy(steps[gaps > 0], gaps[gaps > 0], style)
-    return _flag(figure, result)
+    return figure
 
 
-def cross_section(
-    result: Result, whole: tuple[Floats, Floats], close: tuple[Floats, Floats]
-) -> Figure:
-    figure, panels = _panels(("$x_1$", "$u$"), ("$x_1$", "$u$"))
+def cross_section(result: Result, sections: list[tuple[Floats, Floats]]) -> Figure:
+    figure, panels = _panels(result, ("$x_1$", "$u$"), ("$x_1$", "$u$"))
     titles = "through the minimum", "close up"
-    for panel, (x, u), title in zip(panels, (whole, close), titles, strict=True):
+    for panel, (x, u), title in zip(panels, sections, titles, strict=True):
         panel.plot(x, u)
         panel.plot(result.u_min_at[0], result.u_min, "o", color="C3", markersize=4)
         panel.set_title(title)
-    return _flag(figure, result)
+    return figure
 
 
 def bifurcation(branch: Branch) -> Figure:
-    figure, (depth, level) = _panels((r"$\lambda$", r"$-\min\, u$"), ("$C$", r"$\lambda$"))
+    figure, (depth, level) = _panels(branch, (r"$\lambda$", r"$-\min\, u$"), ("$C$", r"$\lambda$"))
     points = sorted([*branch.points, *filter(None, [branch.fold])], key=lambda point: point.level)
     depth.plot([p.eigenvalue for p in points], [-p.u_min for p in points], ".-")
     level.plot([p.level for p in points], [p.eigenvalue for p in points], ".-")
@@ -59,4 +52,4 @@ def bifurcation(branch: Branch) -> Figure:
         depth.plot(fold.eigenvalue, -fold.u_min, "*", color="C3", markersize=11)
         level.plot(fold.level, fold.eigenvalue, "*", color="C3", markersize=11, label=label)
         level.legend(loc="lower right")
-    return _flag(figure, branch)
+    return figure

@@ -1,32 +1,26 @@
 """The output folder of a run: who may write in it, its checkpoint, and its branch.csv."""
 
 import fcntl
+import itertools
 import os
 import shutil
 import tempfile
 import time
 import warnings
-from collections.abc import Callable, Iterable
-from contextlib import suppress
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
+from .._domains.domain import Domain
 from .._methods.method import Packed, Proof
-from .._methods.table import METHODS
+from .._methods.table import ESTIMATING
 from .._runtime.errors import InputError, InputNote
 from .._runtime.parallel import Comm, on_root
+from .fingerprint import fingerprints_in_format_1
 from .result import Branch, Point, Result
-from .storage import (
-    Document,
-    Table,
-    read_document,
-    replacing,
-    write_document,
-    write_table,
-    write_text,
-    writing,
-)
+from .storage import Document, Table, read_document, replacing, write_document, write_table, writing
 from .stored import CERTIFICATE, RESULT, save
 
 COLUMNS = ("level", "eigenvalue", "u_min", "error_estimate")
@@ -34,93 +28,73 @@ PARAVIEW = (".pvd", "[0-9]*.pvtu", "_p[0-9]*.vtu")
 BESIDE_A_RESULT = [CERTIFICATE, *(stem + end for stem in ("u", "solution[12]") for end in PARAVIEW)]
 
 
-def _migrated(checkpoint: Document) -> Document:
-    """In version 1, the seeds of `newton` and `monotone` belong to meshes that are no more."""
-    if checkpoint["format_version"] == 1 and METHODS[checkpoint["inputs"]["method"]].estimates:
-        return {**checkpoint, "seeds": 0}
-    return checkpoint
+def lock(comm: Comm, path: Path, stack: ExitStack) -> None:
+    """Make the folder, and keep other runs out of it until the stack is closed."""
+
+    def acquire() -> bool:
+        with writing(path):
+            path.mkdir(parents=True, exist_ok=True)
+            stack.callback(os.close, descriptor := os.open(path, os.O_RDONLY))
+        # The ranks of a killed job may take a moment to let go of it.
+        for _ in range(50):
+            try:
+                fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                return True
+            except BlockingIOError:
+                time.sleep(0.1)
+            except OSError:
+                return False
+        raise InputError(
+            f"Another run is writing in {path}. Wait for it, or choose another folder."
+        )
+
+    if not on_root(comm, acquire):
+        note = "its file system has no locks, so see that no other run writes there"
+        warnings.warn(f"{path}: {note}.", InputNote, stacklevel=5)
 
 
+@dataclass
 class Folder:
-    """`identity` is what a run must share with a checkpoint to go on from it.
+    """`identity` is what a run must share with a `checkpoint` or `finished` result to resume it."""
 
-    `aliases` are the other fingerprints that its domain may have had in format 1.
-    """
+    comm: Comm
+    path: Path
+    identity: Document
+    domain: Domain
+    resume: bool
+    #: Whether earlier results are still there, and are to be replaced.
+    is_stale: bool
 
-    def __init__(
-        self,
-        comm: Comm,
-        path: Path,
-        identity: Document,
-        aliases: Callable[[], Iterable[str]],
-        resume: bool,
-        overwrite: bool,
-    ) -> None:
-        self._aliases = aliases
-        self._comm, self.path, self.identity = comm, path, identity
-        self._manifest = path / "checkpoint" / "checkpoint.json"
-        self._stale, self._lock, self._is_unlocked = overwrite, -1, False
-        self.checkpoint: Document | None = None
-        self.finished: Document | None = None
-        try:
-            self.checkpoint, self.finished = on_root(comm, lambda: self._open(resume, overwrite))
-            if comm.bcast(self._is_unlocked):
-                note = "its file system has no locks, so see that no other run writes there"
-                warnings.warn(f"{path}: {note}.", InputNote, stacklevel=5)
-            self.table = None
-            if self.checkpoint:
-                stored = self.checkpoint
-                self.table = Table(comm, self._manifest.parent / stored["folder"], stored["parts"])
-        except BaseException:
-            self.close()
-            raise
+    def __post_init__(self) -> None:
+        self._manifest = self.path / "checkpoint" / "checkpoint.json"
+        self.checkpoint, self.finished = on_root(self.comm, self._open)
+        if stored := self.checkpoint:
+            self.table = Table(self.comm, self._manifest.parent / stored["folder"], stored["parts"])
+            # In version 1, the seeds of these methods belong to meshes that are no more.
+            if stored["format_version"] == 1 and stored["inputs"]["method"] in ESTIMATING:
+                stored["seeds"] = 0
 
-    def _open(self, resume: bool, overwrite: bool) -> tuple[Document | None, Document | None]:
+    def _open(self) -> list[Document | None]:
         marks = (self._manifest, self.path / RESULT, self.path / "branch.csv")
         with writing(self.path):
-            self.path.mkdir(parents=True, exist_ok=True)
-            self._acquire()
-            found = [mark.exists() for mark in marks]
-            if any(found) and not (resume or overwrite):
+            found = [mark for mark in marks if mark.exists()]
+            if found and not (self.resume or self.is_stale):
                 raise InputError(
                     f"{self.path} already holds results. Choose another folder, go on with "
                     "--resume, or replace them with --overwrite."
                 )
-            if resume and found[2] and not found[0]:
+            if self.resume and marks[2] in found and marks[0] not in found:
                 raise InputError(f"{self._manifest} is missing. Start again in another folder.")
-            checkpoint, finished = (
-                read_document(mark) if resume and exists else None
-                for mark, exists in zip(marks[:2], found, strict=False)
-            )
-            for document in filter(None, (checkpoint, finished)):
+            stored = [read_document(m) if self.resume and m in found else None for m in marks[:2]]
+            for document in filter(None, stored):
                 self._require_same(document)
             with tempfile.TemporaryFile(dir=self.path) as probe:
                 os.write(probe.fileno(), b"probe")
-        return checkpoint and _migrated(checkpoint), finished
-
-    def _acquire(self) -> None:
-        """Lock the folder. The ranks of a killed job may take a moment to let go of it."""
-        self._lock = os.open(self.path, os.O_RDONLY)
-        for _ in range(50):
-            try:
-                return fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError:
-                time.sleep(0.1)
-            except OSError:
-                self._is_unlocked = True
-                return None
-        raise InputError(
-            f"Another run is writing in {self.path}. Wait for it, or choose another folder."
-        )
-
-    def close(self) -> None:
-        if self._lock >= 0:
-            os.close(self._lock)
-            self._lock = -1
+        return stored
 
     def _require_same(self, document: Document) -> None:
-        inputs = document["inputs"]
-        if document["format_version"] == 1 and inputs["domain_fingerprint"] in self._aliases():
+        inputs, aliases = document["inputs"], fingerprints_in_format_1(self.domain)
+        if document["format_version"] == 1 and inputs["domain_fingerprint"] in aliases:
             inputs = {**inputs, "domain_fingerprint": self.identity["domain_fingerprint"]}
         for key, value in self.identity.items():
             if inputs.get(key) != value:
@@ -133,21 +107,15 @@ class Folder:
 
     def _clear_stale(self) -> None:
         """Earlier results stay until there is something to replace them with."""
-        if self._stale:
+        if self.is_stale:
             with writing(self.path):
-                for name in (RESULT, "branch.csv"):
-                    (self.path / name).unlink(missing_ok=True)
-                self._manifest.unlink(missing_ok=True)
-        self._stale = False
+                for mark in (self.path / RESULT, self.path / "branch.csv", self._manifest):
+                    mark.unlink(missing_ok=True)
+        self.is_stale = False
 
     def _fresh_name(self, parent: Path, stem: str) -> str:
-        def choose() -> str:
-            number = 1
-            while (parent / f"{stem}-{number}").exists():
-                number += 1
-            return f"{stem}-{number}"
-
-        return on_root(self._comm, choose)
+        names = (f"{stem}-{number}" for number in itertools.count(1))
+        return on_root(self.comm, lambda: next(n for n in names if not (parent / n).exists()))
 
     @staticmethod
     def _prune(parent: Path, stem: str, keep: str = "") -> None:
@@ -171,21 +139,25 @@ class Folder:
             self._prune(parent, "state", keep=name)
 
         try:
-            parts = write_table(self._comm, parent / name, keys, rows)
-            on_root(self._comm, lambda: commit(parts))
+            parts = write_table(self.comm, parent / name, keys, rows)
+            on_root(self.comm, lambda: commit(parts))
         except InputError:
-            on_root(self._comm, lambda: shutil.rmtree(parent / name, ignore_errors=True))
+            on_root(self.comm, lambda: shutil.rmtree(parent / name, ignore_errors=True))
             raise
 
     def save_points(self, points: list[Point]) -> None:
         rows = [[getattr(point, name) for name in COLUMNS] for point in points]
         lines = [COLUMNS, *(["" if x is None else repr(float(x)) for x in row] for row in rows)]
-        text = "".join(",".join(line) + "\n" for line in lines)
-        on_root(self._comm, lambda: write_text(self.path / "branch.csv", text))
+
+        def write() -> None:
+            with replacing(self.path / "branch.csv") as file:
+                file.writelines(f"{','.join(line)}\n".encode() for line in lines)
+
+        on_root(self.comm, write)
 
     @property
     def has_certificate(self) -> bool:
-        return on_root(self._comm, (self.path / CERTIFICATE).exists)
+        return on_root(self.comm, (self.path / CERTIFICATE).exists)
 
     def save_result(
         self, outcome: Result | Branch, proof: Proof | None, inputs: Document, *, resumable: bool
@@ -204,7 +176,7 @@ class Folder:
         def tidy() -> None:
             self._prune(self.path, "fields", keep=name)
             with writing(self.path):
-                if self._stale:
+                if self.is_stale:
                     (self.path / "branch.csv").unlink(missing_ok=True)
                 if not resumable:
                     self._manifest.unlink(missing_ok=True)
@@ -212,6 +184,6 @@ class Folder:
                     with suppress(OSError):
                         self._manifest.parent.rmdir()
 
-        on_root(self._comm, clear)
-        save(self._comm, self.path, outcome, {**inputs, **self.identity}, name)
-        on_root(self._comm, tidy)
+        on_root(self.comm, clear)
+        save(self.comm, self.path, outcome, {**inputs, **self.identity}, name)
+        on_root(self.comm, tidy)

@@ -16,6 +16,8 @@ from .._numerics.field import Field
 from .._runtime.communicators import are_free, members
 from .._runtime.parallel import Comm, largest
 
+type Maker = Callable[[], dolfinx.fem.Function]
+
 MOST_UNASKED = 100
 # The communicators that must be free before a solve, and before a function is made.
 FOR_A_SOLVE, FOR_A_FUNCTION = 100, 30
@@ -24,20 +26,19 @@ FOR_A_SOLVE, FOR_A_FUNCTION = 100, 30
 class Function:
     """On one rank, even the field is made only when it is asked for."""
 
-    def __init__(self, comm: Comm, field: Field | Callable[[], Field]) -> None:
-        self.comm, self._field, self._is_asked = comm, field, False
-        self._made: Callable[[], dolfinx.fem.Function] | None = None
+    def __init__(self, field: Field | Callable[[], Field]) -> None:
+        self._field, self._is_asked = field, False
+        self._made: Maker | None = None
 
     @classmethod
-    def shared(
-        cls, comm: Comm, field: Field | Callable[[], Field], made: dolfinx.fem.Function | None
-    ) -> "Function":
-        """Every rank must call this."""
-        function = cls(comm, field)
-        if made is not None:
-            # Until it is made, the field holds the method's own mesh.
+    def shared(cls, comm: Comm, u: Field | Callable[[], Field], own: Maker | None) -> "Function":
+        """Every rank must call this. `own` makes it on the method's own mesh."""
+        function = cls(u)
+        if own:
+            # Until it is made, the field holds that mesh.
+            made = own()
             function._field, function._made = function.field, lambda: made
-        if made is not None or comm.size > 1:
+        if own or comm.size > 1:
             function._make()
             _UNASKED[members(comm)].append(weakref.ref(function))
             _let_go(comm, MOST_UNASKED)
@@ -50,9 +51,9 @@ class Function:
                 self._field = self._field()
         return self._field
 
-    def _make(self) -> Callable[[], dolfinx.fem.Function]:
+    def _make(self) -> Maker:
         if self._made is None:
-            require_communicators(self.comm, FOR_A_FUNCTION)
+            require_communicators(self.field.comm, FOR_A_FUNCTION)
             self._made = self.field.deferred_function()
         return self._made
 
@@ -61,11 +62,7 @@ class Function:
         return self._make()()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _of_field, (self.field,)
-
-
-def _of_field(field: Field) -> Function:
-    return Function(field.comm, field)
+        return Function, (self.field,)
 
 
 # By the ranks that share them, and from the oldest.

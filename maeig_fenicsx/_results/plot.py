@@ -4,13 +4,13 @@ import os
 from pathlib import Path
 from typing import Any
 
+import basix
 import numpy as np
 from mpi4py import MPI
 
 from .._numerics.arrays import Floats
-from .._numerics.element import lagrange
 from .._numerics.field import Field
-from .._numerics.subdivide import box_lattice, simplex_lattice
+from .._numerics.subdivide import simplex_lattice
 from .._runtime.errors import InputError
 from .._runtime.parallel import Comm, on_root, total
 from .result import Branch, Result
@@ -56,7 +56,7 @@ def plot(
         if result:
             figures["history"] = curves.history(result)
         if result and section:
-            figures["cross_section"] = curves.cross_section(result, *section)
+            figures["cross_section"] = curves.cross_section(result, section)
         paths = _save(figures, target, format)
         return paths + (_save(views.figures(samples), target, "png") if samples else [])
 
@@ -85,10 +85,10 @@ def _samples(field: Field) -> dict[str, np.ndarray] | None:
         reference = weights[:, 1:] / n
     else:
         reference = np.indices((n + 1,) * d).reshape(d, -1).T / n
-        cells = box_lattice(d, n) @ (n + 1) ** np.arange(d)[::-1]
-        cells = cells[:, [0, 1, 3, 2, 4, 5, 7, 6][: 2**d]]
-    corners = lagrange(element.cell, 1)
-    ends = corners.points[np.array(corners.ufl.basix_element.entity_closure_dofs[1])]
+        numbers = np.arange(len(reference)).reshape((n + 1,) * d)
+        boxes = np.lib.stride_tricks.sliding_window_view(numbers, (2,) * d).reshape(-1, 2**d)
+        cells = boxes[:, [0, 1, 3, 2, 4, 5, 7, 6][: 2**d]]  # VTK goes round each face.
+    ends = basix.geometry(element.cell_type)[basix.topology(element.cell_type)[1]]
     along = np.linspace(ends[:, 0], ends[:, 1], n + 1, axis=1)
     basis = element.basis(reference)
     parts = field.comm.gather(

@@ -28,10 +28,8 @@ def _in_space(points: Any) -> Any:
 def _grid(scene: Any) -> Any:
     points, cells = scene["points"], scene["cells"]
     kind = pyvista.CellType[TYPES[points.shape[-1], cells.shape[1]]]
-    joined = cells + points.shape[1] * np.arange(len(points))[:, None, None]
-    grid: Any = pyvista.UnstructuredGrid(
-        {kind: joined.reshape(-1, cells.shape[1])}, _in_space(points)
-    )
+    joined = np.vstack(cells + points.shape[1] * np.arange(len(points))[:, None, None])
+    grid: Any = pyvista.UnstructuredGrid({kind: joined}, _in_space(points))
     grid["u"] = scene["values"].ravel()
     return grid.clean(tolerance=1e-9)
 

@@ -11,7 +11,7 @@ import dolfinx
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._methods.table import METHODS
+from .._methods.table import ESTIMATING
 from .._numerics.arrays import Floats
 from .._numerics.field import Field
 from . import interpolation
@@ -20,7 +20,7 @@ from .function import Function
 
 def as_json(value: Any) -> Any:
     """A value as strict JSON has it, with null for a number that is not finite."""
-    if isinstance(value, Result | Point | Branch):
+    if isinstance(value, _Record):
         return value.to_dict()
     if isinstance(value, dict):
         return {key: as_json(item) for key, item in value.items()}
@@ -29,10 +29,6 @@ def as_json(value: Any) -> Any:
     if isinstance(value, float):
         return float(value) if math.isfinite(value) else None
     return value
-
-
-def _as_dict(record: Any) -> dict[str, Any]:
-    return {item.name: as_json(getattr(record, item.name)) for item in fields(record) if item.repr}
 
 
 def _written(value: Decimal) -> str:
@@ -63,7 +59,14 @@ def _listed(numbers: Iterable[float], form: str) -> str:
     return ", ".join(format(x, form) for x in numbers)
 
 
-class _Summary:
+@dataclass(frozen=True, eq=False)
+class _Record:
+    def to_dict(self) -> dict[str, Any]:
+        """The object that `--json` prints."""
+        return {item.name: as_json(getattr(self, item.name)) for item in fields(self) if item.repr}
+
+
+class _Summary(_Record):
     """A notebook shows the summary, with the digits that can be trusted, in place of the fields."""
 
     def _repr_pretty_(self, printer: Any, _: bool) -> None:
@@ -117,10 +120,6 @@ class Result(_Summary):
         """u in a scalar space on any mesh of the domain. Every rank must call it."""
         return interpolation.interpolate(self._field, V)
 
-    def to_dict(self) -> dict[str, Any]:
-        """The object that `maeig solve --json` prints."""
-        return _as_dict(self)
-
     def __str__(self) -> str:
         lines = [] if self.converged else [f"NOT CONVERGED: {self.message}"]
         lines.append(self._value_line())
@@ -144,7 +143,7 @@ class Result(_Summary):
             return "λ is unknown: no iterate came near a solution"
         if self.error_estimate is not None:
             return f"λ = {value}  (estimated error {self.error_estimate:.1e})"
-        if not METHODS[self.method].estimates and self.converged:
+        if self.method not in ESTIMATING and self.converged:
             return f"λₕ = {value}  (this mesh's value; its error is of order h, and not estimated)"
         return f"λ ≈ {self.eigenvalue:.3g}  (no error estimate: no digit is assured)"
 
@@ -160,7 +159,7 @@ class Result(_Summary):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Point:
+class Point(_Record):
     """A point of a branch. Only a fold with an estimate has a `level_error_estimate`."""
 
     level: float
@@ -169,9 +168,6 @@ class Point:
     error_estimate: float | None
     level_error_estimate: float | None = None
     converged: bool = True
-
-    def to_dict(self) -> dict[str, Any]:
-        return _as_dict(self)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -194,12 +190,8 @@ class Branch(_Summary):
     seconds: dict[str, float]
     last: Result | None = field(repr=False)
 
-    def to_dict(self) -> dict[str, Any]:
-        """The object that `maeig branch --json` prints."""
-        return _as_dict(self)
-
     def __str__(self) -> str:
-        lines = [f"{'C':>12}  {'λ' if METHODS[self.method].estimates else 'λₕ':<18} min u"]
+        lines = [f"{'C':>12}  {'λ' if self.method in ESTIMATING else 'λₕ':<18} min u"]
         for point in self.points:
             value = right_digits(point.eigenvalue, point.error_estimate)
             lines.append(f"{point.level:12.6g}  {value:<18} {point.u_min:.4g}")

@@ -1,8 +1,7 @@
 """One checked run: its method, and the results and folder that its solutions become."""
 
 import warnings
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -18,8 +17,8 @@ from .._numerics.arrays import Floats, Ints
 from .._problems.choice import Guarded
 from .._problems.problem import Power, Problem
 from .._runtime.errors import ConvergenceWarning, InputError
-from .._runtime.monitor import Monitor, Snapshot
-from .._runtime.parallel import Comm, fail_together
+from .._runtime.monitor import Monitor
+from .._runtime.parallel import Comm, raise_together
 from .folder import Folder
 from .function import Function
 from .result import Branch, Result
@@ -27,26 +26,24 @@ from .result import Branch, Result
 
 @dataclass
 class Run:
-    """`save` writes a checkpoint, with an unfinished iteration if there is one."""
-
     comm: Comm
     domain: Domain
     problem: Problem
     name: str
     settings: Settings
     monitor: Monitor
+    #: What a folder records beside the settings.
     inputs: dict[str, Any]
     folder: Folder | None
     #: In the order in which they are tried.
     solvers: list[Solver]
-    save: Callable[[Snapshot | None], None] = lambda _: None
 
     def __post_init__(self) -> None:
-        self.solver = self.solvers[0]
+        self.use(self.solvers[0])
 
     def use(self, solver: Solver) -> None:
         """Give this solver's name to what is saved from now on."""
-        self.solver, self.inputs["method"] = solver, solver.method
+        self.solver = solver
         if self.folder:
             self.folder.identity["method"] = solver.method
 
@@ -55,7 +52,7 @@ class Run:
         return solver.build(self.comm, self.domain, self.problem, settings, self.monitor)
 
     def stored_seeds(self, method: Method) -> list[Floats | None]:
-        assert self.folder and self.folder.checkpoint and self.folder.table
+        assert self.folder and self.folder.checkpoint
         table, count = self.folder.table, self.folder.checkpoint["seeds"]
 
         def rows(index: int, keys: Ints) -> Floats:
@@ -63,9 +60,7 @@ class Run:
 
         return [method.unpack(partial(rows, index), table.size) for index in range(count)]
 
-    def result(
-        self, method: Method, solution: Solution, earlier: list[float] | None = None
-    ) -> Result:
+    def result(self, solution: Solution, earlier: list[float] | None = None) -> Result:
         u_min, place = solution.minimum()
         history = (*(earlier or ()), *solution.history)
         corners = gradient = None
@@ -93,15 +88,16 @@ class Run:
             ranks=self.comm.size,
             parameters=solution.parameters,
             history=history,
-            _function=Function.shared(self.comm, solution.u, method.function(solution)),
+            _function=Function.shared(self.comm, solution.u, solution.function),
             seconds=self.comm.bcast(self.monitor.totals()),
         )
 
     def finish(self, outcome: Result | Branch, proof: Proof | None, *, resumable: bool) -> None:
         self.raise_problem_error()
         if self.folder:
+            inputs = self.inputs | asdict(self.settings)
             try:
-                self.folder.save_result(outcome, proof, self.inputs, resumable=resumable)
+                self.folder.save_result(outcome, proof, inputs, resumable=resumable)
             except InputError as error:
                 if isinstance(outcome, Branch):
                     raise
@@ -111,6 +107,4 @@ class Run:
 
     def raise_problem_error(self) -> None:
         if isinstance(self.problem, Guarded):
-            with fail_together(self.comm):
-                if self.problem.error:
-                    raise self.problem.error
+            raise_together(self.comm, self.problem.error)

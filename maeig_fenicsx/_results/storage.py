@@ -62,11 +62,6 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
             draft.unlink(missing_ok=True)
 
 
-def write_text(path: Path, text: str) -> None:
-    with replacing(path) as file:
-        file.write(text.encode())
-
-
 def _digest(document: Document) -> str:
     content = {key: value for key, value in document.items() if key != "sha256"}
     return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
@@ -74,7 +69,8 @@ def _digest(document: Document) -> str:
 
 def write_document(path: Path, content: Document) -> None:
     document = {"format_version": FORMAT_VERSION, **content}
-    write_text(path, json.dumps({**document, "sha256": _digest(document)}, indent=1) + "\n")
+    with replacing(path) as file:
+        file.write(json.dumps({**document, "sha256": _digest(document)}, indent=1).encode() + b"\n")
 
 
 def read_document(path: Path) -> Document:

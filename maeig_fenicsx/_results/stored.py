@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 from mpi4py import MPI
 
-from .._numerics.arrays import Floats
 from .._numerics.element import lagrange
 from .._numerics.field import Field
 from .._numerics.frame import Frame
@@ -38,8 +37,8 @@ def save(
                 _store(result, folder, fields_in, f"solution{number}")
                 for number, result in enumerate(outcome.solutions, 1)
             ]
-    content |= {"inputs": inputs}
-    on_root(comm, lambda: write_document(folder / RESULT, {**content, "versions": versions()}))
+    content |= {"inputs": inputs, "versions": versions()}
+    on_root(comm, lambda: write_document(folder / RESULT, content))
 
 
 def _store(result: Result, folder: Path, fields_in: str, name: str) -> Document:
@@ -82,15 +81,11 @@ def load(folder: str | os.PathLike[str], *, comm: Comm = MPI.COMM_WORLD) -> Resu
     return _record(
         Branch,
         content,
-        points=tuple(point(item) for item in content["points"]),
-        fold=content["fold"] and point(content["fold"]),
+        points=tuple(Point(**item) for item in content["points"]),
+        fold=content["fold"] and Point(**content["fold"]),
         solutions=None if solutions is None else tuple(_restore(comm, path, s) for s in solutions),
         last=content["last"] and _restore(comm, path, content["last"]),
     )
-
-
-def point(content: Document) -> Point:
-    return _record(Point, content)
 
 
 def _record[T](kind: type[T], content: Document, **rest: Any) -> T:
@@ -117,12 +112,11 @@ def _restore(comm: Comm, folder: Path, content: Document) -> Result:
         eigenvalue=float(np.float64(content["eigenvalue"])),
         u_min=float(np.float64(content["u_min"])),
         u_min_at=tuple(content["u_min_at"]),
-        corners=_array(content.get("corners")),
-        gradient=_array(content.get("gradient")),
         history=tuple(np.array(content["history"], dtype=float).tolist()),
         _function=Function.shared(comm, field, None),
+        **{
+            key: np.array(content[key], float)
+            for key in ("corners", "gradient")
+            if content.get(key)
+        },
     )
-
-
-def _array(rows: list[list[float]] | None) -> Floats | None:
-    return None if rows is None else np.array(rows, dtype=float)

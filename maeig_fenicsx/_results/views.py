@@ -1,28 +1,31 @@
 """Pictures of a field: PyVista draws it, and Matplotlib adds the axes and the colour bar."""
 
-import itertools
 import tempfile
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
-from matplotlib.axes import Axes
+from matplotlib.artist import setp
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
+from matplotlib.image import AxesImage
 from matplotlib.ticker import MaxNLocator
+from mpl_toolkits.mplot3d.proj3d import proj_transform
 
 from .._numerics.arrays import Floats
 from .._runtime.errors import InputError
 from .._runtime.script import run_script
 
+ELEVATION, AZIMUTH = np.radians([25, -58])
+_RIGHT = np.array([-np.sin(AZIMUTH), np.cos(AZIMUTH), 0])
+_EYE = np.array([np.cos(AZIMUTH), np.sin(AZIMUTH), np.tan(ELEVATION)]) * np.cos(ELEVATION)
 # The rows are the picture's right and up, and the way to the eye.
-_RIGHT, _EYE = np.array([1.6, 1, 0]) / np.hypot(1.6, 1), np.array([1, -1.6, 0.9]) / 4.37**0.5
 OBLIQUE = np.array([_RIGHT, np.cross(_EYE, _RIGHT), _EYE])
 # A side shorter than this share of the longest is stretched to it.
 THINNEST = 0.4
 GRAPH_HEIGHT = 0.7
-LABELS = ("$x_1$", "$x_2$", "$x_3$")
 
 
 @dataclass(frozen=True)
@@ -82,63 +85,30 @@ def figures(samples: dict[str, np.ndarray]) -> dict[str, Figure]:
 
 def _framed(name: str, image: np.ndarray, box: Box, depth: float) -> Figure:
     figure = Figure(figsize=(5.4, 4.4), layout="compressed")
-    axes = figure.add_subplot()
-    if len(box.sides) == 2:
-        _flat(axes, image, box)
+    d = len(box.sides)
+    axes: Any = figure.add_subplot(projection="3d" if d == 3 else None)
+    labels, margin = ["$x_1$", "$x_2$", "$u$" if name == "surface" else "$x_3$"], 0.03 * (3 - d)
+    units = (box.high - box.low) / box.sides
+    for i, axis in enumerate("xyz"[:d]):
+        limits = box.low[i] - margin * units[i], box.high[i] + margin * units[i]
+        marks = ticks(box.low[i], box.high[i], 2 + round((5 if d == 2 else 3) * box.sides[i]))
+        axes.set(**{f"{axis}ticks": marks, f"{axis}lim": limits, f"{axis}label": labels[i]})
+    # The image's lower left and upper right corners, as [axis, corner].
+    diagonal = box.reach * box.camera[:2, :d].sum(axis=0) * units
+    corners = (box.low + box.high)[:, None] / 2 + np.outer(diagonal, [-1, 1])
+    if d == 2:
+        axes.set_aspect(units[0] / units[1])
     else:
-        _oblique(axes, image, box, (*LABELS[:2], "$u$") if name == "surface" else LABELS)
+        axes.set(proj_type="ortho", box_aspect=box.sides)
+        axes.view_init(np.degrees(ELEVATION), np.degrees(AZIMUTH))
+        axes.zaxis.set(ticks_position="lower", label_position="lower")
+        axes.tick_params(labelsize=8, pad=0)
+        setp(axes.get_yticklabels(), ha="left")
+        corners = np.array(proj_transform(*corners, axes.get_proj()))
+    extent: Any = corners[:2].ravel().tolist()
+    axes.add_artist(AxesImage(axes, data=image, extent=extent, clip_on=False, zorder=3))
     if name != "mesh":
         colours = ScalarMappable(Normalize(depth, 0), "viridis")
         bar = figure.colorbar(colours, ax=axes, ticks=ticks(depth, 0, 7), shrink=0.8)
         bar.ax.set_title("$u$")
     return figure
-
-
-def _flat(axes: Axes, image: np.ndarray, box: Box) -> None:
-    middle, units = (box.low + box.high) / 2, (box.high - box.low) / box.sides
-    (left, bottom), (right, top) = middle - box.reach * units, middle + box.reach * units
-    axes.imshow(image, extent=(left, right, bottom, top), aspect=units[0] / units[1])
-    x, y = np.transpose([box.low - 0.03 * units, box.high + 0.03 * units])
-    axes.set(xlim=x, ylim=y, xlabel=LABELS[0], ylabel=LABELS[1])
-    for axis in (axes.xaxis, axes.yaxis):
-        axis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10]))
-
-
-def _oblique(axes: Axes, image: np.ndarray, box: Box, labels: tuple[str, ...]) -> None:
-    """The three far walls with their grid, and the ticks on three edges of the silhouette."""
-    far = np.where(OBLIQUE[2] > 0, box.low, box.high)
-    near = np.where(OBLIQUE[2] > 0, box.high, box.low)
-    axes.imshow(image, extent=(-box.reach, box.reach, -box.reach, box.reach), zorder=3)
-
-    def seen(*points: Floats) -> Floats:
-        return box.drawn(np.array(points)) @ OBLIQUE[:2].T
-
-    def moved(point: Floats, axis: int, value: float) -> Floats:
-        return np.where(np.arange(3) == axis, value, point)
-
-    marks = [
-        ticks(a, b, 2 + round(3 * side))
-        for a, b, side in zip(box.low, box.high, box.sides, strict=True)
-    ]
-    for axis, along in itertools.permutations(range(3), 2):
-        for value in (box.low[axis], *marks[axis], box.high[axis]):
-            start = moved(far, axis, value)
-            axes.plot(*seen(start, moved(start, along, near[along])).T, color="0.85", linewidth=0.6)
-    for axis, out in enumerate((1, 0, 1)):
-        edge = moved(far, out, near[out])
-        away = np.diff(seen(far, edge), axis=0)[0] if axis < 2 else np.array([-1.0, 0.0])
-        away *= box.reach / np.linalg.norm(away)
-        ends = seen(moved(edge, axis, box.low[axis]), moved(edge, axis, box.high[axis]))
-        axes.plot(*ends.T, color="k", linewidth=0.8)
-        for value in marks[axis]:
-            at = seen(moved(edge, axis, value))[0]
-            axes.plot(*np.transpose([at, at + 0.03 * away]), color="k", linewidth=0.8)
-            text = f"{value + 0.0:.10g}".replace("-", "−")
-            side = "right" if away[0] < 0 else "left"
-            x, y = at + 0.045 * away - [0, 0.03 * (axis < 2)]
-            axes.text(x, y, text, ha=side, va="center", size=8)
-        x, y = ends.mean(axis=0) + 0.3 * away - [0, 0.04]
-        axes.text(x, y, labels[axis], ha="center", va="center")
-    width, height = np.abs(OBLIQUE[:2]) @ box.sides / 2 + 0.1 * box.reach
-    axes.set(xlim=(-width, width), ylim=(-height, height))
-    axes.set_axis_off()

@@ -1,11 +1,14 @@
-"""The clock of a run, and the receiver of its progress."""
+"""The clock of a run, the receiver of its progress, and the places where it saves or stops."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from time import perf_counter
 
 import numpy as np
+
+from .errors import Interrupted
+from .parallel import Comm, largest, raise_together
 
 
 @dataclass(frozen=True)
@@ -28,12 +31,42 @@ class Snapshot:
 
 @dataclass
 class Monitor:
-    """Methods call `pause` on all ranks where a run may stop, with a way to get their state."""
+    """`save` writes a checkpoint, with an unfinished iteration if there is one."""
 
-    report: Callable[[Progress], None] = lambda _: None
-    pause: Callable[[Callable[[], Snapshot] | None], None] = lambda _: None
-    seconds: dict[str, float] = field(default_factory=lambda: {"mesh": 0.0, "compile": 0.0})
-    began: float = field(default_factory=perf_counter)
+    comm: Comm
+    progress: Callable[[Progress], None] | None = None
+    checkpoint_seconds: float = np.inf
+    save: Callable[[Snapshot | None], None] = lambda _: None
+
+    def __post_init__(self) -> None:
+        self.seconds = {"mesh": 0.0, "compile": 0.0}
+        self._began = self._last_saved = perf_counter()
+        self._error: Exception | None = None
+        self._reason_to_stop = ""
+
+    def report(self, update: Progress) -> None:
+        try:
+            if self.progress and not self._error:
+                self.progress(update)
+        except Exception as error:
+            self._error = error
+
+    def stop(self, reason: str) -> None:
+        """At the next pause, and on every rank."""
+        self._reason_to_stop = reason
+
+    def pause(self, snapshot: Callable[[], Snapshot] | None = None) -> None:
+        """All ranks call this where a run may save or stop, with any way to get their state."""
+        is_due = snapshot and perf_counter() - self._last_saved >= self.checkpoint_seconds
+        wishes = [bool(each) for each in (self._error, self._reason_to_stop, is_due)]
+        fails, stops, saves = largest(self.comm, wishes)
+        if fails:
+            raise_together(self.comm, self._error)
+        if stops or saves:
+            self.save(snapshot() if snapshot else None)
+            self._last_saved = perf_counter()
+        if stops:
+            raise Interrupted(max(self.comm.allgather(self._reason_to_stop)))
 
     @contextmanager
     def timing(self, stage: str) -> Iterator[None]:
@@ -42,4 +75,4 @@ class Monitor:
         self.seconds[stage] += perf_counter() - start
 
     def totals(self) -> dict[str, float]:
-        return {**self.seconds, "solve": perf_counter() - self.began - sum(self.seconds.values())}
+        return {**self.seconds, "solve": perf_counter() - self._began - sum(self.seconds.values())}

@@ -38,14 +38,16 @@ def share(comm: Comm, count: int) -> NDArray[np.int64]:
 @contextmanager
 def fail_together(comm: Comm) -> Iterator[None]:
     """Raise on every rank what the block raised on any. The block must not communicate."""
-    failure = None
     try:
         yield
     except Exception as error:
-        failure = error
-    failures = [other for other in comm.allgather(_sendable(failure)) if other is not None]
-    if failures:
-        raise failure or failures[0]
+        raise_together(comm, error)
+    raise_together(comm, None)
+
+
+def raise_together(comm: Comm, error: Exception | None) -> None:
+    if errors := [other for other in comm.allgather(_sendable(error)) if other is not None]:
+        raise errors[0] if error is None else error
 
 
 def _sendable(error: Exception | None) -> Exception | None:

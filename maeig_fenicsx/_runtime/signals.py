@@ -1,8 +1,9 @@
-"""Keeping the host program's signal handlers from libraries that take them over."""
+"""Signal handlers, which are the host program's again after a run or a library has had them."""
 
 import ctypes
 import signal
-from collections.abc import Iterator
+import threading
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 # More than any system's struct sigaction, whose layout does not matter here.
@@ -20,3 +21,17 @@ def signals_kept() -> Iterator[None]:
     finally:
         for number, action in saved.items():
             sigaction(number, action, None)
+
+
+@contextmanager
+def on_interrupt(action: Callable[[], None]) -> Iterator[None]:
+    """Act on SIGINT and SIGTERM, if this is the one thread that can."""
+    is_main = threading.current_thread() is threading.main_thread()
+    with signals_kept():
+        numbers = (signal.SIGINT, signal.SIGTERM) if is_main else ()
+        before = {number: signal.signal(number, lambda *_: action()) for number in numbers}
+        try:
+            yield
+        finally:
+            for number, handler in before.items():
+                signal.signal(number, signal.SIG_DFL if handler is None else handler)

@@ -175,6 +175,12 @@ def test_printed_bounds_are_rounded_outwards(lower, gap):
     assert low <= lower < upper <= high < low + 1.25 * (upper - lower)
 
 
+def test_a_gap_that_the_steps_do_not_reach_names_their_limit():
+    with pytest.warns(maeig.ConvergenceWarning, match="--max-steps allows no further step"):
+        result = solve("square", rtol=0.1, gap=1e-4, max_steps=12)
+    assert result.lower_bound < 52.24278 < result.upper_bound
+
+
 def test_a_value_outside_the_bounds_is_a_failure(monkeypatch):
     honest = LevelElements.solve
     monkeypatch.setattr(
@@ -185,7 +191,7 @@ def test_a_value_outside_the_bounds_is_a_failure(monkeypatch):
 
 
 def test_bounds_closer_than_the_estimate_improve_the_value(monkeypatch):
-    honest, rough = LevelElements.solve, {"eigenvalue": SQUARE * 1.001, "error_estimate": 0.1}
+    honest, rough = LevelElements.solve, {"eigenvalue": SQUARE * 1.001, "error": 0.1 / SQUARE}
     monkeypatch.setattr(LevelElements, "solve", lambda *given: replace(honest(*given), **rough))
     result = maeig.solve("square", bounds=True)
     assert result.lower_bound <= result.eigenvalue <= result.upper_bound

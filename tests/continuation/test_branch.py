@@ -94,7 +94,7 @@ def fail_when(monkeypatch, condition):
     def fragile(self, level, *rest, **options):
         solution = solve(self, level, *rest, **options)
         if condition(level, reached[0]):
-            return replace(solution, failure="made to fail", error_estimate=None)
+            return replace(solution, failure="made to fail", error=np.inf)
         reached[0] = level
         return solution
 

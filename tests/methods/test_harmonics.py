@@ -12,7 +12,7 @@ from maeig_fenicsx._api.choice import choose
 from maeig_fenicsx._methods.newton.levels.spectrum import of_polyhedron
 from maeig_fenicsx._methods.newton.levels.sphere import grid, harmonics_at
 from maeig_fenicsx._methods.settings import Settings
-from maeig_fenicsx._methods.table import FLAGS, LEVELS, MONOTONE
+from maeig_fenicsx._methods.table import ARCS, FLAGS, HARMONICS, MONOTONE
 from maeig_fenicsx._problems.problem import Bratu
 
 # λ times the squared volume, and its uncertainty, by a separate program at degree 96 or 128.
@@ -29,7 +29,7 @@ SOLIDS = {
 
 @pytest.fixture
 def harmonics_only(monkeypatch):
-    monkeypatch.setattr(begin, "choose", lambda *_: [LEVELS])
+    monkeypatch.setattr(begin, "choose", lambda *_: [HARMONICS])
 
 
 @pytest.mark.parametrize("case", RADIAL, ids=str)
@@ -102,14 +102,14 @@ def test_the_edges_give_the_harmonics_of_the_support_function():
 @pytest.mark.parametrize(
     ("domain", "problem", "options", "order"),
     [
-        ("disk", maeig.Power(2), {}, [LEVELS, MONOTONE]),
-        ("cone", Bratu(), {}, [LEVELS, MONOTONE]),
-        ("dodecahedron", maeig.Power(3), {}, [FLAGS, LEVELS, MONOTONE]),
-        ("cube", maeig.Power(3), {"method": "newton"}, [FLAGS, LEVELS]),
-        ("cube", maeig.Power(1), {}, [MONOTONE, LEVELS]),
-        ("cube", Bratu(), {"degree": 5}, [LEVELS]),
-        ("sixty_corners.csv", maeig.Power(3), {}, [LEVELS, MONOTONE]),
-        ("sixty_corners.csv", maeig.Power(1), {}, [LEVELS, MONOTONE]),
+        ("disk", maeig.Power(2), {}, [ARCS, MONOTONE]),
+        ("cone", Bratu(), {}, [HARMONICS, MONOTONE]),
+        ("dodecahedron", maeig.Power(3), {}, [FLAGS, HARMONICS, MONOTONE]),
+        ("cube", maeig.Power(3), {"method": "newton"}, [FLAGS, HARMONICS]),
+        ("cube", maeig.Power(1), {}, [MONOTONE, HARMONICS]),
+        ("cube", Bratu(), {"degree": 5}, [HARMONICS]),
+        ("sixty_corners.csv", maeig.Power(3), {}, [HARMONICS, MONOTONE]),
+        ("sixty_corners.csv", maeig.Power(1), {}, [HARMONICS, MONOTONE]),
     ],
 )
 def test_the_choice_of_solvers(domain, problem, options, order):

@@ -107,8 +107,8 @@ def test_the_named_solids_have_their_volumes(name, volume):
 def test_the_boxes_have_about_the_polytopes_volume_and_centroid(seed, n, count):
     outline = inscribe(cloud(seed, n), 0.1)
     lattice = Lattice(outline, count, 0)
-    assert lattice.weights().sum() == pytest.approx(ConvexHull(outline.corners).volume, rel=1e-2)
-    assert lattice.weights() @ lattice.nodes == pytest.approx(0, abs=0.1)
+    assert lattice.weights.sum() == pytest.approx(ConvexHull(outline.corners).volume, rel=1e-2)
+    assert lattice.weights @ lattice.nodes == pytest.approx(0, abs=0.1)
 
 
 @settings(max_examples=10)
@@ -139,7 +139,7 @@ def test_extrapolation_covers_a_third_order_remainder(ratio, third):
 
 
 def test_monotone_takes_over_from_a_newton_that_fails(monkeypatch):
-    honest, lost = LevelElements.solve, {"failure": "made to fail", "error_estimate": None}
+    honest, lost = LevelElements.solve, {"failure": "made to fail", "error": np.inf}
     monkeypatch.setattr(LevelElements, "solve", lambda *given: replace(honest(*given), **lost))
     result = maeig.solve("square")
     assert result.method == "monotone"

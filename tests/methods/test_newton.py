@@ -207,9 +207,9 @@ def test_hundreds_of_results_can_be_kept():
 
 
 def test_a_stage_that_breaks_down_leaves_the_last_good_one_standing(monkeypatch):
-    from maeig_fenicsx._methods.newton.levels import plane
+    from maeig_fenicsx._methods.newton.levels import method
 
-    monkeypatch.setitem(plane.STAGES, 7, None)
+    monkeypatch.setitem(method.STAGES, 7, None)
     with pytest.warns(maeig.ConvergenceWarning, match="a stage failed"):
         result = maeig.solve("square", rtol=1e-9, method="newton")
     assert result.parameters["degree"] == 6

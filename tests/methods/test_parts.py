@@ -18,7 +18,7 @@ from maeig_fenicsx._numerics.cells import Cells
 from maeig_fenicsx._numerics.frame import simplex_volumes
 from maeig_fenicsx._numerics.lattice import refine
 from maeig_fenicsx._numerics.tiling import tile
-from maeig_fenicsx._numerics.user_mesh import gather_simplices
+from maeig_fenicsx._numerics.user_mesh import gather_cells
 from maeig_fenicsx._results.result import right_digits
 from maeig_fenicsx._runtime.monitor import Monitor
 
@@ -51,12 +51,12 @@ def test_the_cofactor_is_the_scaled_inverse(seed, d):
 @given(st.floats(0.01, 0.55), st.integers(3, 7), st.sampled_from([1, -1]))
 def test_the_estimate_covers_a_geometric_sequence(ratio, count, sign):
     values = [1 + 0.1 * (sign * ratio) ** k for k in range(count)]
-    assert trend(values, 0, 0.4) >= abs(values[-1] - 1)
+    assert np.inf > trend(values, 0, 0.4) >= abs(values[-1] - 1)
 
 
 @pytest.mark.parametrize("values", [[1, 2], [1, 1.1, 1.3], [1, 1.1, 1.2, 1.3], [1, 2, 1, 2]])
 def test_values_that_do_not_settle_have_no_estimate(values):
-    assert trend(values, 0, 0.4) is None
+    assert trend(values, 0, 0.4) == np.inf
 
 
 @given(st.floats(1e-20, 1e20), st.floats(1e-13, 1e-2), st.floats(-1, 1))
@@ -92,7 +92,7 @@ def box(comm, d, n):
 @pytest.mark.parallel([1, 3])
 @pytest.mark.parametrize("d", [2, 3])
 def test_the_fast_stiffness_is_the_assembled_form(comm, d):
-    space = Space(comm, box(comm, d, 4), Monitor())
+    space = Space(comm, box(comm, d, 4), Monitor(comm))
     x = space.points.T
     p = cone.identity(d) * (2 + x[0]) + np.sin(np.arange(3 * d - 3)[:, None] + x[1]) / 4
     u = np.cos(x.sum(axis=0)) * space.interior
@@ -119,7 +119,7 @@ def test_the_fast_stiffness_is_the_assembled_form(comm, d):
 @pytest.mark.parallel([1, 2])
 @pytest.mark.parametrize("d", [2, 3])
 def test_the_discrete_hessian_of_a_quadratic_is_exact_inside(comm, d):
-    space = Space(comm, box(comm, d, 8), Monitor())
+    space = Space(comm, box(comm, d, 8), Monitor(comm))
     matrix = symmetric_matrices(1, d)[0]
     z = np.einsum("ni,ij,nj->n", space.points, matrix, space.points) / 2
     found = Hessian(space, 0.0)(z, 1e-12)[:, (np.abs(space.points - 0.5) < 0.3).all(axis=1)]
@@ -134,7 +134,7 @@ def test_fine_meshes_conform_and_fill_their_domain(comm, axes):
         mesh = refine(comm, Cells.simplices(*mesh_oval(oval, 0.5)), 5, oval.onto_boundary)
     else:
         mesh = tile(comm, outline(oval, 0.05), 0.05)
-    cells = gather_simplices(mesh)
+    cells = Cells.simplices(*gather_cells(mesh))
     cell, facet = np.nonzero(cells.is_outer)
     outer = cells.nodes()[cell][np.arange(oval.dimension + 1) != facet[:, None]]
     assert oval.gauge(outer / oval.axes) == pytest.approx(1)

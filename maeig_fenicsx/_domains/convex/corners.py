@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+import scipy
 
 from ..._numerics.arrays import Floats, number_rows
 from ..._runtime.errors import InputError
@@ -69,10 +70,8 @@ def _is_sheet(points: Floats, plane: Plane, hull: bool) -> bool:
 
 def _is_doubled(points: Floats, reach: float) -> bool:
     """Whether each point has just one other close by, as the corners of a tilted sheet do."""
-    from scipy.spatial import KDTree
-
     distinct = points[number_rows(points)[0]]
-    distances = KDTree(distinct).query(distinct, 3)[0]
+    distances = scipy.spatial.KDTree(distinct).query(distinct, 3)[0]
     return bool(((distances[:, 1] <= reach) & (distances[:, 2] > 3 * reach)).all())
 
 

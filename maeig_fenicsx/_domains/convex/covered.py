@@ -4,6 +4,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
+import scipy
 
 from ..._numerics.arrays import Floats, Ints, number_rows
 from ..._numerics.cells import Cells, outer_sides
@@ -17,7 +18,7 @@ from .blocks import Block
 from .boundary import bounded_by, is_curved
 from .corners import from_points, polyhedron
 from .hull import HULL_ADVICE, describe, hull_of
-from .precision import Plane, plane_of, rounding_unit
+from .precision import Plane, last_digit, plane_of, rounding_unit
 from .seams import are_covered
 
 
@@ -71,7 +72,7 @@ def _joined(pieces: list[Piece], hull: bool) -> Domain:
     written = [p.points if p.written is None else p.written for p in pieces]
     units = [0.0]
     if len(pieces) > 1 or pieces[0].written is not None:
-        units += [rounding_unit(w, if_surely_rounded=True) for w in written if np.isfinite(w).all()]
+        units += [last_digit(w, if_surely_rounded=True) for w in written if np.isfinite(w).all()]
     try:
         return cover(points, blocks, hull=hull, unit=max(units))
     except _Overlap:
@@ -131,8 +132,6 @@ def _simplices(points: Floats, blocks: list[Block], unit: float) -> tuple[Ints, 
 
 def _merged(points: Floats, blocks: list[Block], unit: float) -> Ints:
     """For each node, the first one that is at the same place."""
-    from scipy.spatial import KDTree
-
     first, kind = number_rows(points)
     corners = np.concatenate([points[block.vertices[:, :3]] for block in blocks])
     edges = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=-1)
@@ -140,7 +139,7 @@ def _merged(points: Floats, blocks: list[Block], unit: float) -> Ints:
     # The ends of a collapsed side may differ in their last digits.
     shortest = edges[edges > 1e-11 * size].min(initial=size)
     reach = max(min(max(2 * unit, 1e-10 * shortest), 1e-6 * shortest), 1e-14 * size)
-    pairs = KDTree(points[first]).query_pairs(reach, output_type="ndarray")
+    pairs = scipy.spatial.KDTree(points[first]).query_pairs(reach, output_type="ndarray")
     lowest = np.arange(len(first))
     np.minimum.at(lowest, pairs[:, 1], pairs[:, 0])
     return first[lowest[lowest][kind]]
@@ -165,7 +164,8 @@ def _filled(points: Floats, blocks: list[Block], unit: float, plane: Plane | Non
     if not len(sides):
         raise _Overlap("the mesh has no boundary, so its cells overlap. Mesh it again.")
     if degree > 1 and is_curved(sides, unit):
-        return _curved(points, vertices, nodes, degree, bounded_by(sides, unit, plane), plane)
+        hull = bounded_by(sides, unit, plane)
+        return _unfolded(hull, Curved(vertices, nodes, degree, points), plane)
     sides, straight = sides[:, :d], nodes[:, : d + 1]
     volume = float(simplex_volumes(straight).sum())
     try:
@@ -218,25 +218,16 @@ def _enclosed(points: Floats, vertices: Ints, nodes: Floats, degree: int, unit: 
     bulge = lagrange("triangle", degree).basis(above[:, 1:]) @ (nodes - centre) - above @ corners
     cones = np.insert(vertices + 1, 0, 0, axis=1)
     places = centre + weights @ corners + way**2 * bulge
-    return _curved(points, cones, places, degree, hull)
+    return _unfolded(hull, Curved(cones, places, degree, points))
 
 
-def _curved(
-    points: Floats,
-    vertices: Ints,
-    nodes: Floats,
-    degree: int,
-    hull: Domain,
-    plane: Plane | None = None,
-) -> Curved:
-    """`hull` is that of the boundary's nodes."""
-    cells = Cells.from_nodes(SIMPLEX[hull.dimension], vertices, nodes, degree)
-    domain = Curved(cells, degree, points)
+def _unfolded(hull: Domain, domain: Curved, plane: Plane | None = None) -> Curved:
+    """The domain, if its cells neither overlap nor fold. `hull` is that of its boundary's nodes."""
     folded = np.sign(domain.jacobians.min(axis=1)) != np.sign(domain.jacobians.max(axis=1))
     if domain.volume > 1.5 * hull.volume:
         raise _overlap(domain.volume / hull.volume)
     if folded.any():
-        place = nodes[folded.argmax()].mean(axis=0)
+        place = domain.cells.nodes(domain.degree)[folded.argmax()].mean(axis=0)
         raise InputError(
             f"the curved cell at {describe(plane.in_space(place) if plane else place)} folds over "
             "itself. Refine the mesh there, or put its nodes in the format's order."

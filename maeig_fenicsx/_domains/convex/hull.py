@@ -1,10 +1,11 @@
 """The hull of points, and the check that others lie on it, up to the rounding of coordinates."""
 
 import numpy as np
+import scipy
 
 from ..._numerics.arrays import Floats, Ints
 from ..._runtime.errors import InputError
-from ..polytope import Polygon, Polyhedron, Polytope
+from ..polytope import Polytope, convex_hull
 from .precision import noise
 
 # On the round domain: however coarse the rounding, a dent this deep is a dent. One this shallow
@@ -29,19 +30,17 @@ def hull_of(points: Floats, unit: float) -> Polytope:
             f"The domain is flat: its points lie in one {'line' if d == 2 else 'plane'}. "
             f"Give at least {d + 1} that do not."
         )
-    body = Polygon.around(points) if d == 2 else Polyhedron(points)
+    body = convex_hull(points)
     body.unit = unit
     return body
 
 
 def _exits(body: Polytope, probes: Floats) -> tuple[Ints, Floats]:
     """The facet through which the ray to each probe leaves, and the probe's depth below it."""
-    from scipy.spatial import KDTree
-
     # It is the facet of the largest probe · pole: a nearest neighbour.
     poles, probes = body.normals / body.offsets[:, None], body.frame.to_round(probes)
     squares = (poles**2).sum(axis=1)
-    tree = KDTree(np.column_stack([poles, np.sqrt(squares.max() - squares)]))
+    tree = scipy.spatial.KDTree(np.column_stack([poles, np.sqrt(squares.max() - squares)]))
     facet = tree.query(np.pad(probes, ((0, 0), (0, 1))))[1]
     return facet, body.offsets[facet] - (body.normals[facet] * probes).sum(axis=1)
 

@@ -17,13 +17,18 @@ WARP = 1e-2
 SIZES = 1e-30, 1e30
 
 
-def rounding_unit(points: Floats, *, if_surely_rounded: bool = False) -> float:
-    """The size of the last digit with which these coordinates were written, if they are sane."""
+def rounding_unit(points: Floats) -> float:
+    """The `last_digit` of a whole domain's coordinates, which must be sane."""
     if not np.isfinite(points).all():
         raise InputError("Some coordinates are not finite numbers. Correct or remove them.")
-    size = np.ptp(points, axis=0).max() if len(points) and not if_surely_rounded else 0
+    size = np.ptp(points, axis=0).max() if len(points) else 0
     if size and not SIZES[0] <= size <= SIZES[1]:
         raise InputError(f"The domain is {size:.1e} across. Rescale it to between 1e-30 and 1e30.")
+    return last_digit(points)
+
+
+def last_digit(points: Floats, *, if_surely_rounded: bool = False) -> float:
+    """The size of the last digit with which these coordinates were written."""
     values = np.abs(points.ravel()[:: 1 + points.size // 30_000])
     largest = np.abs(points).max(initial=0)
     values = np.unique(values[values > 1e-12 * largest])

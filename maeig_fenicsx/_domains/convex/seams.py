@@ -1,6 +1,7 @@
 """Where cells touch without sharing their vertices, as parts that were meshed apart do."""
 
 import numpy as np
+import scipy
 
 from ..._numerics.arrays import Bools, Floats
 
@@ -13,12 +14,10 @@ PROBES = {
 
 def are_covered(sides: Floats, reach: float) -> Bools:
     """Which of the segments or triangles [side, vertex, axis] lie on others, within `reach`."""
-    from scipy.spatial import KDTree
-
     mix = np.array(PROBES[sides.shape[1]])
     probes, centres = (mix @ sides).reshape(-1, sides.shape[-1]), sides.mean(axis=1)
     radii = np.linalg.norm(sides - centres[:, None], axis=-1).max(axis=1) + reach
-    near = KDTree(probes).query_ball_point(centres, radii)
+    near = scipy.spatial.KDTree(probes).query_ball_point(centres, radii)
     side = np.arange(len(sides)).repeat([len(found) for found in near])
     probe = np.concatenate(near).astype(np.int64)
     side, probe = (each[probe // len(mix) != side] for each in (side, probe))

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
+import scipy
 
 from .pieces import SHAPE_BY_NODES, Numbered, Piece, Unreadable, refused, unknown_cells
 from .source import Source, at_line, real
@@ -136,8 +137,6 @@ def _shape(kind: str) -> tuple[str, int]:
 
 def _placed(piece: Piece, instance: Keyword) -> Piece:
     """Abaqus translates an instance first, and then turns it about an axis from a to b."""
-    from scipy.spatial.transform import Rotation
-
     piece.written = piece.points
     for index, (number, line) in enumerate(instance.data):
         with at_line(number, line):
@@ -146,7 +145,9 @@ def _placed(piece: Piece, instance: Keyword) -> Piece:
                 piece.points = piece.points + np.pad(values, (0, 3 - len(values)))
             elif index == 1 and len(values) == 7 and (values[:3] != values[3:6]).any():
                 a, axis, angle = values[:3], values[3:6] - values[:3], np.radians(values[6])
-                turn = Rotation.from_rotvec(angle * axis / np.linalg.norm(axis))
+                turn = scipy.spatial.transform.Rotation.from_rotvec(
+                    angle * axis / np.linalg.norm(axis)
+                )
                 piece.points = a + turn.apply(piece.points - a)
             else:
                 raise Unreadable("an instance has neither a translation nor a rotation. Correct it")

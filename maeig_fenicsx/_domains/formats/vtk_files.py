@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -77,12 +78,26 @@ def _read_either(source: Source, path: Path) -> list[Piece]:
     raise Unreadable("no VTK header was found. List only VTK files")
 
 
+@contextmanager
+def _strictly() -> Iterator[None]:
+    """VTK only logs a fault, and goes on with what it has."""
+    from vtkmodules.vtkCommonCore import vtkOutputWindow, vtkStringOutputWindow
+
+    vtkOutputWindow.SetInstance(log := vtkStringOutputWindow())
+    yield
+    for report in log.GetOutput().strip().split("\n\n"):
+        # A newer version number than VTK knows is no fault in itself.
+        if report and "Reading file version" not in report:
+            cause = re.sub(r"^vtk\w+ \(\w+\): ", "", report.split("\n", 1)[-1]).strip(" .\n")
+            raise damaged(f"VTK cannot read it: {cause}")
+
+
+@_strictly()
 def _read_data_set(kind: str, path: Path, extent: str | None = None) -> Any:
     from vtkmodules import vtkIOXML
 
     reader = getattr(vtkIOXML, f"vtkXML{kind}Reader")()
     reader.SetFileName(str(path))
-    log = _log()
     reader.UpdateInformation()
     for selection in (reader.GetPointDataArraySelection(), reader.GetCellDataArraySelection()):
         selection.DisableAllArrays()
@@ -92,7 +107,7 @@ def _read_data_set(kind: str, path: Path, extent: str | None = None) -> Any:
         reader.UpdateExtent([int(word) for word in extent.split()])
     else:
         reader.Update()
-    return _output(reader, log)
+    return reader.GetOutputDataObject(0)
 
 
 def read_legacy(source: Source, path: Path | None = None) -> list[Piece]:
@@ -114,33 +129,15 @@ def read_legacy(source: Source, path: Path | None = None) -> list[Piece]:
         if fields and not any(name.encode() in body for name in ARRAYS):
             # A fault in the fields is none in the mesh.
             data = data[: len(data) - len(body) + fields.start()]
-    log = _log()
     reader = vtkGenericDataObjectReader()
     reader.SetFileName(str(source.copy(data + b"\n", ".vtk")))
-    reader.Update()
-    grid = _output(reader, log)
+    with _strictly():
+        reader.Update()
+    grid = reader.GetOutputDataObject(0)
     declared = re.search(rb"(?mi)^[ \t]*CELL_TYPES\s+(\d+)\b(?! +\d+ +[a-z])", body)
     if declared and not is_composite:
         require_count("cells", int(declared[1]), grid.GetNumberOfCells())
     return pieces_of(grid)
-
-
-def _log() -> Any:
-    """VTK reports a fault here, and goes on with what it has."""
-    from vtkmodules.vtkCommonCore import vtkOutputWindow, vtkStringOutputWindow
-
-    log = vtkStringOutputWindow()
-    vtkOutputWindow.SetInstance(log)
-    return log
-
-
-def _output(reader: Any, log: Any) -> Any:
-    for report in log.GetOutput().strip().split("\n\n"):
-        # A newer version number than VTK knows is no fault in itself.
-        if report and "Reading file version" not in report:
-            cause = re.sub(r"^vtk\w+ \(\w+\): ", "", report.split("\n", 1)[-1]).strip(" .\n")
-            raise Unreadable(f"VTK cannot read it: {cause}. Export the mesh again")
-    return reader.GetOutputDataObject(0)
 
 
 def pieces_of(data: Any) -> list[Piece]:

@@ -32,28 +32,21 @@ class Iteration:
     """The state of one solve. Raises `Breakdown` if the start is not strictly concave."""
 
     def __init__(
-        self,
-        lattice: Lattice,
-        weights: Floats,
-        problem: Problem,
-        level: float,
-        start: Floats,
-        first_step: float = 1.0,
+        self, lattice: Lattice, problem: Problem, level: float, start: Floats, first_step: float
     ) -> None:
-        self.lattice, self.weights, self._problem, self._level = lattice, weights, problem, level
+        self.lattice, self._problem, self._level, self._length = lattice, problem, level, first_step
         self._points = np.vstack([lattice.nodes, lattice.outline.vertices])
-        self._length = first_step
         self._accept(self._envelope(start))
         if not self.envelope.masses.min() > 0:
             raise Breakdown("no convex start was found")
 
     def _envelope(self, v: Floats) -> Envelope:
-        scale = scale_to_level(MPI.COMM_SELF, self._problem, self._level, -v, self.weights)
+        scale = scale_to_level(MPI.COMM_SELF, self._problem, self._level, -v, self.lattice.weights)
         return Envelope(self._points, scale * v)
 
     def _accept(self, envelope: Envelope) -> None:
         v, masses = envelope.v, envelope.masses
-        source = self.weights * self._problem.g(-v)
+        source = self.lattice.weights * self._problem.g(-v)
         if not (np.isfinite(source) & (source > 0)).all():
             raise Breakdown("g(u) is not positive and finite")
         self.envelope, self._energy = envelope, v @ masses

@@ -1,5 +1,7 @@
 """A grid of boxes over a polytope: its nodes, and the weights that make λ a lower bound."""
 
+from functools import cached_property
+
 import numpy as np
 from scipy.spatial import KDTree
 
@@ -80,6 +82,7 @@ class Lattice:
         lengths = np.abs(shifts / self._size).max(axis=1, keepdims=True)
         return shifts / np.maximum(1, lengths / LONGEST_SHIFT)
 
+    @cached_property
     def weights(self) -> Floats:
         """For a power, the proof's wᵢ by the checker's own formula. Otherwise the volumes."""
         if not (q := self._q):

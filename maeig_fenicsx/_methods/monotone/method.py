@@ -1,7 +1,8 @@
 """The method `monotone`. Rank 0 computes, and all ranks share its progress and its answer."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from copy import copy
+from dataclasses import replace
 from functools import cache, partial
 from typing import Any
 
@@ -11,14 +12,12 @@ from ..._numerics.arrays import Floats
 from ..._numerics.element import SIMPLEX, lagrange
 from ..._numerics.field import Field
 from ..._runtime.limits import require_within
-from ..._runtime.monitor import Progress
 from ..._runtime.parallel import each_on_root, on_root, share
-from ..method import Proof, Solution, sample
-from ..refinement import Iterate, Refining
+from ..method import Proof, Seed, Solution, sample
+from ..refinement import Refining
 from . import policy
-from .iteration import Iteration
 from .ladder import Ladder
-from .proof import certify, prove
+from .proof import prove
 
 DEFAULT_AIM = {2: 1e-3, 3: 1e-2}
 
@@ -40,76 +39,50 @@ class Monotone(Refining):
     def has_fixed_stages(self) -> bool:
         return self.settings.h is not None
 
-    def iterates(
-        self, level: float, seed: Floats | None, step_tol: float | None
-    ) -> Iterator[Iterate]:
+    def iterates(self, level: float, seed: Seed, step_tol: float | None) -> Iterator[Solution]:
         """A lattice's own tolerance is already small enough to be differenced."""
-        ladder, n = self._ladder, self.domain.dimension
-        ladder.restart(level, seed)
-        found: list[policy.Values] = []
-        first = np.empty(0)
+        self._ladder.restart(level, seed)
+        for found in each_on_root(self.comm, self._steps()):
+            u = cache(partial(self._field, copy(self._ladder)))
+            yield Solution(level=level, u=u, stage=f"{found['dofs']:,} nodes", **found)
 
-        def climb(count: float) -> Iterator[tuple[int, float]]:
-            for now in ladder.climb(count, self.settings.step_tol):
-                yield len(now.weights), ladder.eigenvalue(now)
-
-        def settled() -> tuple[policy.Values, Floats]:
-            assert ladder.now
-            return ladder.values(ladder.now), first if found else ladder.now.envelope.v
-
+    def _steps(self) -> Iterator[dict[str, Any]]:
+        """What rank 0 finds, as the fields of a solution."""
+        ladder, n, found = self._ladder, self.domain.dimension, list[policy.Values]()
         for count, following in zip(self._counts, [*self._counts[1:], np.inf], strict=True):
-            for nodes, value in each_on_root(self.comm, climb(count)):
-                u = self._lazy_field(level)
-                solution = Solution(level=level, eigenvalue=value, u=u, dofs=nodes, parameters={})
-                yield Iterate(f"{nodes:,} nodes", solution, is_settled=False)
-            values, first = on_root(self.comm, settled)
-            found.append(values)
+            for step in ladder.climb(count, self.settings.step_tol):
+                yield {"eigenvalue": step.eigenvalue, "dofs": len(ladder.now.lattice.nodes)}
+            if not found:
+                seed = ladder.now.envelope.v
+            found.append(values := ladder.values())
             value, error = policy.extrapolate(found)
             needed = values.nodes * (error / value / self.aim) ** (n / 4)
             goes_on = policy.is_worthwhile(following, 0 if self.has_fixed_stages else needed)
             u_error = abs(values.gap) / values.high / 2
-            solution = Solution(
-                level=level,
-                eigenvalue=float(value),
+            yield {
+                "eigenvalue": float(value),
+                "is_settled": True,
                 # Two values can agree by accident, so a run that can waits for three lattices.
-                error_estimate=None if goes_on and len(found) < 3 else float(error),
-                u=self._lazy_field(level),
-                seed=first,
-                dofs=values.nodes,
-                parameters={"h": values.h, "lattices": len(found), "u_error": u_error},
-            )
-            yield Iterate(f"{values.nodes:,} nodes", solution, is_settled=True)
+                "error": np.inf if goes_on and len(found) < 3 else error / value,
+                "seed": seed,
+                "dofs": values.nodes,
+                "parameters": {"h": values.h, "lattices": len(found), "u_error": u_error},
+            }
             if not goes_on:
                 return
 
     def proofs(self, gap: float) -> Iterator[Proof]:
         """Ever closer bounds, going on from the last solve."""
-        ladder, most_steps = self._ladder, self.settings.max_steps or np.inf
-
-        def events() -> Iterator[Proof | Progress]:
-            steps = prove(ladder, self._counts, gap)
-            while ladder.steps < most_steps and (event := next(steps, None)):
-                if isinstance(event, Iteration):
-                    stage = f"bounds on {len(event.weights):,} nodes"
-                    yield Progress(stage, ladder.steps, ladder.eigenvalue(event))
-                else:
-                    yield event
-            if ladder.now and ladder.steps >= most_steps:
-                yield certify(ladder, ladder.now)
-
-        for event in each_on_root(self.comm, events()):
+        events = prove(self._ladder, self._counts, gap, self.settings.max_steps or np.inf)
+        for event in each_on_root(self.comm, events):
             if isinstance(event, Proof):
                 yield event
             else:
-                self.monitor.report(event)
-                self.monitor.pause(None)
+                self.monitor.report(replace(event, stage=f"bounds on {event.stage}"))
+                self.monitor.pause()
 
-    def _lazy_field(self, level: float) -> Callable[[], Field]:
-        return cache(partial(self._field, copy(self._ladder.now), level))
-
-    def _field(self, now: Any, level: float) -> Field:
-        """Only rank 0 has an iteration."""
-        simplices, points, u = on_root(self.comm, lambda: self._ladder.cells(now, level))
+    def _field(self, ladder: Ladder) -> Field:
+        simplices, points, u = on_root(self.comm, ladder.cells)
         # In the order of their first nodes, each rank's simplices lie together.
         order = np.argsort(simplices.min(axis=1), kind="stable")
         mine = simplices[order[share(self.comm, len(simplices))]]
@@ -118,7 +91,7 @@ class Monotone(Refining):
 
     def seed_from(self, u: Field) -> Floats:
         def nodes() -> Floats:
-            lattice = self._ladder.lattice(self._counts[0])[0]
+            lattice = self._ladder.lattice(self._counts[0])
             return lattice.nodes @ lattice.outline.axes
 
         return -sample(u, self.domain.frame.from_round(on_root(self.comm, nodes)))

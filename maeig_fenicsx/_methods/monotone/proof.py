@@ -11,11 +11,10 @@ from ..._domains.curved import Curved
 from ..._domains.domain import Domain
 from ..._domains.polytope import Polytope
 from ..._domains.round import Oval, Ruled
-from ..._problems.problem import Power
 from ..._runtime.errors import Breakdown
-from ..method import Proof, size_exponent
+from ..._runtime.monitor import Progress
+from ..method import Proof, power_of, size_exponent
 from .envelope import Envelope
-from .iteration import Iteration
 from .ladder import Ladder
 from .outline import RETREAT
 from .policy import is_worthwhile
@@ -26,28 +25,36 @@ SHORTFALL, SURPLUS, STEPS_TO_TIGHTEN = 0.05, 0.025, 15
 NUDGE, REPAIRS = 1e-13, 5
 
 
-def prove(ladder: Ladder, counts: list[float], gap: float) -> Iterator[Iteration | Proof]:
+def prove(
+    ladder: Ladder, counts: list[float], gap: float, most_steps: float
+) -> Iterator[Progress | Proof]:
     """Go on up the ladder until a certificate has this gap. Gives each step, and each proof."""
-    n = ladder.domain.dimension
-    if ladder.now is None:
+    events = _ascend(ladder, counts, gap)
+    while ladder.steps < most_steps:
+        if (event := next(events, None)) is None:
+            return
+        yield event
+    yield _certify(ladder)
+    raise Breakdown("--max-steps allows no further step")
+
+
+def _ascend(ladder: Ladder, counts: list[float], gap: float) -> Iterator[Progress | Proof]:
+    n, exponent = ladder.domain.dimension, size_exponent(ladder.problem, ladder.domain.dimension)
+    if not ladder.count:
         yield from ladder.climb(counts[0], None)
-    while now := ladder.now:
-        reached = _expected_gap(ladder, now)
-        following = _following(counts, ladder.count, len(now.weights) * (reached / gap) ** (n / 2))
-        if reached <= gap or following is None:
-            yield from _tighten(ladder, now)
-            yield (proof := certify(ladder, now))
-            needed = len(now.weights) * (proof.gap / gap) ** (n / 2)
+    while True:
+        values, growth = ladder.values(), ladder.now.lattice.outline.growth
+        # An iteration that is stopped early costs the lower bound a few per cent of the gap.
+        expected = 1.06 * abs(values.high / values.low * growth**exponent - 1)
+        following = _following(counts, ladder.count, values.nodes * (expected / gap) ** (n / 2))
+        if expected <= gap or following is None:
+            yield from _tighten(ladder, min(1.0, abs(values.gap) / values.high))
+            yield (proof := _certify(ladder))
+            needed = values.nodes * (proof.gap / gap) ** (n / 2)
             following = None if proof.gap <= gap else _following(counts, ladder.count, needed)
         if following is None:
             return
         yield from ladder.climb(following, None)
-
-
-def _expected_gap(ladder: Ladder, now: Iteration) -> float:
-    """An iteration that is stopped early costs the lower bound a few per cent of the gap."""
-    values, exponent = ladder.values(now), size_exponent(ladder.problem, ladder.domain.dimension)
-    return 1.06 * abs(values.high / values.low * now.lattice.outline.growth**exponent - 1)
 
 
 def _following(counts: list[float], count: float, needed: float) -> float | None:
@@ -60,25 +67,21 @@ def _following(counts: list[float], count: float, needed: float) -> float | None
     return following if is_worthwhile(following, needed) else None
 
 
-def _tighten(ladder: Ladder, now: Iteration) -> Iterator[Iteration]:
-    """Iterate until no node holds the lower bound back."""
-    values = ladder.values(now)
-    gap = min(1.0, abs(values.gap) / values.high)
+def _tighten(ladder: Ladder, gap: float) -> Iterator[Progress]:
+    """Iterate until no node holds the lower bound back, beside the lattice's own `gap`."""
     with suppress(Breakdown):
         for _ in range(STEPS_TO_TIGHTEN):
-            if now.shortfall > SHORTFALL * gap:
-                ladder.step(now, SURPLUS * gap)
-                yield now
+            if ladder.now.shortfall > SHORTFALL * gap:
+                yield ladder.step(SURPLUS * gap)
 
 
-def certify(ladder: Ladder, now: Iteration) -> Proof:
+def _certify(ladder: Ladder) -> Proof:
     """The iterate's certificate, with the near ties that misled Qhull undone."""
-    assert isinstance(ladder.problem, Power)
-    lattice, envelope, frame = now.lattice, now.envelope, ladder.domain.frame
+    lattice, envelope, frame = ladder.now.lattice, ladder.now.envelope, ladder.domain.frame
     count, random = len(lattice.nodes), np.random.default_rng(0)
     certificate = {
         "format_version": np.array(_checker.FORMAT_VERSION),
-        "q": np.array(float(ladder.problem.q)),
+        "q": np.array(power_of(ladder.problem)),
         "centre": frame.centre,
         "stretch": frame.stretch @ lattice.outline.axes.T,
         "nodes": lattice.nodes,

@@ -47,15 +47,11 @@ class Parts:
         return State(u, p, float(top / (space.dimension * bottom)), float(np.sqrt(square) / size))
 
 
-def _size(space: Space, values: Parameters) -> float:
-    return float(values.depth * values.length ** (space.dimension / 2))
-
-
 def march(
     parts: Parts, problem: Problem, level: float, values: Parameters, start: State
 ) -> Iterator[State]:
     """The paper's operator splitting."""
-    space, size = parts.space, _size(parts.space, values)
+    space, size = parts.space, values.size
     memory = np.exp(-values.gamma * values.tau)
     state, z, earlier = start, start.u, start.u
     parts.elliptic.assemble(state.p, values.epsilon, values.tau)
@@ -75,7 +71,7 @@ def relax(
     parts: Parts, problem: Problem, level: float, values: Parameters, start: State
 ) -> Iterator[State]:
     """Iterate the fixed point's own equations, with Anderson mixing."""
-    space, size = parts.space, _size(parts.space, values)
+    space, size = parts.space, values.size
     u, p, change = start.u, start.p, 1.0
     weights = np.append(1, np.full(len(p), 0.1 * values.length**2))[:, None]
     mixer = Anderson(space.comm, (1 + len(p)) * space.size, depth=MIXED_ITERATES)

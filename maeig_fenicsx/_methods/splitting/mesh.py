@@ -15,10 +15,10 @@ from ..._numerics.lattice import refine
 from ..._numerics.mesher import Simplices, mesh_ellipsoid, mesh_polygon, mesh_polyhedron
 from ..._numerics.subdivide import subdivide
 from ..._numerics.tiling import tile
-from ..._numerics.user_mesh import boundary_facets, gather_simplices
+from ..._numerics.user_mesh import gather_boundary, gather_cells
 from ..._runtime.errors import InputError
 from ..._runtime.limits import require_within
-from ..._runtime.parallel import Comm, on_root, total
+from ..._runtime.parallel import Comm, on_root
 
 DEFAULT_CUTS = {2: 40, 3: 10}
 # Gmsh makes at most about this many cells, and the ranks refine them.
@@ -34,9 +34,9 @@ def build(comm: Comm, domain: Domain, h: float | None) -> tuple[dolfinx.mesh.Mes
     given = domain.cells if isinstance(domain, Curved) else getattr(domain, "given", None)
     if isinstance(given, dolfinx.mesh.Mesh):
         size = _size(domain, given.topology.index_map(d).size_global)
-        if (h is None or h >= size) and _interior_vertices(given):
+        if (h is None or h >= size) and _has_inside(given):
             return given, size
-        given = gather_simplices(given)
+        given = Cells.simplices(*gather_cells(given))
     if given is None:
         h = h or domain.radius / DEFAULT_CUTS[d]
         if h > domain.radius:
@@ -58,7 +58,7 @@ def build(comm: Comm, domain: Domain, h: float | None) -> tuple[dolfinx.mesh.Mes
     first = min(cuts, math.ceil((1000 / len(given)) ** (1 / d)))
     second = math.ceil(cuts / first)
     mesh = refine(comm, subdivide(given, first), second)
-    if not _interior_vertices(mesh):
+    if not _has_inside(mesh):
         return build(comm, domain, min(size / (d + 1), domain.radius / 10))
     return mesh, size / (first * second)
 
@@ -94,11 +94,8 @@ def _coarse(comm: Comm, domain: Domain, size: float) -> Cells:
     return Cells.simplices(centre + scale * points, vertices)
 
 
-def _interior_vertices(mesh: dolfinx.mesh.Mesh) -> bool:
-    space = dolfinx.fem.functionspace(mesh, ("Lagrange", 1))
-    fixed = dolfinx.fem.locate_dofs_topological(space, mesh.topology.dim - 1, boundary_facets(mesh))
-    owned = space.dofmap.index_map.size_local
-    return bool(total(mesh.comm, owned - (fixed < owned).sum()))
+def _has_inside(mesh: dolfinx.mesh.Mesh) -> bool:
+    return bool(len(gather_boundary(mesh)[0]) < mesh.topology.index_map(0).size_global)
 
 
 def mesh_oval(oval: Oval, size: float) -> Simplices:

@@ -5,7 +5,6 @@ import math
 from collections.abc import Callable, Iterator
 from functools import cache, partial
 
-import dolfinx
 import numpy as np
 
 from ..._numerics.arrays import Floats, Ints
@@ -14,7 +13,7 @@ from ..._problems.problem import Bratu, Problem
 from ..._runtime.errors import Breakdown
 from ..._runtime.monitor import Progress, Snapshot
 from ..._runtime.parallel import largest, on_root
-from ..method import Method, Packed, Solution, sample
+from ..method import Method, Packed, Seed, Solution, sample
 from ..settings import Scheme
 from . import cone
 from .compile import require_forms
@@ -46,6 +45,7 @@ class Splitting(Method):
         settings, monitor = self.settings, self.monitor
         self._marches = settings.method == "splitting"
         self._climbs = self._marches and isinstance(problem, Bratu)
+        self._level_step = LEVEL_STEP * domain.volume / np.pi
         on_root(comm, require_forms)
         with monitor.timing("mesh"):
             mesh, self._h = build(comm, domain, settings.h)
@@ -57,7 +57,7 @@ class Splitting(Method):
     def choose(self, level: float) -> Parameters:
         return choose(self.parts.scheme, self.domain, self.problem, level, self._h)
 
-    def solve(self, level: float, seed: Floats | None = None) -> Solution:
+    def solve(self, level: float, seed: Seed = None) -> Solution:
         self._history: list[float] = []
         self._state = self._flat(0.0)
         try:
@@ -74,6 +74,7 @@ class Splitting(Method):
             level=level,
             eigenvalue=self._state.eigenvalue,
             u=cache(partial(self._space.field, self._state.u, self.domain.frame)),
+            function=partial(self._space.function, self._state.u),
             seed=self._seed(self._state),
             dofs=self._space.index_map.size_global,
             history=self._history,
@@ -105,10 +106,6 @@ class Splitting(Method):
 
     def _with_hessian(self, u: Floats) -> State:
         return State(u, cone.project(self.parts.hessian(u, 1e-8)))
-
-    @property
-    def _level_step(self) -> float:
-        return float(LEVEL_STEP * self.domain.volume / np.pi)
 
     def _levels_below(self, level: float, *, cold: bool) -> Iterator[float]:
         """The levels by which a march climbs to Bratu's C. Far up, they grow by a tenth each."""
@@ -182,9 +179,6 @@ class Splitting(Method):
     def pack(self, seed: Floats) -> Packed:
         return self._space.numbers, seed.T
 
-    def unpack(self, rows: Callable[[Ints], Floats], count: int) -> Floats | None:
+    def unpack(self, rows: Callable[[Ints], Floats], count: int) -> Seed:
         fits = count == self._space.index_map.size_global
         return np.ascontiguousarray(rows(self._space.numbers).T) if fits else None
-
-    def function(self, solution: Solution) -> dolfinx.fem.Function:
-        return self._space.function(solution.seed[0])

@@ -20,13 +20,14 @@ STIFFNESS = {2: 0.4, 3: 0.2}
 
 @dataclass(frozen=True)
 class Parameters:
-    """`depth` and `length` are the sizes of u and of the domain, by which steps are measured."""
+    """`depth` and `length` are the sizes of u and of the domain, and `size` is the norm of u."""
 
     epsilon: float
     tau: float
     gamma: float
     depth: float
     length: float
+    size: float
     h: float
 
 
@@ -42,6 +43,7 @@ def choose(scheme: Scheme, domain: Domain, problem: Problem, level: float, h: fl
         gamma=scheme.gamma or LAPLACE[d] / length**2 * cofactor,
         depth=depth,
         length=length,
+        size=depth * length ** (d / 2),
         h=h,
     )
 

@@ -1,6 +1,7 @@
 """`newton` on flags, for a power on a polyhedron. Each stage is one degree."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import cache, partial
 
 import numpy as np
@@ -10,8 +11,8 @@ from ...._numerics.arrays import Floats
 from ...._problems.problem import Power
 from ...._runtime.errors import Breakdown
 from ...._runtime.limits import limit, require_within
-from ...method import Solution
-from ...refinement import ROUNDING, Iterate, Refining
+from ...method import Seed, Solution
+from ...refinement import ROUNDING, Refining
 from ...settings import Settings
 from ..estimate import trend
 from .complex import Flags
@@ -82,18 +83,13 @@ class FlagElements(Refining):
         unknowns = _unknowns(flags, self._last)
         request = f"newton's matrix would be as large as that of {unknowns:.2g} unknowns"
         require_within("NEWTON_UNKNOWNS", unknowns, request, "Choose a lower degree")
-
-    @property
-    def floor(self) -> float:
-        return super().floor + SENSITIVITY * self._flags.distortion
+        self.outline_error = SENSITIVITY * flags.distortion
 
     def _energy(self, degree: int, extra_points: int) -> Quotient:
         space = FlagSpace(self.comm, self._flags, degree, self._q, degree + extra_points)
         return Quotient(space, self._q)
 
-    def iterates(
-        self, level: float, seed: Floats | None, step_tol: float | None
-    ) -> Iterator[Iterate]:
+    def iterates(self, level: float, seed: Seed, step_tol: float | None) -> Iterator[Solution]:
         values: list[float] = []
 
         def tolerance(value: float) -> float:
@@ -104,43 +100,35 @@ class FlagElements(Refining):
 
         energy = self._energy(FIRST_DEGREE, EXTRA_POINTS)
         for state, _ in descend(energy, energy.space.cone(), GENTLE, 1.0, lambda _: 0.1):
-            yield self._iterate(level, energy.space, state)
+            yield self._solution(level, energy.space, state)
         for degree in range(FIRST_DEGREE, self._last + 1):
             below = energy.space
             if degree > FIRST_DEGREE:
                 energy = self._energy(degree, EXTRA_POINTS)
             start = energy.space.taken_from(below, state.w)
             for state, noise in _firmly_if_need_be(energy, start, tolerance):
-                error = None
+                solution = self._solution(level, energy.space, state)
                 if noise is not None:
                     values.append(state.value)
-                    error = trend(values, ROUNDING + 3 * noise, TREND_SHARE)
-                if noise is not None and error is not None:
-                    error = max(error + 3 * noise, 2 * self._bias(degree, state))
-                yield self._iterate(level, energy.space, state, noise is not None, error)
+                    error = trend(values, ROUNDING + 3 * noise, TREND_SHARE) + 3 * noise
+                    if error < np.inf:
+                        error = max(error, 2 * self._bias(degree, state))
+                    solution = replace(solution, is_settled=True, error=error)
+                yield solution
 
     def _bias(self, degree: int, state: Trial) -> float:
         """The penalties' share of λ, and the quadrature's error, which all degrees can share."""
         finer = self._energy(degree, CHECK_POINTS).at(state.w, USUAL)
         return abs(state.bias) + abs(finer.quotient / state.quotient - 1)
 
-    def _iterate(
-        self,
-        level: float,
-        space: FlagSpace,
-        state: Trial,
-        is_settled: bool = False,
-        error: float | None = None,
-    ) -> Iterate:
+    def _solution(self, level: float, space: FlagSpace, state: Trial) -> Solution:
         frame, degree = self.domain.frame, space.basis.degree
         norm = frame.jacobian ** (-1 / (self._q + 1))
-        eigenvalue = float(state.value * norm ** (3 - self._q) / frame.jacobian**2)
-        solution = Solution(
+        return Solution(
             level=level,
-            eigenvalue=eigenvalue,
-            error_estimate=None if error is None else float(error * eigenvalue),
+            eigenvalue=float(state.value * norm ** (3 - self._q) / frame.jacobian**2),
             u=cache(partial(space.field, norm * state.w, frame)),
             dofs=space.size,
             parameters={"degree": degree, "cells": len(self._flags.orbit)},
+            stage=f"degree {degree}",
         )
-        return Iterate(f"degree {degree}", solution, is_settled)

@@ -47,12 +47,6 @@ class FlagSpace:
         w[self.dofs[:, : WALL + 1, : WALL + 1, : WALL + 1]] = 1
         return w
 
-    def _places(self, flags: Ints, r: Floats, s: Floats, t: Floats) -> Floats:
-        """The points [flag, ..., axis] with these coordinates."""
-        centres = self.flags.centres[flags]
-        c = np.stack(np.broadcast_arrays(1.0, r, r * s, r * s * t), axis=-1)
-        return np.einsum("...m,fmi->f...i", c, np.diff(centres, axis=1, prepend=0))
-
     def field(self, w: Floats, frame: Frame) -> Field:
         """u on hexahedra that are collapsed as the flags' cells are."""
         flags, layers = self.flags, len(LAYERS) - 1
@@ -61,13 +55,13 @@ class FlagSpace:
         element, mine = lagrange("hexahedron", degree), share(self.comm, len(flags.orbit))
         y, index = np.unique(element.points.round(14), return_inverse=True)
         i, j, k = index.reshape(-1, 3).T
-        nodes, values = [], []
+        nodes, values, edges = [], [], np.diff(flags.centres[mine], axis=1, prepend=0)
         for low, high in itertools.pairwise(LAYERS):
             t = low + (high - low) * y
             tables = [table[ITSELF] for table in self.basis.at([y, y, t])]
             u = -contract(self.local(w), tables) * math.prod(np.ix_(y, y, t))
             values.append(u[:, i, j, k][flags.orbit[mine]])
-            nodes.append(self._places(mine, y[i], y[j], t[k]))
+            nodes.append(np.cumprod([np.ones(len(i)), y[i], y[j], t[k]], axis=0).T @ edges)
         return Field(
             self.comm,
             element,

@@ -53,14 +53,10 @@ class Profiles:
         """∫ |∂h/∂v|⁻ⁿ dv is T^(n+1) times the sum of these over speedⁿ."""
         return self._ds * self.steepness(self.s) ** (n + 1) * (1 - self.s) ** (self.crowding - 1)
 
-    def fitted(self, values: Floats) -> Floats:
-        """The coefficients of the profile from 0 to 1 that is nearest to these values."""
-        inner = np.linalg.lstsq(self.values[INNER].T, values - self.values[BOUNDARY])[0]
-        return np.concatenate([[0, 1], inner])
-
     def of_radius(self, power: float) -> Floats:
-        """The profile of this power of the radius, where v is a paraboloid."""
-        return self.fitted((1 - self.height(self.s)) ** (power / 2))
+        """The profile from 0 to 1 that is nearest to this power of a paraboloid's radius."""
+        wanted = (1 - self.height(self.s)) ** (power / 2) - self.values[BOUNDARY]
+        return np.concatenate([[0, 1], np.linalg.lstsq(self.values[INNER].T, wanted)[0]])
 
     def _derivative(self, at: Floats) -> Floats:
         """The derivative [at, level] of the polynomial through values on the levels and 0 at 0."""

@@ -86,17 +86,3 @@ class LevelSets:
         low, high = miss(below), miss(below + 1)
         s = (below + (low / np.minimum(low - high, -1e-300)).clip(0, 1)) / TABLE
         return np.where(heights > h[:, TOP], s, 0)
-
-
-@dataclass(frozen=True)
-class Step:
-    """One Newton step on the round domain. `bias` is the relative error that the stage foresees."""
-
-    eigenvalue: float
-    is_settled: bool
-    sets: LevelSets
-    volumes: Floats
-    dofs: int
-    parameters: dict[str, float]
-    pulls: Callable[[], Floats]
-    bias: float = 0.0

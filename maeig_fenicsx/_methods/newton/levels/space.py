@@ -1,28 +1,29 @@
-"""The stages in space: more harmonics, a higher degree in s, and the tail of those left out."""
+"""`newton` in space. Each stage has more harmonics, and adds the tail of those left out."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
+import scipy
 from numpy.polynomial import legendre
 
 from ...._domains.domain import Domain
 from ...._domains.polytope import Polyhedron
 from ...._domains.round import Oval
 from ...._numerics.arrays import Floats, gauss
-from ...._problems.problem import Power, Problem
-from ...._runtime.parallel import Comm
-from . import plane
+from ...method import Seed, Solution, power_of
+from .method import STAGES, USUAL_SOLID_STAGE, LevelElements, taper_of
 from .quotient import Energy, Hessian, NotNested, State, descend
 from .radial import BOUNDARY, TOP, profiles_of
-from .sets import FADING, LevelSets, Step
+from .sets import FADING, LevelSets
 from .spectrum import Spectrum
 from .sphere import Sphere, centre_of, grid, harmonics_at
 
 # By stage: the highest degree K of the harmonics, and the degree in s.
-STAGES = {
+DEGREES = {
     2: (8, 4),
     3: (12, 5),
     4: (16, 6),
@@ -44,74 +45,70 @@ SHARE_OF_TAIL = 0.03
 SHARPNESS, COARSE, LEAST_SHARE = 1.5, 20, 0.13
 
 
-class SolidStages:
+class HarmonicElements(LevelElements):
     """The ranks share the rings of the sphere."""
 
     trend_share = 0.7
 
-    def __init__(self, comm: Comm, domain: Domain, problem: Problem, size: float) -> None:
-        """A `size` adds degrees that resolve it."""
-        self._comm, self._domain, self._problem, self._size = comm, domain, problem, size
-        self._spectrum = Spectrum(comm, domain)
-        self.floor = self._spectrum.error
-        self._q = problem.q if type(problem) is Power else 0
-        # The harmonics of a degree l raise log λ by their power times about l to this.
-        self._growth = 0.2 + 2 / (2 + self._q)
+    def prepare(self) -> None:
+        self._spectrum = Spectrum(self.comm, self.domain)
+        self.outline_error = self._spectrum.error
+        super().prepare()
 
     def _degrees(self, stage: int) -> tuple[int, int]:
         # A round ellipsoid is a ball, which has no high harmonics, and earns many more digits.
-        is_ball = isinstance(self._domain, Oval)
-        harmonic, radial = (4, plane.STAGES[stage][0]) if is_ball else STAGES[stage]
-        return harmonic + int(1 / self._size), radial + int(1 / np.sqrt(self._size))
-
-    def least_share(self, stage: int, last: int) -> float:
-        """Of a stage's error, about the least that the last one could leave."""
-        is_ball = isinstance(self._domain, Oval)
-        return 0.0 if is_ball else (self._degrees(stage)[0] / self._degrees(last)[0]) ** 4
+        is_ball = isinstance(self.domain, Oval)
+        harmonic, radial = (4, STAGES[stage][0]) if is_ball else DEGREES[stage]
+        return harmonic + int(1 / self.size), radial + int(1 / np.sqrt(self.size))
 
     def unknowns(self, stage: int) -> float:
         harmonic, radial = self._degrees(stage)
         return float(harmonic) * self._spectrum.orders(harmonic) * radial
 
-    def steps(
-        self,
-        stages: list[int],
-        level: float,
-        radius: Callable[[Floats], Floats],
-        step_tol: float | None,
-    ) -> Iterator[Step]:
-        """`radius` is the start's, as a function of v / T."""
+    def iterates(self, level: float, seed: Seed, step_tol: float | None) -> Iterator[Solution]:
+        q, jacobian = power_of(self.problem), self.domain.frame.jacobian
+        # The harmonics of a degree l raise log λ by their power times about l to this.
+        growth = 0.2 + 2 / (2 + q)
         smooth: State | None = None
-        found = []
-        for stage in stages:
+        found, values = [], []
+        for stage in self.stages:
             degree, radial = self._degrees(stage)
-            boundary, tail = self._spectrum.up_to(degree), self._spectrum.tail(degree, self._growth)
-            sphere = Sphere(self._comm, degree, len(boundary))
-            energy = Energy(self._comm, sphere, profiles_of(radial, CROWDING), self._problem, level)
-            blurred = boundary * _blur(degree)[:, None]
-            tolerance = step_tol or SHARE_OF_TAIL * tail + 0.1 * plane.STAGES[stage][1]
+            boundary, tail = self._spectrum.up_to(degree), self._spectrum.tail(degree, growth)
+            sphere = Sphere(self.comm, degree, len(boundary))
+            profiles, blurred = profiles_of(radial, CROWDING), boundary * _blur(degree)[:, None]
+            energy = Energy(self.comm, sphere, profiles, self.problem, level / jacobian)
+            tolerance = step_tol or SHARE_OF_TAIL * tail + 0.1 * STAGES[stage][1]
             start = _raised(energy, blurred, smooth, tolerance) if smooth else None
-            for smooth, is_settled in descend(start or _cold(energy, blurred, radius), tolerance):
+            for smooth, is_settled in descend(start or _cold(energy, blurred, seed), tolerance):
                 if not is_settled:
-                    yield self._step(stage, smooth, smooth.eigenvalue, is_settled=False)
+                    yield self._solution(level, stage, smooth)
             assert smooth
             sharp, eigenvalue = _sharpened(smooth, boundary, tolerance)
-            found.append((eigenvalue, tail))
-            rise, bias = _tail_rise(found, degree, self._q)
-            bias = max(bias, tolerance / 3)
-            yield self._step(stage, sharp, eigenvalue * np.exp(rise), is_settled=True, bias=bias)
+            found.append((eigenvalue / jacobian**2, tail))
+            value, bias = _with_tail(found, degree, q)
+            values.append(value)
+            error = self.estimate(values, max(bias, tolerance / 3), step_tol)
+            solution = self._solution(level, stage, sharp)
+            yield replace(solution, eigenvalue=value, is_settled=True, error=error)
+            if self._is_hopeless(stage, error):
+                return
 
-    def _step(
-        self, stage: int, state: State, eigenvalue: float, *, is_settled: bool, bias: float = 0.0
-    ) -> Step:
-        degree, c = self._degrees(stage)[0], state.c
-        at, directions = partial(harmonics_at, c), partial(_directions, self._domain)
-        centre = centre_of(c[..., TOP])
-        sets = LevelSets(self._domain, state.energy.profiles, state.top, at, directions, centre)
-        parameters: dict[str, float] = {"degree": stage, "cells": 1, "harmonics": degree}
-        dofs = int(self.unknowns(stage))
-        pulls = partial(_pulls, self._domain, -state.gradient[..., BOUNDARY, None])
-        return Step(eigenvalue, is_settled, sets, state.volumes, dofs, parameters, pulls, bias)
+    def _is_hopeless(self, stage: int, error: float) -> bool:
+        """Whether the last stage would miss the aim, even if the error fell as K⁻⁴."""
+        if stage < USUAL_SOLID_STAGE or self.has_fixed_stages or isinstance(self.domain, Oval):
+            return False
+        share = (self._degrees(stage)[0] / self._degrees(self.stages[-1])[0]) ** 4
+        return self.aim < share * error < np.inf
+
+    def _solution(self, level: float, stage: int, state: State) -> Solution:
+        at, directions = partial(harmonics_at, state.c), partial(_directions, self.domain)
+        centre = centre_of(state.c[..., TOP])
+        sets = LevelSets(self.domain, state.energy.profiles, state.top, at, directions, centre)
+        return replace(
+            self.solution(level, stage, state, sets),
+            parameters={"degree": stage, "cells": 1, "harmonics": self._degrees(stage)[0]},
+            pulls=partial(_pulls, self.domain, -state.gradient[..., BOUNDARY, None]),
+        )
 
 
 def _blur(degree: int) -> Floats:
@@ -125,12 +122,10 @@ def _blur(degree: int) -> Floats:
     return kernel @ legendre.legvander(heights, degree) / kernel.sum()
 
 
-def _cold(energy: Energy, boundary: Floats, radius: Callable[[Floats], Floats]) -> State:
+def _cold(energy: Energy, boundary: Floats, seed: Seed) -> State:
     """Balls at the top, which turn into the body towards the boundary."""
-    profiles = energy.profiles
-    radii = radius(profiles.height(profiles.s))
-    c = boundary[..., None] * profiles.fitted(radii**3)
-    c[0, 0, 0] = boundary[0, 0, 0] * profiles.fitted(radii)
+    c = boundary[..., None] * energy.profiles.of_radius(3 * taper_of(seed))
+    c[0, 0, 0] = boundary[0, 0, 0] * energy.profiles.of_radius(taper_of(seed))
     return State(energy, c, 1.0)
 
 
@@ -159,20 +154,18 @@ def _sharpened(smooth: State, boundary: Floats, tolerance: float) -> tuple[State
     return sharp, sharp.eigenvalue_after(step)
 
 
-def _tail_rise(found: list[tuple[float, float]], degree: int, q: float) -> tuple[float, float]:
-    """What the tail adds to log λ, and its error, from each stage's λ and tail so far."""
+def _with_tail(found: list[tuple[float, float]], degree: int, q: float) -> tuple[float, float]:
+    """λ with what the tail adds, and its relative error, from each stage's λ and tail so far."""
     if len(found) < 2:
-        return 0.0, 1.0
+        return found[0][0], 1.0
     (before, tail_before), (last, tail) = found[-2:]
     factor = float(np.clip(np.log(last / before) / max(tail_before - tail, 1e-300), 0, 10))
     share = max(SHARPNESS * factor**2 / degree, (COARSE / degree) ** 3, LEAST_SHARE)
-    return tail * factor, tail * factor * share * (2 - q / 3)
+    return last * math.exp(tail * factor), tail * factor * share * (2 - q / 3)
 
 
 def _pulls(body: Domain, load: Floats) -> Floats:
     """f θ dθ on the cones of normals, for the f with these harmonics, which is read off a grid."""
-    from scipy.spatial import KDTree
-
     assert isinstance(body, Polyhedron)
     triangles, samples = _normal_fan(body), grid(5 * len(load) // 2)
     # A Gauss rule on the square, with one side collapsed to each triangle's first vertex.
@@ -182,7 +175,7 @@ def _pulls(body: Domain, load: Floats) -> Floats:
     flat = np.column_stack([1 - out, out * across, out * (1 - across)]) @ triangles
     lengths = np.linalg.norm(flat, axis=2, keepdims=True)
     areas = np.outer(np.abs(np.linalg.det(triangles)), weights)[..., None] / lengths**3
-    f = harmonics_at(load, samples)[KDTree(samples).query(flat / lengths)[1]]
+    f = harmonics_at(load, samples)[scipy.spatial.KDTree(samples).query(flat / lengths)[1]]
     return (f * areas * flat / lengths).reshape(-1, 3)
 
 

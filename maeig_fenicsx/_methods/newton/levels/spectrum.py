@@ -24,27 +24,22 @@ class Spectrum:
     """The coefficients [m, l, cos or sin] of the round body, to whatever degree is asked for."""
 
     def __init__(self, comm: Comm, body: Domain) -> None:
-        self._comm, self._body, self._known = comm, body, np.empty((0, 0, 2))
+        self._comm, self._body, self._share, self._known = comm, body, 1.0, np.empty((0, 0, 2))
         #: The relative error in λ that the coefficients leave.
         self.error = 0.0
         if isinstance(body, Curved):
-            self.error = SAMPLING_SHARE * abs(self._shortfall(body) ** 3 - 1)
-
-    @staticmethod
-    def _shortfall(body: Curved) -> float:
-        """The dilation that gives the hull of a curved body's samples the body's volume."""
-        return float(body.volume / body.inscribed.volume) ** (1 / 3)
+            # The hull of its samples stands for it, dilated to the same volume.
+            self._body, self._share = body.inscribed, body.inscribed.volume / body.volume
+            self.error = SAMPLING_SHARE * abs(1 / self._share - 1)
 
     def orders(self, degree: int) -> int:
-        return degree + 1 if isinstance(self._body, Polyhedron | Curved) else 1
+        return degree + 1 if isinstance(self._body, Polyhedron) else 1
 
     def up_to(self, degree: int) -> Floats:
         body, top = self._body, max(degree, LEAST_DEGREE)
         if self._known.shape[1] <= degree:
             if isinstance(body, Polyhedron):
-                self._known = of_polyhedron(self._comm, body, top)
-            elif isinstance(body, Curved):
-                self._known = self._shortfall(body) * of_polyhedron(self._comm, body.inscribed, top)
+                self._known = of_polyhedron(self._comm, body, top) / self._share ** (1 / 3)
             else:
                 self._known = of_revolution(body, top)
         return self._known[: degree + 1, : degree + 1]
