@@ -10,7 +10,8 @@ import ufl
 from dolfinx.fem import petsc
 from petsc4py import PETSc
 
-from maeig_fenicsx._methods.splitting import cone, forms
+from maeig_fenicsx._methods.splitting import forms
+from maeig_fenicsx._numerics import cone
 
 
 def lu(matrix):

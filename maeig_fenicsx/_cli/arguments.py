@@ -6,6 +6,7 @@ from typing import NoReturn
 from .._methods.settings import SQP_VARIANTS
 from .._methods.table import METHODS
 from .._problems.choice import PROBLEMS
+from .._results.plot import FORMATS
 from .._runtime.errors import InputError
 from .._runtime.versions import VERSION
 
@@ -44,30 +45,26 @@ def parser() -> Parser:
         return commands.add_parser(name, help=text, description=text, allow_abbrev=False)
 
     solve = command("solve", "find λ and u")
-    solve.add_argument(
-        "--problem", default="eigen", metavar="|".join(PROBLEMS), help="default: eigen"
-    )
-    solve.add_argument("--power", type=number, metavar="Q", help="the q of g = |u|^q")
-    solve.add_argument("--level", type=number, metavar="C", help="the C of bratu")
-    solve.add_argument("--bounds", action="store_true", help="also prove bounds on both sides of λ")
-    solve.add_argument("--gap", type=number, metavar="G", help="bounds this close, relative to λ")
-    solve.add_argument("--gradient", action="store_true", help="also find ∂λ/∂x at each corner")
+    add = solve.add_argument
+    add("--problem", default="eigen", metavar="|".join(PROBLEMS), help="default: eigen")
+    add("--power", type=number, metavar="Q", help="the q of g = |u|^q")
+    add("--level", type=number, metavar="C", help="the C of bratu")
+    add("--bounds", action="store_true", help="also prove bounds on both sides of λ")
+    add("--gap", type=number, metavar="G", help="bounds this close, relative to λ")
+    add("--gradient", action="store_true", help="also find ∂λ/∂x at each corner")
     _add_common(solve)
 
     branch = command("branch", "trace Bratu's solutions through the fold")
-    branch.add_argument("--to", type=number, metavar="C", help="the last level")
-    branch.add_argument("--step", type=number, metavar="DC", help="default: adapt to the curve")
-    branch.add_argument("--stop-at-fold", action="store_true", help="end the branch at the fold")
-    branch.add_argument(
-        "--eigenvalue", type=number, metavar="L", help="find both solutions with λ = L"
-    )
+    add = branch.add_argument
+    add("--to", type=number, metavar="C", help="the last level")
+    add("--step", type=number, metavar="DC", help="default: adapt to the curve")
+    add("--stop-at-fold", action="store_true", help="end the branch at the fold")
+    add("--eigenvalue", type=number, metavar="L", help="find both solutions with λ = L")
     _add_common(branch)
 
     plot = command("plot", "draw a result folder's pictures into it")
     plot.add_argument("folder", metavar="DIR")
-    plot.add_argument(
-        "--format", default="png", choices=("png", "pdf", "svg"), help="of the curves"
-    )
+    plot.add_argument("--format", default="png", choices=FORMATS, help="of the curves")
     verify = command("verify", "check a certificate, and show the bounds that it proves")
     verify.add_argument("path", metavar="PATH", help="a certificate.npz, or its folder")
     verify.add_argument("--json", action="store_true")

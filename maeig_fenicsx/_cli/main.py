@@ -22,11 +22,10 @@ from .._api.verify import checked
 from .._methods.settings import Scheme
 from .._results.plot import plot
 from .._results.result import proved
-from .._runtime.compiler import missing_tools
 from .._runtime.errors import ConvergenceWarning, InputError, InputNote, Interrupted
 from .._runtime.limits import DEFAULTS, limit
 from .._runtime.parallel import on_root
-from .._runtime.versions import versions
+from .._runtime.versions import missing_tools, versions
 from .arguments import parser
 from .progress import display
 

@@ -11,7 +11,7 @@ import dolfinx
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._numerics.user_mesh import gather_boundary, gather_cells
+from .._numerics.cells import gather_boundary, gather_cells
 from .._runtime.errors import InputError
 from .._runtime.parallel import Comm, fail_together, on_root
 from . import shapes

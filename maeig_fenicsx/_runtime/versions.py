@@ -1,6 +1,10 @@
-"""The versions of this package and of those that it stands on."""
+"""The versions of this package and of those that it stands on, and the tools that it lacks."""
 
+import os
 import platform
+import shutil
+import sysconfig
+from pathlib import Path
 
 import basix
 import dolfinx
@@ -21,3 +25,12 @@ def versions() -> dict[str, str]:
         "petsc": ".".join(map(str, PETSc.Sys.getVersion())),
         "mpi": " ".join(MPI.Get_library_version().strip("\0").splitlines()[0].split()),
     }
+
+
+def missing_tools() -> list[str]:
+    """Of those that DOLFINx needs to compile a form."""
+    words = (os.environ.get("CC") or sysconfig.get_config_var("CC") or "cc").split() or ["cc"]
+    folders = sysconfig.get_path("include"), sysconfig.get_path("platinclude")
+    missing = [] if shutil.which(words[0]) else [f"the C compiler {words[0]}"]
+    has_headers = any(Path(folder, "Python.h").exists() for folder in folders)
+    return missing if has_headers else [*missing, f"Python's headers in {folders[0]}"]

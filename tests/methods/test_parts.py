@@ -9,16 +9,15 @@ from hypothesis import strategies as st
 
 from maeig_fenicsx._domains.round import Oval
 from maeig_fenicsx._methods.newton.estimate import trend
-from maeig_fenicsx._methods.splitting import cone
 from maeig_fenicsx._methods.splitting.elliptic import Elliptic
 from maeig_fenicsx._methods.splitting.hessian import Hessian
 from maeig_fenicsx._methods.splitting.mesh import mesh_oval, outline
 from maeig_fenicsx._methods.splitting.space import Space
-from maeig_fenicsx._numerics.cells import Cells
+from maeig_fenicsx._numerics import cone
+from maeig_fenicsx._numerics.cells import Cells, gather_cells
 from maeig_fenicsx._numerics.frame import simplex_volumes
-from maeig_fenicsx._numerics.lattice import refine
+from maeig_fenicsx._numerics.subdivide import refine
 from maeig_fenicsx._numerics.tiling import tile
-from maeig_fenicsx._numerics.user_mesh import gather_cells
 from maeig_fenicsx._results.result import right_digits
 from maeig_fenicsx._runtime.monitor import Monitor
 

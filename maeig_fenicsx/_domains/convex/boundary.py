@@ -3,8 +3,9 @@
 import itertools
 
 import numpy as np
+import scipy
 
-from ..._numerics.arrays import Floats, number_rows
+from ..._numerics.arrays import Bools, Floats, number_rows
 from ..._runtime.errors import InputError
 from ..polytope import Polyhedron, Polytope
 from .hull import HULL_ADVICE, deepest, dent_of, describe, describe_depth, hull_of
@@ -15,6 +16,11 @@ from .precision import Plane
 CURVED_DIP, TRIANGLE_DIP = 0.003, 0.05
 # A solid with fewer faces, each this flat, is a polyhedron, and not the mesh of a curved one.
 ROUNDED_FROM, FLAT = 30, 1e-3
+# Uneven weights keep the probes off the vertices and edges of the sides that they meet.
+PROBES = {
+    2: [[0.47, 0.53], [0.93, 0.07], [0.06, 0.94]],
+    3: [[0.31, 0.33, 0.36], [0.85, 0.07, 0.08], [0.06, 0.87, 0.07], [0.08, 0.06, 0.86]],
+}
 
 
 def is_curved(sides: Floats, unit: float) -> bool:
@@ -51,3 +57,22 @@ def bounded_by(sides: Floats, unit: float, plane: Plane | None = None) -> Polyto
             )
     body.dent = dent_of(body, body.points)
     return body
+
+
+def are_covered(sides: Floats, reach: float) -> Bools:
+    """Which sides [side, vertex, axis] lie on others, as where parts were meshed apart."""
+    mix = np.array(PROBES[sides.shape[1]])
+    probes, centres = (mix @ sides).reshape(-1, sides.shape[-1]), sides.mean(axis=1)
+    radii = np.linalg.norm(sides - centres[:, None], axis=-1).max(axis=1) + reach
+    near = scipy.spatial.KDTree(probes).query_ball_point(centres, radii)
+    side = np.arange(len(sides)).repeat([len(found) for found in near])
+    probe = np.concatenate(near).astype(np.int64)
+    side, probe = (each[probe // len(mix) != side] for each in (side, probe))
+
+    edges, arms = sides[:, 1:] - sides[:, :1], probes[probe] - sides[side, 0]
+    weights = np.einsum("pi,pij->pj", arms, np.linalg.pinv(edges)[side])
+    misses = np.linalg.norm(np.einsum("pj,pji->pi", weights, edges[side]) - arms, axis=1)
+    inside = np.minimum(weights.min(axis=1), 1 - weights.sum(axis=1)) > -reach / radii[side]
+    hit = np.zeros(len(probes), dtype=bool)
+    hit[probe[inside & (misses <= reach)]] = True
+    return hit.reshape(len(sides), -1).all(axis=1)

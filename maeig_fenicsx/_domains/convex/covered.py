@@ -15,11 +15,10 @@ from ..curved import Curved
 from ..domain import Domain
 from ..formats.pieces import DIMENSION, Piece
 from .blocks import Block
-from .boundary import bounded_by, is_curved
+from .boundary import are_covered, bounded_by, is_curved
 from .corners import from_points, polyhedron
 from .hull import HULL_ADVICE, describe, hull_of
 from .precision import Plane, last_digit, plane_of, rounding_unit
-from .seams import are_covered
 
 
 class _Overlap(InputError):

@@ -7,8 +7,7 @@ from scipy import sparse
 
 from ..._numerics.arrays import Floats
 from ..._numerics.ksp import KspOptions, LinearSolver, factorisation
-from ..._problems.constraint import scale_to_level
-from ..._problems.problem import Problem
+from ..._problems.problem import Problem, scale_to_level
 from ..._runtime.errors import Breakdown
 from .envelope import Envelope
 from .lattice import Lattice

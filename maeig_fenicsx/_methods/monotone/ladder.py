@@ -10,8 +10,7 @@ from mpi4py import MPI
 from ..._domains.domain import Domain
 from ..._numerics.arrays import Floats, Ints
 from ..._numerics.element import SIMPLEX, quadrature
-from ..._problems.constraint import scale_to_level
-from ..._problems.problem import Problem
+from ..._problems.problem import Problem, scale_to_level
 from ..._runtime.errors import Breakdown
 from ..._runtime.monitor import Progress
 from ..method import Seed, power_of, size_exponent

@@ -10,10 +10,10 @@ from pathlib import Path
 import dolfinx
 import ufl
 
-from ..._runtime.compiler import missing_tools
 from ..._runtime.errors import InputError
 from ..._runtime.monitor import Monitor, Progress
 from ..._runtime.parallel import Comm, on_root
+from ..._runtime.versions import missing_tools
 
 # No form here takes this long, so an older lock has lost its owner.
 STALE_SECONDS = 30

@@ -5,12 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..._numerics import cone
 from ..._numerics.anderson import Anderson
 from ..._numerics.arrays import Floats
-from ..._problems.constraint import scale_to_level
-from ..._problems.problem import Problem
+from ..._problems.problem import Problem, scale_to_level
 from ..settings import Scheme
-from . import cone
 from .elliptic import Elliptic
 from .hessian import Hessian
 from .normalise import clip, direction, normalise

@@ -6,9 +6,9 @@ import dolfinx
 import numpy as np
 from petsc4py import PETSc
 
+from ..._numerics import cone
 from ..._numerics.arrays import Floats
 from ..._numerics.ksp import KspOptions, LinearSolver, factorisation
-from . import cone
 from .space import Space
 from .stiffness import Stiffness
 

@@ -10,12 +10,10 @@ from ..._domains.domain import Domain
 from ..._domains.polytope import Polyhedron, Polytope
 from ..._domains.round import Oval
 from ..._numerics.arrays import Floats
-from ..._numerics.cells import Cells
-from ..._numerics.lattice import refine
+from ..._numerics.cells import Cells, gather_boundary, gather_cells
 from ..._numerics.mesher import Simplices, mesh_ellipsoid, mesh_polygon, mesh_polyhedron
-from ..._numerics.subdivide import subdivide
+from ..._numerics.subdivide import refine, subdivide
 from ..._numerics.tiling import tile
-from ..._numerics.user_mesh import gather_boundary, gather_cells
 from ..._runtime.errors import InputError
 from ..._runtime.limits import require_within
 from ..._runtime.parallel import Comm, on_root

@@ -7,6 +7,7 @@ from functools import cache, partial
 
 import numpy as np
 
+from ..._numerics import cone
 from ..._numerics.arrays import Floats, Ints
 from ..._numerics.field import Field
 from ..._problems.problem import Bratu, Problem
@@ -15,7 +16,6 @@ from ..._runtime.monitor import Progress, Snapshot
 from ..._runtime.parallel import largest, on_root
 from ..method import Method, Packed, Seed, Solution, sample
 from ..settings import Scheme
-from . import cone
 from .compile import require_forms
 from .drivers import Parts, State, march, relax
 from .elliptic import Elliptic

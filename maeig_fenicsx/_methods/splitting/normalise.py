@@ -3,8 +3,7 @@
 import numpy as np
 
 from ..._numerics.arrays import Floats
-from ..._problems.constraint import scale_to_level
-from ..._problems.problem import Power, Problem
+from ..._problems.problem import Power, Problem, scale_to_level
 from ..._runtime.errors import Breakdown
 from ..settings import Scheme
 from .space import Space

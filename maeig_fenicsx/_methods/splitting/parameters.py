@@ -7,8 +7,7 @@ from mpi4py import MPI
 
 from ..._domains.domain import Domain
 from ..._numerics.arrays import gauss
-from ..._problems.constraint import scale_to_level
-from ..._problems.problem import Power, Problem
+from ..._problems.problem import Power, Problem, scale_to_level
 from ..settings import Scheme
 
 # The first Dirichlet eigenvalues of −Δ on the unit disk and ball.

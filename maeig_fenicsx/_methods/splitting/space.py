@@ -6,10 +6,10 @@ import numpy as np
 import ufl
 
 from ..._numerics.arrays import Floats, Ints
+from ..._numerics.cells import boundary_facets
 from ..._numerics.element import lagrange
 from ..._numerics.field import Field
 from ..._numerics.frame import Frame
-from ..._numerics.user_mesh import boundary_facets
 from ..._runtime.monitor import Monitor
 from ..._runtime.parallel import Comm, total
 from . import forms

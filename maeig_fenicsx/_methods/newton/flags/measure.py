@@ -9,6 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ...._numerics import cone
 from ...._numerics.arrays import Floats, Ints
 from .basis import COLUMNS, COUNTS, HESSIAN, ROWS, SLOPES, Basis
 
@@ -69,11 +70,10 @@ class Measure:
 
     def _tangential(self, jets: Floats, flags: Ints) -> tuple[Floats, Floats, Floats]:
         """The weights, and the determinant and cofactors of the Hessian along each stratum."""
-        a, b, c, d, e, f = self._identity - self._is_tangential * jets[HESSIAN]
-        first = d * f - e * e, c * e - b * f, b * e - c * d
-        cofactors = np.array([*first, a * f - c * c, b * c - a * e, a * d - b * b])
+        hessian = self._identity - self._is_tangential * jets[HESSIAN]
+        cofactors = cone.cofactor(hessian)
         weights = np.multiply.outer((self.copies / self.sizes)[flags], self.weights)
-        return weights, a * first[0] + b * first[1] + c * first[2], cofactors
+        return weights, (hessian[:3] * cofactors[:3]).sum(axis=0), cofactors
 
     def _normal(self, jets: Floats, flags: Ints) -> Iterator[tuple[Stratum, Floats, Floats]]:
         """On each stratum but the cell, the normal slopes as forms in the jets and as values."""

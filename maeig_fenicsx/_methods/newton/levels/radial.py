@@ -12,8 +12,7 @@ from mpi4py import MPI
 from numpy.polynomial import legendre
 
 from ...._numerics.arrays import Floats, gauss
-from ...._problems.constraint import scale_to_level
-from ...._problems.problem import Problem
+from ...._problems.problem import Problem, scale_to_level
 
 # The first shape is 1 at the top, and the second is 1 at the boundary. The rest vanish at both.
 TOP, BOUNDARY, INNER = 0, 1, slice(2, None)

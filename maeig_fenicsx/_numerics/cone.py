@@ -1,8 +1,8 @@
-"""Fields of symmetric matrices, as [component, node] in the order of `forms.components`."""
+"""Fields of symmetric matrices, as [entry, node], with the upper triangle row by row."""
 
 import numpy as np
 
-from ..._numerics.arrays import Floats
+from .arrays import Bools, Floats
 
 
 def identity(d: int) -> Floats:
@@ -28,10 +28,21 @@ def project(p: Floats) -> Floats:
         half_gap = (a - c) / 2
         p[:, outside] = top / (2 * radius) * np.array([radius + half_gap, b, radius - half_gap])
         return p
-    minors = cofactor(p)
-    definite = (p[0] > 0) & (minors[5] > 0) & ((p[:3] * minors[:3]).sum(axis=0) > 0)
-    outside = np.flatnonzero(~definite & np.isfinite(p).all(axis=0))
-    values, vectors = np.linalg.eigh(p[:, outside].T[:, [[0, 1, 2], [1, 3, 4], [2, 4, 5]]])
+    outside = is_outside(p)
+    values, vectors = spectrum(p[:, outside])
     clipped = vectors * np.maximum(values, 0)[:, None] @ vectors.swapaxes(1, 2)
     p[:, outside] = clipped[:, *np.triu_indices(3)].T
     return p
+
+
+def is_outside(p: Floats) -> Bools:
+    """Which 3 × 3 matrices are finite, and not positive definite."""
+    a, b, c, d, e, f = p
+    minor = d * f - e * e
+    determinant = a * minor + b * (2 * c * e - b * f) - c * c * d
+    return ((f <= 0) | (minor <= 0) | (determinant <= 0)) & np.isfinite(determinant)
+
+
+def spectrum(p: Floats) -> tuple[Floats, Floats]:
+    """The eigenvalues [node, value] and eigenvectors [node, axis, value] of 3 × 3 matrices."""
+    return np.linalg.eigh(p.T[:, [[0, 1, 2], [1, 3, 4], [2, 4, 5]]])
