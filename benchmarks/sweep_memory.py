@@ -9,7 +9,7 @@ import sys
 from mpi4py import MPI
 
 import maeig_fenicsx as maeig
-from maeig_fenicsx._runtime.communicators import count_free
+from maeig_fenicsx._runtime.parallel import count_free
 
 comm = MPI.COMM_WORLD
 count = int(sys.argv[1]) if len(sys.argv) > 1 else 500

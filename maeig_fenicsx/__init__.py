@@ -6,9 +6,9 @@ The public API is the names below and the module `radial`. The rest is private.
 from ._runtime import environment as _environment  # noqa: F401  (must come first)
 
 # isort: split
+from ._api.bounds import verify
 from ._api.branch import branch
 from ._api.solve import solve
-from ._api.verify import verify
 from ._methods.settings import Scheme
 from ._problems.problem import Bratu, Power, Problem
 from ._results.plot import plot

@@ -14,21 +14,18 @@ import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
 
-from .._domains.polytope import Polygon, Polytope
+from .._domains import Polygon, Polytope
 from .._domains.resolve import DomainLike, resolve
-from .._methods.settings import Settings
-from .._methods.table import ESTIMATING, Solver
+from .._methods.settings import ESTIMATING, Settings, Solver
 from .._problems import choice as problems
 from .._problems.problem import Power, Problem
 from .._results.fingerprint import fingerprint, prominent_corners
 from .._results.folder import Folder, lock
 from .._results.function import require_communicators
 from .._results.run import Run
-from .._runtime.communicators import lasting
-from .._runtime.errors import Breakdown, InputError, InputNote, require_positive
-from .._runtime.limits import limit, require_within
+from .._runtime.errors import Breakdown, InputError, InputNote, limit, require_within
 from .._runtime.monitor import Monitor, Progress
-from .._runtime.parallel import Comm, fail_together
+from .._runtime.parallel import Comm, fail_together, lasting
 from .._runtime.signals import on_interrupt
 from .choice import choose
 
@@ -57,7 +54,6 @@ class Options:
         return cls(settings=Settings(**taken(Settings)), **taken(cls))
 
     def __post_init__(self) -> None:
-        require_positive("checkpoint_seconds", self.checkpoint_seconds, or_zero=True)
         if self.out is None and (self.resume or self.overwrite):
             raise InputError("resume and overwrite need a folder. Name it with --out.")
         if self.out is not None and not (isinstance(self.out, str | os.PathLike) and str(self.out)):
@@ -82,7 +78,7 @@ def begin(
     # In parallel, petsc4py keeps an earlier run's matrices until all ranks ask it to free them.
     PETSc.garbage_cleanup(comm)
     require_communicators(comm)
-    monitor = Monitor(comm, options.progress)
+    monitor = Monitor(comm, options.progress, options.checkpoint_seconds)
     # Overflow is found by value on all ranks. NumPy could raise it on one.
     with np.errstate(all="ignore"), ExitStack() as stack:
         with monitor.timing("mesh"):
@@ -120,7 +116,6 @@ def begin(
             identity = comm.bcast(identity | {"domain_fingerprint": fingerprint(shape)})
             folder = Folder(comm, path, identity, shape, options.resume, options.overwrite)
             solvers = _resumed(folder, solvers)
-            monitor.checkpoint_seconds = options.checkpoint_seconds
             reason = f"Stopped by a signal. Go on with --resume in {path}."
             stack.enter_context(on_interrupt(partial(monitor.stop, reason)))
         inputs = {"domain": label, "power": getattr(chosen, "q", None)}

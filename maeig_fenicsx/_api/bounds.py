@@ -1,14 +1,16 @@
-"""Adding proved bounds to a solution, and holding its value against them."""
+"""Proved bounds: adding them to a solution, and checking those that were stored."""
 
+import os
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
-from .._checker import Refused
+from .. import _checker
 from .._methods.method import Method, Proof, Solution, size_exponent
-from .._methods.settings import Settings
-from .._methods.table import MONOTONE
+from .._methods.settings import MONOTONE, Settings
 from .._results.run import Run
-from .._runtime.errors import Breakdown
+from .._results.stored import CERTIFICATE
+from .._runtime.errors import Breakdown, InputError
 
 DEFAULT_GAP = {2: 1e-3, 3: 5e-2}
 
@@ -29,7 +31,7 @@ def bounded(solution: Solution, method: Method, run: Run) -> Solution:
     try:
         for proof in prover.proofs(gap):
             proofs.append(proof)
-    except (Breakdown, Refused) as error:
+    except (Breakdown, _checker.Refused) as error:
         obstacle = str(error)
     if not proofs:
         return replace(solution, failure=solution.failure or f"no bounds were proved: {obstacle}")
@@ -50,3 +52,25 @@ def _held_to(solution: Solution, proof: Proof, method: str) -> Solution:
         return replace(solution, failure=wrong)
     error = min(solution.error_estimate, max(value - proof.lower, proof.upper - value))
     return replace(solution, eigenvalue=value, error=error / value)
+
+
+def verify(path: str | os.PathLike[str]) -> tuple[float, float]:
+    """The lower and upper bound on λ that a certificate, or a result folder's, proves.
+
+    Raises `InputError`, with the check that failed, if it proves none. One rank alone may call it.
+    """
+    return checked(path)[0]
+
+
+def checked(path: str | os.PathLike[str]) -> tuple[tuple[float, float], str]:
+    """The bounds, and what they are about."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"path must be that of a certificate or its folder, not {path!r}.")
+    file = Path(path) / CERTIFICATE if os.path.isdir(path) else Path(path)
+    if not os.path.isfile(file):
+        raise InputError(f"There is no certificate {file}. Make one with --bounds and --out.")
+    try:
+        certificate = _checker.read(file)
+        return _checker.verify(certificate), _checker.describe(certificate)
+    except _checker.Refused as fault:
+        raise InputError(f"{file} proves nothing: {fault}.") from None

@@ -8,8 +8,7 @@ from .._domains.resolve import DomainLike
 from .._methods.settings import Scheme
 from .._problems.problem import Power, Problem
 from .._results.result import Branch
-from .._runtime.errors import InputError, require_positive
-from .._runtime.limits import require_within
+from .._runtime.errors import InputError, require_positive, require_within
 from .._runtime.monitor import Progress
 from .._runtime.parallel import Comm
 from .begin import Options, begin

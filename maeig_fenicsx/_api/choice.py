@@ -1,12 +1,9 @@
 """Which solver goes first, and which takes over if it falls short."""
 
-from .._domains.domain import Domain
-from .._domains.polytope import Polyhedron
-from .._domains.round import Ruled
+from .._domains import Domain, Polyhedron, Ruled
 from .._methods.method import Solution
 from .._methods.refinement import least_error
-from .._methods.settings import Settings
-from .._methods.table import ARCS, ESTIMATING, FLAGS, HARMONICS, MONOTONE, Solver
+from .._methods.settings import ARCS, ESTIMATING, FLAGS, HARMONICS, MONOTONE, Settings, Solver
 from .._problems.problem import Power, Problem
 from .._results.run import Run
 from .._runtime.errors import InputError

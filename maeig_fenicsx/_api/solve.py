@@ -7,8 +7,7 @@ from math import inf
 
 from .._domains.resolve import DomainLike
 from .._methods.method import Method, Solution
-from .._methods.settings import Scheme, Settings
-from .._methods.table import ESTIMATING, Solver
+from .._methods.settings import ESTIMATING, Scheme, Settings, Solver
 from .._problems.problem import Problem
 from .._results.folder import Folder
 from .._results.result import Result

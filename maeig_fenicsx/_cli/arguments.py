@@ -3,8 +3,7 @@
 import argparse
 from typing import NoReturn
 
-from .._methods.settings import SQP_VARIANTS
-from .._methods.table import METHODS
+from .._methods.settings import METHODS, SQP_VARIANTS
 from .._problems.choice import PROBLEMS
 from .._results.plot import FORMATS
 from .._runtime.errors import InputError

@@ -16,14 +16,13 @@ from typing import Any
 from mpi4py import MPI
 from petsc4py import PETSc
 
+from .._api.bounds import checked
 from .._api.branch import branch
 from .._api.solve import solve
-from .._api.verify import checked
 from .._methods.settings import Scheme
 from .._results.plot import plot
 from .._results.result import proved
-from .._runtime.errors import ConvergenceWarning, InputError, InputNote, Interrupted
-from .._runtime.limits import DEFAULTS, limit
+from .._runtime.errors import LIMITS, ConvergenceWarning, InputError, InputNote, Interrupted, limit
 from .._runtime.parallel import on_root
 from .._runtime.versions import missing_tools, versions
 from .arguments import parser
@@ -34,7 +33,6 @@ BAD_INPUT, NOT_CONVERGED = 2, 3
 
 def main(argv: Sequence[str] | None = None) -> int:
     comm = MPI.COMM_WORLD
-    errors = sys.stderr
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
@@ -59,7 +57,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         except Exception:
             # A fault of ours may be on this rank alone, and the others would wait for ever.
             if comm.size > 1:
-                traceback.print_exc(file=errors)
+                traceback.print_exc(file=sys.__stderr__)
                 comm.Abort(1)
             raise
     # PETSc lists the options that it has not used on standard output, as Python exits.
@@ -124,7 +122,7 @@ def _info(as_json: bool) -> int:
         "ranks": MPI.COMM_WORLD.size,
         "solvers": " ".join(solvers),
         "compiler": " and ".join(f"{tool} not found" for tool in missing_tools()) or "found",
-        **{f"MAEIG_MAX_{name}": int(min(limit(name), 1e18)) for name in DEFAULTS},
+        **{f"MAEIG_MAX_{name}": int(min(limit(name), 1e18)) for name in LIMITS},
     }
     table = "\n".join(f"{key:<26} {value}" for key, value in facts.items())
     print(json.dumps(facts) if as_json else table)

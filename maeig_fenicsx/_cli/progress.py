@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from functools import cache
 from time import monotonic
 
 from .._runtime.monitor import Progress
@@ -21,25 +22,20 @@ def _text(update: Progress) -> str:
 @contextmanager
 def display() -> Iterator[Callable[[Progress], None]]:
     """Short runs show nothing, unless they compile."""
-    due = monotonic() + QUIET_SECONDS
-    compiling = on_branch = False
-    draw: Callable[[Progress], None] | None = None
-    stack = ExitStack()
+    due, stages, stack = monotonic() + QUIET_SECONDS, set[str](), ExitStack()
+    bar = cache(lambda: stack.enter_context(_bar()))
 
     def show(update: Progress) -> None:
-        nonlocal due, compiling, on_branch, draw
-        on_branch = on_branch or update.stage == "branch"
+        nonlocal due
         if update.stage == "compiling":
-            if not compiling:
+            if "compiling" not in stages:
                 print("compiling forms (once; they are cached)", file=sys.stderr, flush=True)
-            compiling = True
-        elif monotonic() >= due and sys.stderr.isatty():
-            draw = draw or stack.enter_context(_bar())
-            if update.stage == "branch" or not on_branch:
-                draw(update)
-        elif monotonic() >= due:
+        elif monotonic() >= due and not sys.stderr.isatty():
             print(_text(update), file=sys.stderr, flush=True)
             due = monotonic() + LOG_SECONDS
+        elif monotonic() >= due and (update.stage == "branch" or "branch" not in stages):
+            bar()(update)
+        stages.add(update.stage)
 
     with stack:
         yield show

@@ -44,14 +44,13 @@ class Tracer:
         run.monitor.save = self._save
 
     def trace(self) -> Branch:
-        failure, remark, solutions, last = None, None, None, None
+        failure, remark, solutions = None, None, None
         try:
             solutions, remark = self._with_each_solver()
         except (BranchLost, NoAnswer) as error:
             failure = str(error)
         self._save(None)
-        if self._latest:
-            last = self._run.result(self._latest)
+        last = self._run.result(self._latest) if self._latest else None
         points = self._reported()
         found = [*points, self._fold, *(solutions or ())]
         missed = [each.level for each in found if each and not each.converged]
@@ -108,7 +107,8 @@ class Tracer:
                 return
             if goal.to is not None and points and points[-1].level >= goal.to:
                 break
-            if goal.to is None and (len(points) >= MOST_OPEN_ENDED_POINTS or self._is_far()):
+            is_far = points and points[-1].level > 1e9 * self._run.domain.volume
+            if goal.to is None and (len(points) >= MOST_OPEN_ENDED_POINTS or is_far):
                 raise NoAnswer(f"there is no fold up to C = {points[-1].level:g}")
             self._latest = self._follower.at(self._next_level())
             points.append(self._point(self._latest))
@@ -122,9 +122,6 @@ class Tracer:
             before = self._point(self._follower.beside(0.999 * points[-1].level))
             if before.eigenvalue > points[-1].eigenvalue:
                 self._locate(first_guess(points))
-
-    def _is_far(self) -> bool:
-        return bool(self._points) and self._points[-1].level > 1e9 * self._run.domain.volume
 
     @staticmethod
     def _falls(before: Point, after: Point) -> bool:

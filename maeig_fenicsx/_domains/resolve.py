@@ -16,9 +16,9 @@ from .._runtime.errors import InputError
 from .._runtime.parallel import Comm, fail_together, on_root
 from . import shapes
 from .convex.blocks import Block
-from .convex.boundary import bounded_by
 from .convex.corners import from_array, polygon, polyhedron
 from .convex.covered import cover, from_pieces
+from .convex.hull import bounded_by
 from .convex.precision import rounding_unit
 from .domain import Domain
 from .formats.pieces import Piece, Unreadable

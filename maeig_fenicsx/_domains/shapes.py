@@ -7,8 +7,7 @@ from functools import partial
 import numpy as np
 
 from .._numerics.arrays import Floats
-from .._runtime.errors import InputError
-from .._runtime.limits import require_within
+from .._runtime.errors import InputError, require_within
 from .convex.precision import SIZES
 from .domain import Domain
 from .polytope import Polygon, Polyhedron

@@ -1,1 +1,1 @@
-"""What a method is asked and answers, the table of methods, and a folder for each."""
+"""What a method is asked and answers, the loop that refines, and a folder for each method."""

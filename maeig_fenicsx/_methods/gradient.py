@@ -7,7 +7,7 @@ long as its share of ∫ |∇u|^(n+1) dθ. Moving a corner by δx gives δh(p) =
 import numpy as np
 
 from .._checker import adjugates
-from .._domains.polytope import Polytope
+from .._domains import Polytope
 from .._numerics.arrays import Floats
 from .._numerics.element import quadrature
 from .._problems.problem import Power

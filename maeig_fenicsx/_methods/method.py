@@ -8,7 +8,7 @@ import dolfinx
 import numpy as np
 
 from .._checker import Certificate
-from .._domains.domain import Domain
+from .._domains import Domain
 from .._numerics.arrays import Floats, Ints
 from .._numerics.field import Field, Minimum
 from .._problems.problem import Power, Problem

@@ -1,13 +1,15 @@
 """The one loop that refines, estimates and stops. A method supplies its stages and their errors."""
 
+import math
 from abc import abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 
-from .._domains.domain import Domain
+from .._domains import Domain
 from .._numerics.field import Field
 from .._problems.problem import Problem
 from .._runtime.errors import Breakdown, InputError
@@ -20,13 +22,17 @@ ROUNDING = 2e-12
 DIFFERENCE_MARGIN = 1e-3
 # Up to a fixed degree this low, there are too few stages for an estimate.
 CRUDE_DEGREE = 4
+# Two stages can agree by accident, so this share of the difference before the last counts too.
+ACCIDENT = 1 / 15
 
 
 class Refining(Method):
     """A method whose stages are ever finer discretisations."""
 
-    #: The relative error to aim for if none is asked for.
-    default_aim: float
+    #: The relative error that was asked for, or else the method's usual one.
+    aim: float
+    #: Whether the user has named the last stage, so that no estimate ends the run.
+    has_fixed_stages: bool
     #: With no tolerance asked for, an estimate up to this relative size is still an answer.
     loosest = 0.1
     #: The relative error that comes from how the method describes the domain.
@@ -36,15 +42,6 @@ class Refining(Method):
     @abstractmethod
     def iterates(self, level: float, seed: Seed, step_tol: float | None) -> Iterator[Solution]:
         """The steps of each stage, while the limits allow. A stage's last is the settled one."""
-
-    @property
-    def aim(self) -> float:
-        return self.settings.rtol or self.default_aim
-
-    @property
-    def has_fixed_stages(self) -> bool:
-        """Whether the user has named the last stage, so that no estimate ends the run."""
-        return self.settings.degree is not None
 
     @property
     def floor(self) -> float:
@@ -130,3 +127,23 @@ def _with_failure(iterates: Iterator[Solution]) -> Iterator[Solution | str]:
         raise
     except Exception as error:
         yield str(error) if isinstance(error, Breakdown) else f"a stage failed with {error!r}"
+
+
+def trend(values: Sequence[float], noise: float, share: float) -> float:
+    """The last value's relative error, which is infinite unless three or more are settling.
+
+    `noise` is the relative error that does not fall from stage to stage, and `share` is the most
+    that a stage leaves of the last difference, when the differences fall quickly.
+    """
+    if len(values) < 3:
+        return math.inf
+    *earlier, before, last = (abs(b / a - 1) for a, b in pairwise(values))
+    if max(before, last) <= 3 * noise:
+        return max(before, last)
+    if last <= 0.8 * before:
+        geometric_tail = last**2 / (before - last)
+        return max(share * last, share * ACCIDENT * before, 2 * geometric_tail)
+    if earlier and max(before, last) <= 0.5 * max(earlier):
+        # Odd and even stages may take turns to improve.
+        return max(share, 1) * max(before + last, earlier[-1] / 50)
+    return math.inf

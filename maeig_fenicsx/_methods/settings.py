@@ -1,18 +1,47 @@
-"""What a user asks of a method, checked once."""
+"""The methods with their solvers, and what a user asks of one, checked once."""
 
+import importlib
 from dataclasses import dataclass, fields
+from typing import Any, NamedTuple
 
 from .._runtime.errors import InputError, require_count, require_positive
-from .table import METHODS
 
 SQP_VARIANTS = ("converged", "single", "damped")
 COUNTS = ("degree", "max_steps")
+# The options that each method takes beside h, max_steps and step_tol.
+METHODS = {
+    "newton": ("rtol", "degree"),
+    "monotone": ("rtol",),
+    "steady": ("scheme",),
+    "splitting": ("scheme",),
+}
+# These give the domain's λ, with an estimate. The others give a mesh's, with checkpoints.
+ESTIMATING = ("newton", "monotone")
 # The options that only some methods take, and what is said of a method that does not.
 MEANINGS = {
     "rtol": "has no error estimate, and so takes no rtol",
     "degree": "has degree 1, and takes no other",
     "scheme": "takes no epsilon, tau, gamma, c or sqp, which belong to the paper's scheme",
 }
+
+
+class Solver(NamedTuple):
+    """A `Method` by its module and class, and the name that users know it by."""
+
+    method: str
+    module: str
+    name: str
+
+    @property
+    def build(self) -> Any:
+        """A run imports only the solvers that it uses."""
+        return getattr(importlib.import_module(f".{self.module}", __package__), self.name)
+
+
+ARCS = Solver("newton", "newton.levels.plane", "ArcElements")
+HARMONICS = Solver("newton", "newton.levels.space", "HarmonicElements")
+FLAGS = Solver("newton", "newton.flags.method", "FlagElements")
+MONOTONE = Solver("monotone", "monotone.method", "Monotone")
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,1 +1,1 @@
-"""Elements, fields, cells and meshing, linear solvers and mixing. None knows the equation."""
+"""Elements, fields, cells and meshing, P₊, linear solvers and mixing. None knows the equation."""

@@ -1,5 +1,6 @@
 """Array types, and small dense algebra over leading axes."""
 
+from collections.abc import Callable
 from functools import cache
 
 import numpy as np
@@ -10,6 +11,7 @@ from .._checker import adjugates
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
+Operator = Callable[[Floats], Floats]
 
 
 def inverse(a: Floats) -> Floats:

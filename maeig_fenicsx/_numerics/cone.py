@@ -4,6 +4,9 @@ import numpy as np
 
 from .arrays import Bools, Floats
 
+# By dimension, where each entry of the whole matrix stands.
+PLACES = {2: [[0, 1], [1, 2]], 3: [[0, 1, 2], [1, 3, 4], [2, 4, 5]]}
+
 
 def identity(d: int) -> Floats:
     return np.eye(d)[np.triu_indices(d)][:, None]
@@ -21,7 +24,7 @@ def cofactor(p: Floats) -> Floats:
 def project(p: Floats) -> Floats:
     """P₊, in place: the nearest positive semidefinite matrix at each node."""
     if len(p) == 3:
-        outside = np.flatnonzero((p[0] * p[2] < p[1] ** 2) | (p[0] + p[2] < 0))
+        outside = (p[0] * p[2] < p[1] ** 2) | (p[0] + p[2] < 0)
         a, b, c = p[:, outside]
         radius = np.maximum(np.hypot((a - c) / 2, b), 1e-300)
         top = np.maximum((a + c) / 2 + radius, 0)
@@ -29,7 +32,7 @@ def project(p: Floats) -> Floats:
         p[:, outside] = top / (2 * radius) * np.array([radius + half_gap, b, radius - half_gap])
         return p
     outside = is_outside(p)
-    values, vectors = spectrum(p[:, outside])
+    values, vectors = np.linalg.eigh(p[:, outside].T[:, PLACES[3]])
     clipped = vectors * np.maximum(values, 0)[:, None] @ vectors.swapaxes(1, 2)
     p[:, outside] = clipped[:, *np.triu_indices(3)].T
     return p
@@ -41,8 +44,3 @@ def is_outside(p: Floats) -> Bools:
     minor = d * f - e * e
     determinant = a * minor + b * (2 * c * e - b * f) - c * c * d
     return ((f <= 0) | (minor <= 0) | (determinant <= 0)) & np.isfinite(determinant)
-
-
-def spectrum(p: Floats) -> tuple[Floats, Floats]:
-    """The eigenvalues [node, value] and eigenvectors [node, axis, value] of 3 × 3 matrices."""
-    return np.linalg.eigh(p.T[:, [[0, 1, 2], [1, 3, 4], [2, 4, 5]]])

@@ -56,12 +56,6 @@ class Lagrange:
         return points
 
     @cached_property
-    def second(self) -> Ints:
-        """Where ∂ᵢ∂ⱼ stands among the derivatives."""
-        unit = np.eye(self.dimension, dtype=int)
-        return np.array([[basix.index(*map(int, a + b)) for b in unit] for a in unit])
-
-    @cached_property
     def facet_nodes(self) -> Ints:
         return np.array(self.ufl.basix_element.entity_closure_dofs[self.dimension - 1])
 

@@ -1,7 +1,7 @@
 """A piecewise polynomial as plain arrays: what every method returns, and what folders store."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache, cached_property, partial
 from typing import Any
 
@@ -12,6 +12,7 @@ from mpi4py import MPI
 from .._runtime.parallel import Comm, largest, share
 from .arrays import Floats, Ints, inverse
 from .cells import place_mesh
+from .cone import PLACES
 from .element import SIMPLEX, Lagrange, lagrange
 from .frame import Frame
 from .locate import barycentric_slopes, candidates
@@ -77,12 +78,6 @@ class Field:
 
         return filled
 
-    def in_element(self, element: Lagrange) -> "Field":
-        basis = self.element.basis(element.points)
-        return replace(
-            self, element=element, nodes=basis @ self.nodes, given_values=self.values @ basis.T
-        )
-
     @np.errstate(all="ignore")
     def minimum(self) -> Minimum:
         """The least value of the polynomials, and its place."""
@@ -99,8 +94,8 @@ class Field:
                 best = np.nan_to_num(jets[:, 0, -1], nan=np.inf).argmin()
                 if jets[best, 0, -1] < value:
                     value, place = jets[best, 0, -1], jets[best, 0, :-1]
-                slope, hessian = jets[:, 1 : len(place) + 1, -1], jets[:, self.element.second, -1]
-                points = self._step(points, hessian, slope)
+                slope, upper = np.split(jets[:, 1:, -1], [len(place)], axis=1)
+                points = self._step(points, upper[:, PLACES[len(place)]], slope)
         value, where = min(self.comm.allgather((value, tuple(self.frame.from_round(place)))))
         return float(value), tuple(map(float, where))
 

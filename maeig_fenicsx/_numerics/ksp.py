@@ -1,13 +1,11 @@
 """PETSc solvers that users can reconfigure, and that never fail silently."""
 
-from collections.abc import Mapping
-
 from petsc4py import PETSc
 
 from .._runtime.errors import Breakdown, InputError
 from .arrays import Floats
 
-KspOptions = Mapping[str, str | float]
+KspOptions = dict[str, str | float]
 
 _REASONS = {
     code: name for name, code in vars(PETSc.KSP.ConvergedReason).items() if name.startswith("DIV")

@@ -6,10 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._domains.curved import Curved
-from .._domains.domain import Domain
-from .._domains.polytope import Polygon, Polyhedron, Polytope
-from .._domains.round import Oval, Ruled
+from .._domains import Curved, Domain, Oval, Polygon, Polyhedron, Polytope, Ruled
 from .._numerics.arrays import Floats
 from .._numerics.cells import Cells
 

@@ -13,9 +13,9 @@ from pathlib import Path
 
 import numpy as np
 
-from .._domains.domain import Domain
+from .._domains import Domain
 from .._methods.method import Packed, Proof
-from .._methods.table import ESTIMATING
+from .._methods.settings import ESTIMATING
 from .._runtime.errors import InputError, InputNote
 from .._runtime.parallel import Comm, on_root
 from .fingerprint import fingerprints_in_format_1
@@ -68,6 +68,7 @@ class Folder:
     def __post_init__(self) -> None:
         self._manifest = self.path / "checkpoint" / "checkpoint.json"
         self.checkpoint, self.finished = on_root(self.comm, self._open)
+        self.has_certificate = on_root(self.comm, (self.path / CERTIFICATE).exists)
         if stored := self.checkpoint:
             self.table = Table(self.comm, self._manifest.parent / stored["folder"], stored["parts"])
             # In version 1, the seeds of these methods belong to meshes that are no more.
@@ -154,10 +155,6 @@ class Folder:
                 file.writelines(f"{','.join(line)}\n".encode() for line in lines)
 
         on_root(self.comm, write)
-
-    @property
-    def has_certificate(self) -> bool:
-        return on_root(self.comm, (self.path / CERTIFICATE).exists)
 
     def save_result(
         self, outcome: Result | Branch, proof: Proof | None, inputs: Document, *, resumable: bool

@@ -13,8 +13,7 @@ import dolfinx
 import numpy as np
 
 from .._numerics.field import Field
-from .._runtime.communicators import are_free, members
-from .._runtime.parallel import Comm, largest
+from .._runtime.parallel import Comm, are_free, largest, members
 
 type Maker = Callable[[], dolfinx.fem.Function]
 

@@ -20,7 +20,10 @@ def write(field: Field, folder: Path, name: str) -> None:
     comm, element, draft = field.comm, field.element, folder / f".{name}.part"
     require_communicators(comm, FOR_A_FUNCTION)
     # VTK's Lagrange cells have equally spaced nodes.
-    u = field.in_element(lagrange(element.cell, element.degree, "equispaced")).deferred_function()()
+    even = lagrange(element.cell, element.degree, "equispaced")
+    basis = element.basis(even.points)
+    nodes, values = basis @ field.nodes, field.values @ basis.T
+    u = Field(comm, even, field.frame, field.vertices, nodes, values).deferred_function()()
     names = [f"{name}_p{comm.rank}_000000.vtu"]
     if comm.rank == 0:
         names += [f"{name}000000.pvtu", f"{name}.pvd"]

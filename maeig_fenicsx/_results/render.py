@@ -76,15 +76,9 @@ def mesh(plotter: Any, grid: Any, scene: Any) -> None:
 
 
 def surface(plotter: Any, grid: Any, scene: Any) -> None:
-    # Shading needs triangles that all face up, and none that a collapsed side left without area.
-    triangles = grid.extract_surface(algorithm=None).triangulate()
-    faces, points = triangles.regular_faces, np.array(triangles.points)
-    areas = np.linalg.det(points[faces[:, 1:], :2] - points[faces[:, :1], :2])
-    faces = np.where(areas[:, None] > 0, faces, faces[:, ::-1])[np.abs(areas) > 1e-16]
-    points[:, 2] = scene["height"] * (0.5 - triangles["u"] / scene["values"].min())
-    graph: Any = pyvista.PolyData.from_regular_faces(points, faces)
-    graph["u"] = triangles["u"]
-    _coloured(plotter, graph, scene, smooth_shading=True, ambient=0.3)
+    graph = grid.copy()
+    graph.points[:, 2] = scene["height"] * (0.5 - grid["u"] / scene["values"].min())
+    _coloured(plotter, graph, scene, ambient=0.3)
 
 
 def contours(plotter: Any, grid: Any, scene: Any) -> None:

@@ -11,7 +11,7 @@ import dolfinx
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._methods.table import ESTIMATING
+from .._methods.settings import ESTIMATING
 from .._numerics.arrays import Floats
 from .._numerics.field import Field
 from . import interpolation

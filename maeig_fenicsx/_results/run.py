@@ -7,12 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from .._domains.domain import Domain
-from .._domains.polytope import Polytope
+from .._domains import Domain, Polytope
 from .._methods.gradient import shape_gradient
 from .._methods.method import Method, Proof, Solution
-from .._methods.settings import Settings
-from .._methods.table import Solver
+from .._methods.settings import Settings, Solver
 from .._numerics.arrays import Floats, Ints
 from .._problems.choice import Guarded
 from .._problems.problem import Power, Problem

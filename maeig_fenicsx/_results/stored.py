@@ -20,6 +20,7 @@ from .result import Branch, Point, Result, as_json
 from .storage import Document, Table, read_document, write_document, write_table
 
 RESULT, CERTIFICATE = "result.json", "certificate.npz"
+ARRAYS = ("corners", "gradient")
 
 
 def save(
@@ -106,6 +107,7 @@ def _restore(comm: Comm, folder: Path, content: Document) -> Result:
     frame = Frame(np.array(stored["centre"]), np.array(stored["stretch"]))
     nodes = change @ nodes.reshape(len(rows), *element.points.shape)
     field = Field(comm, element, frame, vertices.astype(np.int64), nodes, values @ change.T)
+    arrays = {key: np.array(content[key], float) for key in ARRAYS if content.get(key)}
     return _record(
         Result,
         content,
@@ -114,9 +116,5 @@ def _restore(comm: Comm, folder: Path, content: Document) -> Result:
         u_min_at=tuple(content["u_min_at"]),
         history=tuple(np.array(content["history"], dtype=float).tolist()),
         _function=Function.shared(comm, field, None),
-        **{
-            key: np.array(content[key], float)
-            for key in ("corners", "gradient")
-            if content.get(key)
-        },
+        **arrays,
     )

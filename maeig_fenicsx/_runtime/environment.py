@@ -4,6 +4,7 @@ import importlib.util
 import os
 import sys
 from collections.abc import Mapping
+from importlib import metadata
 from pathlib import Path
 
 from .signals import signals_kept
@@ -29,7 +30,7 @@ def prepare() -> None:
         os.environ.update(dict.fromkeys(THREADS, "1"))
         if "numpy" in sys.modules:
             importlib.import_module("threadpoolctl").threadpool_limits(1, user_api="blas")
-    if _is_wheel() and is_one_node(os.environ):
+    if is_one_node(os.environ) and any(metadata.distributions(name="dolfinx-solver-real")):
         # No network is needed, and the wheel's UCX can crash while it probes for one.
         os.environ.setdefault("UCX_TLS", "self,sm,tcp")
     # PETSc would answer SIGTERM and SIGPIPE with a page of errors and MPI_Abort.
@@ -48,12 +49,6 @@ def is_one_node(environment: Mapping[str, str]) -> bool:
     if "SLURM_JOB_ID" in environment:
         return environment.get("SLURM_JOB_NUM_NODES") == "1"
     return not any(name.startswith(("PMI_", "PMIX_")) for name in environment)
-
-
-def _is_wheel() -> bool:
-    spec = importlib.util.find_spec("dolfinx")
-    packages = Path((spec and spec.origin) or "").parent.parent
-    return any(packages.glob("dolfinx_solver_real-*.dist-info"))
 
 
 def _faults() -> list[str]:

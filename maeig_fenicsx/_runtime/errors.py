@@ -1,7 +1,20 @@
-"""What can go wrong, and the checks on numbers that users pass."""
+"""What can go wrong, and the checks on numbers that users pass and on the size of a request."""
 
 import math
 import numbers
+import os
+from contextlib import suppress
+
+# Environment variables raise these.
+LIMITS = {
+    "UNKNOWNS": 10_000_000,
+    "NEWTON_UNKNOWNS": 400_000,
+    "MONOTONE_NODES": 400_000,
+    "CORNERS": 10_000,
+    "FILE_MB": 500,
+    "READ_SECONDS": 8,
+    "POINTS": 10_000,
+}
 
 
 class InputError(ValueError):
@@ -44,3 +57,19 @@ def require_count(name: str, value: object, low: int, high: float = math.inf) ->
     if not whole or not low <= int(value) <= high:  # type: ignore[call-overload]
         span = f"of at least {low}" if high == math.inf else f"from {low} to {high}"
         raise InputError(f"{name} must be a whole number {span}, not {value!r}.")
+
+
+def limit(name: str) -> float:
+    text = os.environ.get(f"MAEIG_MAX_{name}", "") or str(LIMITS[name])
+    with suppress(ValueError):
+        if float(text) > 0:
+            return float(text)
+    raise InputError(f"MAEIG_MAX_{name} must be a positive number, not {text!r}.")
+
+
+def require_within(name: str, size: float, request: str, remedy: str) -> None:
+    if not size <= limit(name):
+        raise InputError(
+            f"{request}, and the limit is {limit(name):,.0f}. "
+            f"{remedy}, or raise the limit with the environment variable MAEIG_MAX_{name}."
+        )

@@ -7,7 +7,7 @@ from time import perf_counter
 
 import numpy as np
 
-from .errors import Interrupted
+from .errors import Interrupted, require_positive
 from .parallel import Comm, largest, raise_together
 
 
@@ -35,10 +35,11 @@ class Monitor:
 
     comm: Comm
     progress: Callable[[Progress], None] | None = None
-    checkpoint_seconds: float = np.inf
+    checkpoint_seconds: float | None = None
     save: Callable[[Snapshot | None], None] = lambda _: None
 
     def __post_init__(self) -> None:
+        require_positive("checkpoint_seconds", self.checkpoint_seconds, or_zero=True)
         self.seconds = {"mesh": 0.0, "compile": 0.0}
         self._began = self._last_saved = perf_counter()
         self._error: Exception | None = None
@@ -57,7 +58,8 @@ class Monitor:
 
     def pause(self, snapshot: Callable[[], Snapshot] | None = None) -> None:
         """All ranks call this where a run may save or stop, with any way to get their state."""
-        is_due = snapshot and perf_counter() - self._last_saved >= self.checkpoint_seconds
+        every = self.checkpoint_seconds
+        is_due = snapshot and every is not None and perf_counter() - self._last_saved >= every
         wishes = [bool(each) for each in (self._error, self._reason_to_stop, is_due)]
         fails, stops, saves = largest(self.comm, wishes)
         if fails:

@@ -1,15 +1,18 @@
-"""Reductions, and errors that reach every rank."""
+"""Reductions, errors that reach every rank, and communicators."""
 
+import gc
 import pickle
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 import numpy as np
 from mpi4py import MPI
 from numpy.typing import ArrayLike, NDArray
 
 Comm = MPI.Intracomm
+
+_LASTING: dict[tuple[int, ...], Comm] = {}
 
 
 def total(comm: Comm, values: ArrayLike) -> NDArray[np.float64]:
@@ -81,3 +84,41 @@ def _rest(request: MPI.Request) -> None:
     began = time.perf_counter()
     while not request.Test():
         time.sleep(min((time.perf_counter() - began) / 50, 0.01))
+
+
+def members(comm: Comm) -> tuple[int, ...]:
+    """The ranks, as the world numbers them."""
+    group, world = comm.Get_group(), MPI.COMM_WORLD.Get_group()
+    ranks = tuple(group.Translate_ranks(None, world))
+    group.Free()
+    world.Free()
+    return ranks
+
+
+def lasting(comm: Comm) -> Comm:
+    """A communicator of the same ranks that is never freed. A mesh's own goes with the mesh."""
+    if comm.size == 1:
+        return MPI.COMM_SELF
+    if (ranks := members(comm)) == tuple(range(MPI.COMM_WORLD.size)):
+        return MPI.COMM_WORLD
+    if ranks not in _LASTING:
+        _LASTING[ranks] = comm.Dup()
+    return _LASTING[ranks]
+
+
+def count_free(most: int) -> int:
+    """Up to `most`. MPICH has 2,048 communicators, and DOLFINx aborts when they run out."""
+    made: list[Comm] = []
+    with suppress(MPI.Exception):
+        while len(made) < most:
+            made.append(MPI.COMM_SELF.Dup())
+    for each in made:
+        each.Free()
+    return len(made)
+
+
+def are_free(comm: Comm, count: int) -> bool:
+    if not total(comm, count_free(count) < count):
+        return True
+    gc.collect()
+    return not total(comm, count_free(count) < count)

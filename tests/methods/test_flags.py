@@ -16,9 +16,8 @@ from support import CUBE, POLYHEDRA, assert_covers, command, read
 import maeig_fenicsx as maeig
 from maeig_fenicsx._methods.newton.flags import descent
 from maeig_fenicsx._methods.newton.flags.complex import Flags
-from maeig_fenicsx._methods.newton.flags.energy import Quotient
+from maeig_fenicsx._methods.newton.flags.energy import Quotient, WrongCurvature
 from maeig_fenicsx._methods.newton.flags.method import USUAL
-from maeig_fenicsx._methods.newton.flags.penalty import WrongCurvature
 from maeig_fenicsx._methods.newton.flags.space import FlagSpace
 
 seeds = st.integers(0, 10**6)

@@ -11,8 +11,7 @@ from maeig_fenicsx._api import begin
 from maeig_fenicsx._api.choice import choose
 from maeig_fenicsx._methods.newton.levels.spectrum import of_polyhedron
 from maeig_fenicsx._methods.newton.levels.sphere import grid, harmonics_at
-from maeig_fenicsx._methods.settings import Settings
-from maeig_fenicsx._methods.table import ARCS, FLAGS, HARMONICS, MONOTONE
+from maeig_fenicsx._methods.settings import ARCS, FLAGS, HARMONICS, MONOTONE, Settings
 from maeig_fenicsx._problems.problem import Bratu
 
 # λ times the squared volume, and its uncertainty, by a separate program at degree 96 or 128.

@@ -8,10 +8,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from maeig_fenicsx._domains.round import Oval
-from maeig_fenicsx._methods.newton.estimate import trend
+from maeig_fenicsx._methods.refinement import trend
 from maeig_fenicsx._methods.splitting.elliptic import Elliptic
 from maeig_fenicsx._methods.splitting.hessian import Hessian
-from maeig_fenicsx._methods.splitting.mesh import mesh_oval, outline
+from maeig_fenicsx._methods.splitting.mesh import coarse_cells, outline
 from maeig_fenicsx._methods.splitting.space import Space
 from maeig_fenicsx._numerics import cone
 from maeig_fenicsx._numerics.cells import Cells, gather_cells
@@ -130,7 +130,7 @@ def test_the_discrete_hessian_of_a_quadratic_is_exact_inside(comm, d):
 def test_fine_meshes_conform_and_fill_their_domain(comm, axes):
     oval = Oval(axes or [3, 1], 2 if axes else 4)
     if axes:
-        mesh = refine(comm, Cells.simplices(*mesh_oval(oval, 0.5)), 5, oval.onto_boundary)
+        mesh = refine(comm, coarse_cells(comm, oval, 0.5), 5, oval.onto_boundary)
     else:
         mesh = tile(comm, outline(oval, 0.05), 0.05)
     cells = Cells.simplices(*gather_cells(mesh))

@@ -6,8 +6,7 @@ import numpy as np
 import scipy
 
 from ..._numerics.arrays import Floats, number_rows
-from ..._runtime.errors import InputError
-from ..._runtime.limits import require_within
+from ..._runtime.errors import InputError, require_within
 from ..polytope import Polytope
 from .hull import HULL_ADVICE, deepest, dent_of, describe, describe_depth, hull_of
 from .precision import Plane, plane_of, rounding_unit
@@ -113,7 +112,7 @@ def _require_no_dent(kind: str, body: Polytope, given: Floats, names: Names) -> 
             f"The {kind} is not convex at {_place(given, names, i)}, "
             f"{describe_depth(body, body.points[i])}. Remove or correct that corner, {HULL_ADVICE}."
         )
-    body.dent = dent_of(body, body.points)
+    body.dent = dent_of(body)
 
 
 def _require_one_round(body: Polytope, given: Floats, names: Names) -> None:

@@ -15,9 +15,8 @@ from ..curved import Curved
 from ..domain import Domain
 from ..formats.pieces import DIMENSION, Piece
 from .blocks import Block
-from .boundary import are_covered, bounded_by, is_curved
 from .corners import from_points, polyhedron
-from .hull import HULL_ADVICE, describe, hull_of
+from .hull import HULL_ADVICE, are_covered, bounded_by, describe, hull_of, is_curved
 from .precision import Plane, last_digit, plane_of, rounding_unit
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import scipy
 
-from .pieces import SHAPE_BY_NODES, Numbered, Piece, Unreadable, refused, unknown_cells
+from .pieces import Numbered, Piece, Unreadable, refused, unknown_cells
 from .source import Source, at_line, real
 
 # An element's name is its family, its number of nodes, and letters for its variant.
@@ -18,6 +18,11 @@ LOWER = (
     r"T[23]D|B[23]\d|PIPE|ELBOW|FRAME|R2D|RB[23]D|RAX|D?SAX\d|MG?AX|SFMG?AX|F2D|FAX|(DCC?|AC)1D|"
     r"MASS|ROTARYI|SPRING|DASHPOT|CONN[23]D|D?GAP|DCOUP|JOINT|HEATCAP|ITS"
 )
+# By dimension, the shapes that have each number of nodes.
+SHAPE_BY_NODES = {
+    2: {3: "tri", 6: "tri", 4: "quad", 8: "quad", 9: "quad"},
+    3: {4: "tet", 10: "tet", 5: "pyramid", 6: "prism", 15: "prism", 8: "hex", 20: "hex"},
+}
 # These make or move nodes or elements.
 GENERATORS = (
     *("NGEN", "NFILL", "NCOPY", "NMAP", "ELGEN", "ELCOPY", "IMPORT", "IMPERFECTION"),

@@ -10,7 +10,7 @@ from typing import Any
 
 from .gmsh_files import from_gmsh
 from .pieces import Piece, Unreadable, damaged, refused, require_count, unknown_cells
-from .source import Source, numbered_lines
+from .source import Source, numbered_lines, parse_xml
 from .tables import MEDIT_SHAPES
 
 Reader = Callable[[Source], list[Piece]]
@@ -106,7 +106,7 @@ def read_flac3d(source: Source) -> list[Piece]:
 
 
 def read_dolfin(source: Source) -> list[Piece]:
-    meshes = list(source.xml().iter("mesh"))
+    meshes = list(parse_xml(source.data()).iter("mesh"))
     if len(meshes) != 1:
         raise Unreadable(f"it has {len(meshes)} <mesh> elements. It needs exactly one")
     for tag in ("vertices", "cells"):

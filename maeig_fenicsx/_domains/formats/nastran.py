@@ -6,9 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
-from .pieces import UPRIGHTS_FIRST, Numbered, Piece, Unreadable, damaged, refused, unknown_cells
+from .pieces import Numbered, Piece, Unreadable, damaged, refused, unknown_cells
 from .source import Source, at_line
 
+# The nodes of a hexahedron that lists its upright edges before its top ones, in VTK's order.
+UPRIGHTS_FIRST = (*range(12), 16, 17, 18, 19, 12, 13, 14, 15)
 # For each card: the shape, its corners, and its grid fields in VTK's order.
 _KINDS = {
     "CTRIA3 CTRIAR CTRAX3 CPLSTN3 CPLSTS3": ("triangle", 3, range(3)),

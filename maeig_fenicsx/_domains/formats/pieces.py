@@ -11,27 +11,21 @@ import numpy as np
 
 from .polygons import triangulate, turns
 
-# Each shape's dimension, and the other names that formats have for it.
+# Each shape's dimension, its corners or 0 for any number, and its other names.
 SHAPES = {
-    "point": (0, "vertex polyvertex"),
-    "line": (1, "edge polyline interval lineseg"),
-    "triangle": (2, "tri"),
-    "quadrilateral": (2, "quad"),
-    "polygon": (2, ""),
-    "tetrahedron": (3, "tet tetra"),
-    "hexahedron": (3, "hex brick"),
-    "prism": (3, "wedge"),
-    "pyramid": (3, ""),
+    "point": (0, 0, "vertex polyvertex"),
+    "line": (1, 0, "edge polyline interval lineseg"),
+    "triangle": (2, 3, "tri"),
+    "quadrilateral": (2, 4, "quad"),
+    "polygon": (2, 0, ""),
+    "tetrahedron": (3, 4, "tet tetra"),
+    "hexahedron": (3, 8, "hex brick"),
+    "prism": (3, 6, "wedge"),
+    "pyramid": (3, 5, ""),
 }
-DIMENSION = {shape: dimension for shape, (dimension, _) in SHAPES.items()}
-SYNONYMS = {name: shape for shape, (_, names) in SHAPES.items() for name in names.split()}
-# By dimension, the shapes that have each number of nodes.
-SHAPE_BY_NODES = {
-    2: {3: "tri", 6: "tri", 4: "quad", 8: "quad", 9: "quad"},
-    3: {4: "tet", 10: "tet", 5: "pyramid", 6: "prism", 15: "prism", 8: "hex", 20: "hex"},
-}
-# The nodes of a hexahedron that lists its upright edges before its top ones, in VTK's order.
-UPRIGHTS_FIRST = (*range(12), 16, 17, 18, 19, 12, 13, 14, 15)
+DIMENSION = {shape: dimension for shape, (dimension, _, _) in SHAPES.items()}
+CORNERS = {shape: corners for shape, (_, corners, _) in SHAPES.items()}
+SYNONYMS = {name: shape for shape, (_, _, names) in SHAPES.items() for name in names.split()}
 # Beyond this many runs of like cells, the file's order is given up for speed.
 MOST_RUNS = 2000
 

@@ -93,9 +93,6 @@ class Source:
     def text(self, path: Path | None = None) -> str:
         return re.sub(r"\r+\n?", "\n", self.data(path).decode("utf-8", "replace").rstrip("\x1a"))
 
-    def xml(self, path: Path | None = None) -> ElementTree.Element:
-        return parse_xml(self.data(path))
-
     def copy(self, content: str | bytes, suffix: str) -> Path:
         """A file for a library to read, with nothing beside it."""
         path = self.scratch / f"copy{suffix}"

@@ -5,17 +5,9 @@ import re
 
 import numpy as np
 
-from .pieces import (
-    SHAPE_BY_NODES,
-    UPRIGHTS_FIRST,
-    Numbered,
-    Piece,
-    Unreadable,
-    damaged,
-    refused,
-    require_count,
-    unknown_cells,
-)
+from .abaqus import SHAPE_BY_NODES
+from .nastran import UPRIGHTS_FIRST
+from .pieces import Numbered, Piece, Unreadable, damaged, refused, require_count, unknown_cells
 from .source import Source, at_line, numbered_lines, real, table, uncommented
 
 MEDIT_CELLS = {

@@ -146,7 +146,8 @@ def pieces_of(data: Any) -> list[Piece]:
     from vtkmodules.vtkFiltersCore import vtkAppendFilter
 
     if data.IsA("vtkDataObjectTree"):
-        return [piece for leaf in _leaves(data) for piece in pieces_of(leaf)]
+        children = map(data.GetChild, range(data.GetNumberOfChildren()))
+        return [piece for child in children if child is not None for piece in pieces_of(child)]
     if not data.IsA("vtkDataSet"):
         raise refused(f"the VTK data type {data.GetClassName()}")
     if not data.GetNumberOfPoints():
@@ -176,14 +177,6 @@ def pieces_of(data: Any) -> list[Piece]:
         size, number = divmod(int(kinds[run[0]]), 256)
         _add(piece, grid, number, run, nodes[offsets[run, None] + np.arange(size)])
     return [piece]
-
-
-def _leaves(tree: Any) -> Iterator[Any]:
-    cursor = tree.NewTreeIterator()
-    cursor.InitTraversal()
-    while not cursor.IsDoneWithTraversal():
-        yield cursor.GetCurrentDataObject()
-        cursor.GoToNextItem()
 
 
 def _add(piece: Piece, grid: Any, number: int, run: np.ndarray, cells: np.ndarray) -> None:

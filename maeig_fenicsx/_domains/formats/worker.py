@@ -40,7 +40,8 @@ def _answer(folder: str, name: str, path: str, most_bytes: str, seconds: str) ->
 
 if __name__ == "__main__":
     builtins.__import__ = _untimed_import
-    # With an empty module in the package's place, this folder loads without DOLFINx or MPI.
-    sys.modules["maeig_fenicsx"] = package = types.ModuleType("maeig_fenicsx")
-    package.__path__ = [str(Path(__file__).parents[2])]
+    # With an empty module in each package's place, this folder loads without DOLFINx or MPI.
+    for height, name in enumerate(("maeig_fenicsx._domains", "maeig_fenicsx"), 1):
+        sys.modules[name] = package = types.ModuleType(name)
+        package.__path__ = [str(Path(__file__).parents[height])]
     Path(sys.argv[1], "answer").write_bytes(pickle.dumps(_answer(*sys.argv[1:])))

@@ -9,34 +9,10 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from .pieces import DIMENSION, Piece, damaged, refused, require_count, shape_of, unknown_cells
-from .source import Source
+from .pieces import CORNERS, Piece, damaged, refused, require_count, shape_of, unknown_cells
+from .source import Source, parse_xml
 
-# A mixed topology's codes. A count of 0 means that the cell gives its own.
-MIXED = {
-    1: ("point", 0),
-    2: ("line", 0),
-    3: ("polygon", 0),
-    4: ("triangle", 3),
-    5: ("quadrilateral", 4),
-    6: ("tetrahedron", 4),
-    7: ("pyramid", 5),
-    8: ("prism", 6),
-    9: ("hexahedron", 8),
-    34: ("line", 3),
-    35: ("quadrilateral", 9),
-    36: ("triangle", 6),
-    37: ("quadrilateral", 8),
-    38: ("tetrahedron", 10),
-    39: ("pyramid", 13),
-    40: ("prism", 15),
-    41: ("prism", 18),
-    48: ("hexahedron", 20),
-    50: ("hexahedron", 27),
-}
-CORNERS = dict(reversed(MIXED.values()))
 LETTERS = {"Float": "f", "Int": "i", "UInt": "u"}
-DEEPEST = 40
 
 
 class Node(NamedTuple):
@@ -51,10 +27,13 @@ class Node(NamedTuple):
 
 
 def read(source: Source) -> list[Piece]:
-    root = source.xml()
+    root = parse_xml(source.data())
     if root.tag != "Xdmf":
         raise damaged(f"it holds <{root.tag}>, and not <Xdmf>")
-    return list(_Document(source).pieces(Node(root, root, source.path), "", 0))
+    try:
+        return list(_Document(source).pieces(Node(root, root, source.path), ""))
+    except RecursionError:
+        raise damaged("its includes or references form a loop") from None
 
 
 class _Document:
@@ -64,15 +43,14 @@ class _Document:
         self._roots: dict[Path, Element] = {}
         self._geometries: dict[Element, np.ndarray] = {}
 
-    def pieces(self, node: Node, step: str, depth: int) -> Iterator[Piece]:
-        _require_no_loop(depth)
+    def pieces(self, node: Node, step: str) -> Iterator[Piece]:
         kind = node.get("GridType", default="Uniform").lower()
         if kind == "subset":
             raise refused(f"the Subset grid {node.get('Name')!r}")
         inner = [*self._children(node, "Domain"), *self._children(node, "Grid")]
         is_series = node.get("CollectionType").lower() == "temporal"
         for index, child in enumerate(inner):
-            yield from self.pieces(child, f"time step {index}" if is_series else step, depth + 1)
+            yield from self.pieces(child, f"time step {index}" if is_series else step)
         if node.element.tag == "Grid" and kind == "uniform" and not inner:
             parts = [self._children(node, tag) for tag in ("Topology", "Geometry")]
             if [len(part) for part in parts] != [1, 1]:
@@ -82,33 +60,31 @@ class _Document:
                 self._seen.add(key)
                 yield self._add_cells(Piece(self._points(geometry), step), topology)
 
-    def _children(self, node: Node, tag: str, depth: int = 0) -> list[Node]:
+    def _children(self, node: Node, tag: str) -> list[Node]:
         found = []
         for child in node.element:
             if child.tag == tag or child.tag.endswith("}include"):
-                targets = self._resolved(node._replace(element=child), depth)
+                targets = self._resolved(node._replace(element=child))
                 found += [target for target in targets if target.element.tag == tag]
                 if tag == "Grid" and any(t.element.tag == "Xdmf" for t in targets):
                     found += targets
         return found
 
-    def _resolved(self, node: Node, depth: int) -> list[Node]:
+    def _resolved(self, node: Node) -> list[Node]:
         """What an include or a reference stands for, or else the element itself."""
-        _require_no_loop(depth)
         if node.element.tag.endswith("}include"):
             pointer = node.get("xpointer")
             if name := node.get("href"):
                 path = self._source.named(name, node.path)
                 if path not in self._roots:
-                    self._roots[path] = self._source.xml(path)
+                    self._roots[path] = parse_xml(self._source.data(path))
                 node = Node(self._roots[path], self._roots[path], path)
         elif pointer := node.get("Reference"):
             pointer = (node.element.text or "") if pointer == "XML" else pointer
         else:
             return [node]
         targets = _select(node.root, pointer.strip()) if pointer else [node.root]
-        resolved = (self._resolved(node._replace(element=each), depth + 1) for each in targets)
-        return [found for nodes in resolved for found in nodes]
+        return [found for each in targets for found in self._resolved(node._replace(element=each))]
 
     def _points(self, geometry: Node) -> np.ndarray:
         if geometry.element not in self._geometries:
@@ -133,7 +109,7 @@ class _Document:
         if topology.get("Order"):
             raise refused("a topology with an Order of its own")
         shape = kind.lower() if kind.lower() == "mixed" else shape_of(kind)
-        if DIMENSION.get(shape, 3) < 2:
+        if shape in ("point", "line"):
             return piece
         items = self._children(topology, "DataItem")
         require_count("data item in a topology", 1, len(items))
@@ -184,17 +160,15 @@ class _Document:
         return np.reshape(values, shape or values.shape)
 
 
-def _require_no_loop(depth: int) -> None:
-    if depth > DEEPEST:
-        raise damaged("its includes or references form a loop")
-
-
 def _mixed(data: list[int], base: int) -> Iterator[tuple[str, list[int]]]:
-    at = 0
+    from meshio.xdmf.common import xdmf_idx_to_meshio_type
+
+    names, at = xdmf_idx_to_meshio_type | {3: "polygon"}, 0
     while at < len(data):
-        if data[at] not in MIXED:
+        if data[at] not in names:
             raise unknown_cells(f"{data[at]} in a mixed topology")
-        (shape, count), at = MIXED[data[at]], at + 1
+        shape, at = names[data[at]], at + 1
+        count = int(re.sub(r"\D", "", shape) or CORNERS[shape_of(shape)])
         if not count and at < len(data):
             count, at = data[at], at + 1
         if count <= 0 or at + count > len(data):

@@ -7,8 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..._runtime.errors import InputError
-from ..._runtime.limits import limit, require_within
+from ..._runtime.errors import InputError, limit, require_within
 from ..._runtime.script import run_script
 from ..convex.corners import from_array, from_points
 from ..convex.covered import from_pieces

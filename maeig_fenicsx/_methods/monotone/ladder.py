@@ -7,7 +7,7 @@ from copy import copy
 import numpy as np
 from mpi4py import MPI
 
-from ..._domains.domain import Domain
+from ..._domains import Domain
 from ..._numerics.arrays import Floats, Ints
 from ..._numerics.element import SIMPLEX, quadrature
 from ..._problems.problem import Problem, scale_to_level

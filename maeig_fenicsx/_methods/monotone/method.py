@@ -11,7 +11,7 @@ import numpy as np
 from ..._numerics.arrays import Floats
 from ..._numerics.element import SIMPLEX, lagrange
 from ..._numerics.field import Field
-from ..._runtime.limits import require_within
+from ..._runtime.errors import require_within
 from ..._runtime.parallel import each_on_root, on_root, share
 from ..method import Proof, Seed, Solution, sample
 from ..refinement import Refining
@@ -27,17 +27,14 @@ class Monotone(Refining):
 
     def prepare(self) -> None:
         n, h = self.domain.dimension, self.settings.h
-        self.default_aim, self._counts = DEFAULT_AIM[n], policy.regular_counts(n)
+        self.aim, self.has_fixed_stages = self.settings.rtol or DEFAULT_AIM[n], h is not None
+        self._counts = policy.regular_counts(n)
         count = float(self.domain.volume / np.float64(h) ** n) if h else self._counts[0]
         request = f"monotone would need {count:.2g} nodes"
         require_within("MONOTONE_NODES", count, request, "Choose a larger h")
         if h:
             self._counts, self.loosest = policy.counts_up_to(count, n), np.inf
         self._ladder = Ladder(self.domain, self.problem)
-
-    @property
-    def has_fixed_stages(self) -> bool:
-        return self.settings.h is not None
 
     def iterates(self, level: float, seed: Seed, step_tol: float | None) -> Iterator[Solution]:
         """A lattice's own tolerance is already small enough to be differenced."""

@@ -5,9 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import ConvexHull, KDTree
 
-from ..._domains.curved import Curved
-from ..._domains.domain import Domain
-from ..._domains.polytope import Polytope
+from ..._domains import Curved, Domain, Polytope
 from ..._numerics.arrays import Floats, number_rows
 
 # Up to so many corners are kept on every lattice. More may stand out by this times h².

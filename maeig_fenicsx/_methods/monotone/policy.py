@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ..._runtime.limits import limit
+from ..._runtime.errors import limit
 
 # By dimension: the boxes along a side of the coarsest lattice, and their growth to the next.
 # The lattice before gives a better start, and a worse estimate, the nearer that is to 1.

@@ -7,10 +7,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ... import _checker
-from ..._domains.curved import Curved
-from ..._domains.domain import Domain
-from ..._domains.polytope import Polytope
-from ..._domains.round import Oval, Ruled
+from ..._domains import Curved, Domain, Oval, Polytope, Ruled
 from ..._runtime.errors import Breakdown
 from ..._runtime.monitor import Progress
 from ..method import Proof, power_of, size_exponent

@@ -48,7 +48,7 @@ class Elliptic:
         )
         self._x, self._b = self._matrix.createVecs()
         self._shift = np.zeros(space.size)
-        self._step = LinearSolver("elliptic", self._matrix, {**CG, **JACOBI})
+        self._step = LinearSolver("elliptic", self._matrix, CG | JACOBI)
         self._wasted, self._usual = RENEWAL_COST, 0
 
     def assemble(self, p: Floats, epsilon: float, tau: float = np.inf) -> None:

@@ -7,6 +7,8 @@ from typing import Any
 
 import ufl
 
+from ..._numerics.cone import PLACES
+
 Expression = Any
 
 # The vertex rule lumps the mass, and one point is exact for the other integrands.
@@ -19,10 +21,7 @@ def components(d: int) -> list[tuple[int, int]]:
 
 
 def symmetric(upper: Expression, d: int) -> Expression:
-    index = components(d).index
-    return ufl.as_matrix(
-        [[upper[index((min(i, j), max(i, j)))] for j in range(d)] for i in range(d)]
-    )
+    return ufl.as_matrix([[upper[place] for place in row] for row in PLACES[d]])
 
 
 def mass(v: Expression) -> ufl.Form:

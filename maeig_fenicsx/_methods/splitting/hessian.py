@@ -8,18 +8,11 @@ from dolfinx.fem.petsc import assemble_matrix
 from petsc4py import PETSc
 
 from ..._numerics.arrays import Floats
-from ..._numerics.ksp import KspOptions, LinearSolver
+from ..._numerics.ksp import LinearSolver
 from ..._runtime.parallel import Comm
 from . import forms
+from .elliptic import CG, JACOBI
 from .space import Space
-
-# Both matrices are close to the mass matrix, whatever h is.
-OPTIONS: KspOptions = {
-    "ksp_type": "cg",
-    "ksp_norm_type": "natural",
-    "ksp_initial_guess_nonzero": 1,
-    "pc_type": "jacobi",
-}
 
 
 class Hessian:
@@ -39,11 +32,12 @@ class Hessian:
 
         weight = dolfinx.fem.Constant(mesh, c)
         operator = space.compile(forms.smoothing(space.trial, space.test, weight, d))
+        # Both matrices are close to the mass matrix whatever h is, so Jacobi serves.
         self._solvers = []
         for name, conditions in (("hessian0", fixed), ("hessian", [])):
             matrix = assemble_matrix(operator, conditions)
             copies = [[matrix if row == column else None for column in pairs] for row in pairs]
-            self._solvers.append(LinearSolver(name, _joined(space.comm, copies), OPTIONS))
+            self._solvers.append(LinearSolver(name, _joined(space.comm, copies), CG | JACOBI))
         self._shape, self._mass = (len(pairs), space.size), np.tile(space.mass, len(pairs))
         # Each solver's last solution, and the one before.
         self._last, self._earlier = ([np.zeros_like(self._mass)] * 2 for _ in range(2))

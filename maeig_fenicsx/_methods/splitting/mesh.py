@@ -5,17 +5,13 @@ import math
 import dolfinx
 import numpy as np
 
-from ..._domains.curved import Curved
-from ..._domains.domain import Domain
-from ..._domains.polytope import Polyhedron, Polytope
-from ..._domains.round import Oval
+from ..._domains import Curved, Domain, Oval, Polyhedron, Polytope
 from ..._numerics.arrays import Floats
 from ..._numerics.cells import Cells, gather_boundary, gather_cells
 from ..._numerics.mesher import Simplices, mesh_ellipsoid, mesh_polygon, mesh_polyhedron
 from ..._numerics.subdivide import refine, subdivide
 from ..._numerics.tiling import tile
-from ..._runtime.errors import InputError
-from ..._runtime.limits import require_within
+from ..._runtime.errors import InputError, require_within
 from ..._runtime.parallel import Comm, on_root
 
 DEFAULT_CUTS = {2: 40, 3: 10}
@@ -45,7 +41,7 @@ def build(comm: Comm, domain: Domain, h: float | None) -> tuple[dolfinx.mesh.Mes
         if cuts > 1 and isinstance(domain, Oval) and d == 2:
             return tile(comm, outline(domain, h), h), h
         snap = domain.onto_boundary if isinstance(domain, Oval) else None
-        return refine(comm, _coarse(comm, domain, h * cuts), cuts, snap), h
+        return refine(comm, coarse_cells(comm, domain, h * cuts), cuts, snap), h
 
     size = _size(domain, len(given))
     cuts = 1
@@ -75,13 +71,16 @@ def _checked_cells(domain: Domain, h: float) -> float:
     return cells
 
 
-def _coarse(comm: Comm, domain: Domain, size: float) -> Cells:
+def coarse_cells(comm: Comm, domain: Domain, size: float) -> Cells:
     # Gmsh's tolerances presume a model of about unit size.
     centre, scale = domain.frame.centre, domain.radius
 
-    def generate() -> tuple[np.ndarray, np.ndarray]:
+    def generate() -> Simplices:
         if isinstance(domain, Oval):
-            return mesh_oval(Oval(list(domain.axes / scale), domain.exponent), size / scale)
+            oval = Oval(list(domain.axes / scale), domain.exponent)
+            if oval.dimension == 2:
+                return mesh_polygon(outline(oval, size / scale), size / scale, whole=True)
+            return mesh_ellipsoid(oval.axes, size / scale)
         assert isinstance(domain, Polytope)
         corners = (domain.corners - centre) / scale
         if isinstance(domain, Polyhedron):
@@ -94,12 +93,6 @@ def _coarse(comm: Comm, domain: Domain, size: float) -> Cells:
 
 def _has_inside(mesh: dolfinx.mesh.Mesh) -> bool:
     return bool(len(gather_boundary(mesh)[0]) < mesh.topology.index_map(0).size_global)
-
-
-def mesh_oval(oval: Oval, size: float) -> Simplices:
-    if oval.dimension == 2:
-        return mesh_polygon(outline(oval, size), size, whole=True)
-    return mesh_ellipsoid(oval.axes, size)
 
 
 def outline(oval: Oval, size: float) -> Floats:

@@ -35,9 +35,6 @@ class _Constant(Problem):
     def g(self, u: Floats) -> Floats:
         return np.ones_like(u)
 
-    def G(self, u: Floats) -> Floats:
-        return -u
-
 
 class Splitting(Method):
     def prepare(self) -> None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from mpi4py import MPI
 
-from ..._domains.domain import Domain
+from ..._domains import Domain
 from ..._numerics.arrays import gauss
 from ..._problems.problem import Power, Problem, scale_to_level
 from ..settings import Scheme

@@ -11,7 +11,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from ...._domains.polytope import Polyhedron
+from ...._domains import Polyhedron
 from ...._numerics.arrays import Bools, Floats, Ints, number_rows
 
 # An edge this short is a corner, and one about this shallow is none. As edges they would cost more

@@ -13,11 +13,11 @@ from functools import cached_property
 
 import numpy as np
 
+from ...._numerics import cone
 from ...._numerics.arrays import Floats, Ints
 from ...._runtime.parallel import share, total
-from .basis import COUNTS, HESSIAN, JETS, SLOPES, UPPER, VALUE, WALL, WALL_SLOPE
+from .basis import COLUMNS, COUNTS, HESSIAN, JETS, ROWS, SLOPES, UPPER, VALUE, WALL, WALL_SLOPE
 from .measure import Measure, stratum
-from .penalty import WrongCurvature
 from .space import FlagSpace
 from .system import System
 
@@ -90,7 +90,7 @@ class Quotient:
         rows = np.einsum("jfep,jpk->fpek", outward, np.array(tables))
         # A flag that meets its own mirror image has half as many such walls.
         volumes = self._volumes[pairs].sum(axis=1) / (1 + (one == other[one]))
-        volumes *= KINK_PENALTY + SMALL_WALL_PENALTY / measure.wall_areas(wall)[one] ** 2
+        volumes *= KINK_PENALTY + SMALL_WALL_PENALTY / measure.wall_areas[wall, one] ** 2
         rows *= np.sqrt(np.outer(volumes, areas))[:, :, None, None]
         width = 2 * tables[0].shape[1]
         dofs = space.dofs[:, *near][pairs].reshape(len(one), width)
@@ -152,3 +152,27 @@ class Quotient:
             return basis.blocks(densities)
 
         self.system.assemble(((flags, half(flags)) for flags in self._chunks()), penalties.kinks)
+
+
+class WrongCurvature:
+    """Σ weight · max(μ, 0)², over the eigenvalues μ of Hessians [upper entry, ...].
+
+    The derivatives are by the upper entries, at the points `where` the Hessian is not negative.
+    """
+
+    def __init__(self, hessians: Floats, weights: Floats) -> None:
+        self.where = cone.is_outside(-hessians) & (weights > 0)
+        self._entries, self._weights = hessians[:, self.where], 2 * weights[self.where]
+
+    def gradient(self) -> Floats:
+        return cone.project(self._entries.copy()) * COUNTS[:, None] * self._weights
+
+    def hessian(self) -> Floats:
+        curvatures, axes = np.linalg.eigh(self._entries.T[:, cone.PLACES[3]])
+        # The divided differences of max(μ, 0).
+        pairs = curvatures[:, [ROWS, COLUMNS]]
+        slopes = self._weights[:, None] * pairs.clip(0).sum(1) / (np.abs(pairs).sum(1) + 1e-300)
+        # How each upper entry changes the matrix in its own axes.
+        rows, columns = axes[:, ROWS] * COUNTS[:, None] / 2, axes[:, COLUMNS]
+        turned = rows[..., ROWS] * columns[..., COLUMNS] + rows[..., COLUMNS] * columns[..., ROWS]
+        return (turned * (slopes * COUNTS)[:, None]) @ turned.swapaxes(1, 2)

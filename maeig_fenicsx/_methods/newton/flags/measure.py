@@ -32,6 +32,9 @@ class Measure:
         edges = np.diff(centres, axis=1)
         self.sizes, self.copies = np.abs(np.linalg.det(edges)), copies
         self.metric = np.linalg.inv(edges @ edges.swapaxes(1, 2))
+        # Of the walls' normals, as [wall, flag].
+        self._lengths = np.sqrt(np.einsum("wa,fab,wb->wf", NORMALS, self.metric, NORMALS))
+        self.wall_areas = self.sizes * self._lengths / 2
         grid = np.array(np.meshgrid(*basis.points, indexing="ij"))
         self.c, is_free = grid.cumprod(axis=0), grid < 1
         self._is_tangential = (is_free[ROWS] & is_free[COLUMNS])[:, None].astype(float)
@@ -58,15 +61,9 @@ class Measure:
         slopes = np.einsum("ofa,arst,ja->ojfrst", frames, c[2] / c, NORMALS)
         return slopes.reshape(-1, len(fixed), *slopes.shape[1:])
 
-    def _lengths(self, wall: int) -> Floats:
-        return np.sqrt(NORMALS[wall] @ self.metric @ NORMALS[wall])
-
-    def wall_areas(self, wall: int) -> Floats:
-        return self.sizes * self._lengths(wall) / 2
-
     def outward(self, wall: int) -> Floats:
         """What turns the slope jets on a wall into the derivative along its unit normal."""
-        return self._slopes[wall,][0, 0] * self._lengths(wall)[:, None, None, None]
+        return self._slopes[wall,][0, 0] * self._lengths[wall, :, None, None, None]
 
     def _tangential(self, jets: Floats, flags: Ints) -> tuple[Floats, Floats, Floats]:
         """The weights, and the determinant and cofactors of the Hessian along each stratum."""

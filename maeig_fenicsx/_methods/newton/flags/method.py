@@ -6,15 +6,13 @@ from functools import cache, partial
 
 import numpy as np
 
-from ...._domains.polytope import Polyhedron
+from ...._domains import Polyhedron
 from ...._numerics.arrays import Floats
 from ...._problems.problem import Power
-from ...._runtime.errors import Breakdown
-from ...._runtime.limits import limit, require_within
+from ...._runtime.errors import Breakdown, limit, require_within
 from ...method import Seed, Solution
-from ...refinement import ROUNDING, Refining
+from ...refinement import ROUNDING, Refining, trend
 from ...settings import Settings
-from ..estimate import trend
 from .complex import Flags
 from .descent import LEAST_VISCOSITY, descend
 from .energy import Penalties, Quotient, Trial
@@ -65,8 +63,6 @@ def _firmly_if_need_be(
 class FlagElements(Refining):
     """A state's w has unit norm on the round domain, and is whole on every rank."""
 
-    default_aim = DEFAULT_AIM
-
     @staticmethod
     def fitting(domain: Polyhedron, settings: Settings) -> Flags | None:
         """The flags, unless they would not come near the aim."""
@@ -77,13 +73,15 @@ class FlagElements(Refining):
 
     def prepare(self) -> None:
         assert isinstance(self.domain, Polyhedron) and isinstance(self.problem, Power)
-        flags, self._q = _flags(self.domain, self.settings), self.problem.q
+        settings, self._q = self.settings, self.problem.q
+        flags = _flags(self.domain, settings)
         assert flags
-        self._flags, self._last = flags, self.settings.degree or _last_degree(flags, self.settings)
+        self._flags, self._last = flags, settings.degree or _last_degree(flags, settings)
         unknowns = _unknowns(flags, self._last)
         request = f"newton's matrix would be as large as that of {unknowns:.2g} unknowns"
         require_within("NEWTON_UNKNOWNS", unknowns, request, "Choose a lower degree")
-        self.outline_error = SENSITIVITY * flags.distortion
+        self.aim, self.outline_error = settings.rtol or DEFAULT_AIM, SENSITIVITY * flags.distortion
+        self.has_fixed_stages = settings.degree is not None
 
     def _energy(self, degree: int, extra_points: int) -> Quotient:
         space = FlagSpace(self.comm, self._flags, degree, self._q, degree + extra_points)

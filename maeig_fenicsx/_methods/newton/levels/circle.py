@@ -11,9 +11,8 @@ from numpy.polynomial import legendre
 from scipy import sparse
 from scipy.linalg import LinAlgError, cho_solve_banded, cholesky_banded
 
-from ...._numerics.arrays import Floats, Ints
+from ...._numerics.arrays import Floats, Ints, Operator
 from ...._runtime.errors import Breakdown
-from .quotient import Operator
 from .radial import INNER, TOP, Profiles
 
 
@@ -85,6 +84,7 @@ class Circle:
         self._stiffness = sparse.csr_array((entries, np.array(places, int)), (size, size))
 
     def fields(self, c: Floats) -> list[Floats]:
+        """h, and then W."""
         # Taking the rises first keeps the digits of a tiny arc.
         slopes = self._stiffness @ _rises(c)
         return [c, (self._ends[:, None] * c + _kinks(slopes)) / self.weights[:, None]]
@@ -111,7 +111,7 @@ class Circle:
         return pulls * np.sin(arcs.widths)[:, None]
 
     def preconditioner(self, profiles: Profiles, bend: Floats, tension: Floats) -> Operator:
-        """The same form for linear elements between the nodes. The top, a point, borders it."""
+        """The form for linear elements between the nodes. The top, a point, borders it."""
         pairs = (profiles.speeds[:, None] * profiles.speeds).reshape(-1, len(profiles.s))
         blocks = (self.load(bend) @ pairs.T).reshape(-1, profiles.size, profiles.size)
         mass = profiles.values * tension @ profiles.values.T

@@ -1,7 +1,9 @@
 """Arcs of the circle of normals, each with a degree, that leave about the same error.
 
 A flat side of length ℓ makes h singular at its normal. What lies within an angle r of it is worth
-about ℓ² r^γ of log λ, and polynomials on an arc converge as fast as that normal is far away.
+about ℓ² r^γ of log λ, and polynomials on an arc converge as fast as that normal is far away:
+by Bernstein, each degree gains e^(2ρ) on a singularity x widths off, where cosh ρ = 1 + 2x if it
+lies beyond an end, and sinh ρ = 2x if it lies in the complex plane.
 """
 
 import numpy as np
@@ -51,7 +53,7 @@ def graded(
             _degrees(lengths, widths, error / len(cuts), exponent) for lengths in (behind, ahead)
         )
         singular = np.maximum(for_start, for_end)
-        smooth = _falls_to(smooth_error / (2 * np.pi), SMOOTH_REACH / widths, imaginary=True)
+        smooth = np.log(2 * np.pi / smooth_error) / (2 * np.arcsinh(2 * SMOOTH_REACH / widths))
         needed = np.maximum(singular, smooth)
         is_cut = (widths > widest) | ((needed > highest) & (widths > 1e3 * NARROWEST))
         if not is_cut.any():
@@ -67,11 +69,5 @@ def _degrees(lengths: Floats, widths: Floats, error: float, exponent: float) -> 
     touching = (lengths[0] ** 2 * widths**exponent / error) ** (0.5 / exponent)
     distances = REACHES[:-1, None]
     sizes = np.diff(lengths, axis=0) ** 2 * widths**exponent * (1 + distances) ** (exponent - 1)
-    distant = _falls_to(error / np.maximum(sizes, error), distances, imaginary=False)
+    distant = np.log(np.maximum(sizes / error, 1)) / (2 * np.arccosh(1 + 2 * distances))
     return np.maximum(touching, distant.max(axis=0))
-
-
-def _falls_to(share: Floats | float, distance: Floats, *, imaginary: bool) -> Floats:
-    """The degree that leaves this share of a singularity, so many widths away. (Bernstein)"""
-    rate = np.arcsinh(2 * distance) if imaginary else np.arccosh(1 + 2 * distance)
-    return -np.log(share) / (2 * rate)

@@ -2,34 +2,40 @@
 
 from abc import abstractmethod
 from functools import cache, partial
+from typing import NamedTuple
 
 import numpy as np
 
-from ...._domains.curved import Curved
-from ...._domains.polytope import Polyhedron
-from ...._domains.round import Oval
+from ...._domains import Curved, Oval, Polyhedron
 from ...._numerics.field import Field
-from ...._runtime.limits import limit, require_within
+from ...._runtime.errors import limit, require_within
 from ...method import Seed, Solution, sample
-from ...refinement import ROUNDING, Refining
-from ..estimate import trend
+from ...refinement import ROUNDING, Refining, trend
 from .quotient import State
 from .sets import LevelSets
 
-# By stage, where every digit can be had: the degree in s, and the error to aim for. The degree
-# leaves about that error on a square.
+
+class Stage(NamedTuple):
+    #: Where every digit can be had: the degree in s, and the error that it leaves on a square.
+    degree: int
+    error: float
+    #: On a solid with edges: the highest degree K of the harmonics, and the degree in s.
+    harmonics: int
+    solid_degree: int
+
+
 STAGES = {
-    2: (4, 1e-1),
-    3: (6, 3e-3),
-    4: (8, 2e-4),
-    5: (12, 1e-5),
-    6: (16, 1e-6),
-    7: (20, 1e-7),
-    8: (26, 1e-8),
-    9: (32, 1e-9),
-    10: (40, 1e-10),
-    11: (48, 1e-11),
-    12: (56, 1e-12),
+    2: Stage(4, 1e-1, 8, 4),
+    3: Stage(6, 3e-3, 12, 5),
+    4: Stage(8, 2e-4, 16, 6),
+    5: Stage(12, 1e-5, 24, 7),
+    6: Stage(16, 1e-6, 32, 8),
+    7: Stage(20, 1e-7, 48, 9),
+    8: Stage(26, 1e-8, 64, 11),
+    9: Stage(32, 1e-9, 96, 15),
+    10: Stage(40, 1e-10, 128, 19),
+    11: Stage(48, 1e-11, 160, 23),
+    12: Stage(56, 1e-12, 192, 27),
 }
 FIRST_STAGE, LAST_STAGE = min(STAGES), max(STAGES)
 # A solid with no axis goes beyond this stage only for a tolerance that is asked for, and in reach.
@@ -55,7 +61,8 @@ class LevelElements(Refining):
         #: What the stages must resolve on the round domain.
         self.size = max((settings.h or np.inf) / length, 1e-12)
         is_quick = domain.dimension == 2 or isinstance(domain, Oval)
-        self.default_aim = 1e-6 if is_quick else 1e-4
+        self.aim = settings.rtol or (1e-6 if is_quick else 1e-4)
+        self.has_fixed_stages = settings.degree is not None
 
         unknowns = self.unknowns(settings.degree or FIRST_STAGE + 2)
         request = f"newton would need {unknowns:.2g} unknowns"

@@ -34,11 +34,11 @@ class ArcElements(LevelElements):
 
     def _degree(self, stage: int) -> int:
         """That in s, whose error falls about as its eighth power."""
-        return min(int(STAGES[stage][0] / min(self.size, 1) ** 0.5), STAGES[LAST_STAGE][0])
+        return min(int(STAGES[stage].degree / min(self.size, 1) ** 0.5), STAGES[LAST_STAGE].degree)
 
     def _error(self, stage: int) -> float:
         """That of the arcs, which falls with their size as the fourth power."""
-        return max(STAGES[stage][1] * min(self.size, 1) ** 4, STAGES[LAST_STAGE][1])
+        return max(STAGES[stage].error * min(self.size, 1) ** 4, STAGES[LAST_STAGE].error)
 
     def unknowns(self, stage: int) -> float:
         """Without those that the grading adds."""

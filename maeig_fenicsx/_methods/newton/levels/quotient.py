@@ -8,20 +8,19 @@ The constraint fixes T = max v, so log E is a function of the coefficients c of 
 minimum, λ = E / ∫ v g dx. Coefficients are [..., shape], and fields are [direction, level].
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any, Protocol
 
 import numpy as np
 
-from ...._numerics.arrays import Floats
+from ...._numerics.arrays import Floats, Operator
 from ...._problems.problem import Problem
 from ...._runtime.errors import Breakdown
 from ...._runtime.parallel import Comm, fail_together
+from .circle import Circle
 from .radial import Profiles
-
-type Operator = Callable[[Floats], Floats]
+from .sphere import Sphere
 
 MOST_STEPS, MOST_HALVINGS, MOST_PRODUCTS = 40, 20, 200
 # Conjugate gradients end when one more would add this share to the step's fall in log E. It is
@@ -33,38 +32,12 @@ NEAR = 1e-4
 ROUNDING = 1e-13
 
 
-class Directions(Protocol):
-    """Functions on the unit circle or sphere, and a rule that integrates over it."""
-
-    dimension: int
-    #: The precision of products with the Hessian.
-    step_type: Any
-    #: The weight of each of this rank's directions.
-    weights: Floats
-
-    def fields(self, c: Floats) -> list[Floats]:
-        """h, and then the distinct entries of W."""
-
-    def determinant(self, entries: list[Floats]) -> Floats: ...
-
-    def cofactors(self, entries: list[Floats]) -> list[Floats]:
-        """The derivatives of det W by its entries, where W is made positive."""
-
-    def integral(self, field: Floats) -> Floats: ...
-
-    def load(self, field: Floats) -> Floats:
-        """The integrals against each function."""
-
-    def preconditioner(self, profiles: Profiles, bend: Floats, tension: Floats) -> Operator:
-        """Nearly the inverse of ∫ bend · speed² + tension · |∇h|², which keeps the boundary."""
-
-
 @dataclass(frozen=True)
 class Energy:
     """One discretisation of one problem, on the round domain."""
 
     comm: Comm
-    directions: Directions
+    directions: Circle | Sphere
     profiles: Profiles
     problem: Problem
     level: float
@@ -138,6 +111,7 @@ class Hessian:
 
     @cached_property
     def precondition(self) -> Operator:
+        """Nearly the inverse of ∫ bend · speed² + tension · |∇h|², with a fixed boundary."""
         # The first cofactors are the diagonal ones.
         count = self._directions.dimension - 1
         tension = np.abs(sum(self._cofactors[:count])) / count

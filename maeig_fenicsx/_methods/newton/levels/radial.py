@@ -25,9 +25,9 @@ class Profiles:
 
     def __init__(self, degree: int, crowding: int) -> None:
         self.degree, self.crowding, self.size = degree, crowding, degree + 1
-        self._speeds, self._shapes = _legendre_series(degree, crowding)
+        speeds, self._shapes = _legendre_series(degree, crowding)
         self.s, self._ds = gauss(degree + crowding + 3)
-        self.values, self.speeds = self.values_at(self.s), self.speeds_at(self.s)
+        self.values, self.speeds = self.values_at(self.s), legendre.legval(2 * self.s - 1, speeds)
 
         points, weights = gauss(len(self.s))
         fine = (PANELS[:-1, None] + np.outer(np.diff(PANELS), points)).ravel()
@@ -41,16 +41,11 @@ class Profiles:
     def values_at(self, s: Floats) -> Floats:
         return (legendre.legvander(2 * s - 1, len(self._shapes) - 1) @ self._shapes).T
 
-    def speeds_at(self, s: Floats) -> Floats:
-        return (legendre.legvander(2 * s - 1, len(self._speeds) - 1) @ self._speeds).T
-
-    def steepness(self, s: Floats) -> Floats:
-        """|∇v| · speed / T."""
-        return 2 * self.crowding * s * (1 + s) ** (self.crowding - 1)
-
     def energy_weights(self, n: int) -> Floats:
         """∫ |∂h/∂v|⁻ⁿ dv is T^(n+1) times the sum of these over speedⁿ."""
-        return self._ds * self.steepness(self.s) ** (n + 1) * (1 - self.s) ** (self.crowding - 1)
+        # |∇v| · speed / T.
+        steepness = 2 * self.crowding * self.s * (1 + self.s) ** (self.crowding - 1)
+        return self._ds * steepness ** (n + 1) * (1 - self.s) ** (self.crowding - 1)
 
     def of_radius(self, power: float) -> Floats:
         """The profile from 0 to 1 that is nearest to this power of a paraboloid's radius."""

@@ -6,13 +6,11 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from ...._domains.domain import Domain
-from ...._domains.round import Oval
+from ...._domains import Domain, Oval
 from ...._numerics.arrays import Bools, Floats, Ints, largest_products, number_rows
 from ...._numerics.field import Field
-from ...._numerics.onion import onion
 from ...._runtime.parallel import Comm
-from .patches import patches_of
+from .onion import onion
 from .radial import BOUNDARY, TOP, Profiles
 
 # The products of a node and a direction in the last search; more would only cost time.
@@ -42,7 +40,7 @@ class LevelSets:
         return self.profiles.values_at(np.linspace(0, 1, TABLE + 1)).T.copy()
 
     def field(self, comm: Comm) -> Field:
-        element, vertices, nodes, is_inside = onion(comm, patches_of(self.domain), self.centre)
+        element, vertices, nodes, is_inside = onion(comm, self.domain, self.centre)
         values = partial(self._values, nodes, is_inside, comm.allreduce(int(is_inside.sum())))
         return Field(comm, element, self.domain.frame, vertices, nodes, values)
 

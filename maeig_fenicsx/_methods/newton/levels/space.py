@@ -10,9 +10,7 @@ import numpy as np
 import scipy
 from numpy.polynomial import legendre
 
-from ...._domains.domain import Domain
-from ...._domains.polytope import Polyhedron
-from ...._domains.round import Oval
+from ...._domains import Domain, Oval, Polyhedron
 from ...._numerics.arrays import Floats, gauss
 from ...method import Seed, Solution, power_of
 from .method import STAGES, USUAL_SOLID_STAGE, LevelElements, taper_of
@@ -22,20 +20,6 @@ from .sets import FADING, LevelSets
 from .spectrum import Spectrum
 from .sphere import Sphere, centre_of, grid, harmonics_at
 
-# By stage: the highest degree K of the harmonics, and the degree in s.
-DEGREES = {
-    2: (8, 4),
-    3: (12, 5),
-    4: (16, 6),
-    5: (24, 7),
-    6: (32, 8),
-    7: (48, 9),
-    8: (64, 11),
-    9: (96, 15),
-    10: (128, 19),
-    11: (160, 23),
-    12: (192, 27),
-}
 CROWDING = 2
 # The steps end when they change λ by this share of the tail.
 SHARE_OF_TAIL = 0.03
@@ -57,8 +41,8 @@ class HarmonicElements(LevelElements):
 
     def _degrees(self, stage: int) -> tuple[int, int]:
         # A round ellipsoid is a ball, which has no high harmonics, and earns many more digits.
-        is_ball = isinstance(self.domain, Oval)
-        harmonic, radial = (4, STAGES[stage][0]) if is_ball else DEGREES[stage]
+        is_ball, row = isinstance(self.domain, Oval), STAGES[stage]
+        harmonic, radial = (4, row.degree) if is_ball else (row.harmonics, row.solid_degree)
         return harmonic + int(1 / self.size), radial + int(1 / np.sqrt(self.size))
 
     def unknowns(self, stage: int) -> float:
@@ -77,7 +61,7 @@ class HarmonicElements(LevelElements):
             sphere = Sphere(self.comm, degree, len(boundary))
             profiles, blurred = profiles_of(radial, CROWDING), boundary * _blur(degree)[:, None]
             energy = Energy(self.comm, sphere, profiles, self.problem, level / jacobian)
-            tolerance = step_tol or SHARE_OF_TAIL * tail + 0.1 * STAGES[stage][1]
+            tolerance = step_tol or SHARE_OF_TAIL * tail + 0.1 * STAGES[stage].error
             start = _raised(energy, blurred, smooth, tolerance) if smooth else None
             for smooth, is_settled in descend(start or _cold(energy, blurred, seed), tolerance):
                 if not is_settled:

@@ -3,9 +3,7 @@
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from ...._domains.curved import Curved
-from ...._domains.domain import Domain
-from ...._domains.polytope import Polyhedron
+from ...._domains import Curved, Domain, Polyhedron
 from ...._numerics.arrays import Floats, gauss
 from ...._runtime.parallel import Comm, share, total
 from .sphere import legendre_table, waves

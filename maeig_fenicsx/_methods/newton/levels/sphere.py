@@ -6,9 +6,8 @@ Coefficients are [order m, degree l, cos or sin, ...]. A body of revolution need
 import numpy as np
 from scipy.special import sph_legendre_p_all
 
-from ...._numerics.arrays import Floats, gauss
+from ...._numerics.arrays import Floats, Operator, gauss
 from ...._runtime.parallel import Comm, share, total
-from .quotient import Operator
 from .radial import BOUNDARY, INNER, Profiles
 
 # Rings for each degree. Fewer would alias the products in det W.
@@ -92,6 +91,7 @@ class Sphere:
         self._weighted = {kind: weighted.astype(kind) for kind in kinds}
 
     def fields(self, c: Floats) -> list[Floats]:
+        """h, and then the distinct entries of W, at this rank's directions."""
         orders, rings, shapes = self._orders, self._rings, c.shape[-1]
         fields = []
         for table, around in zip(self._tables[c.dtype], self._waves[c.dtype], strict=True):
@@ -105,6 +105,7 @@ class Sphere:
         return a * b - across * across
 
     def cofactors(self, entries: list[Floats]) -> list[Floats]:
+        """The derivatives of det W by its entries, where W is made positive."""
         a, b, across = entries
         lift = np.maximum(np.sqrt((a - b) ** 2 / 4 + across**2) - (a + b) / 2, 0)
         return [b + lift, a + lift, -2 * across]
@@ -113,6 +114,7 @@ class Sphere:
         return total(self._comm, self.weights @ field)
 
     def load(self, field: Floats) -> Floats:
+        """The integrals against each function."""
         orders, rings, shapes = self._orders, self._rings, field.shape[-1]
         on_rings = self._waves[field.dtype][0].T @ field.reshape(self._steps, rings * shapes)
         loads = self._weighted[field.dtype][:, None] @ on_rings.reshape(orders, 2, rings, shapes)
