@@ -14,8 +14,7 @@ from numpy.typing import ArrayLike
 from .._methods.settings import ESTIMATING
 from .._numerics.arrays import Floats
 from .._numerics.field import Field
-from . import interpolation
-from .function import Function
+from .function import Function, evaluate, interpolate
 
 
 def as_json(value: Any) -> Any:
@@ -114,11 +113,11 @@ class Result(_Summary):
 
     def evaluate(self, points: ArrayLike) -> Floats:
         """u at points [..., axis], and NaN outside the mesh. Every rank must call it."""
-        return interpolation.evaluate(self._field, points)
+        return evaluate(self._field, points)
 
     def interpolate(self, V: dolfinx.fem.FunctionSpace) -> dolfinx.fem.Function:
         """u in a scalar space on any mesh of the domain. Every rank must call it."""
-        return interpolation.interpolate(self._field, V)
+        return interpolate(self._field, V)
 
     def __str__(self) -> str:
         lines = [] if self.converged else [f"NOT CONVERGED: {self.message}"]

@@ -40,6 +40,17 @@ def test_the_projection_clips_the_spectrum(seed, d):
     )
 
 
+@given(seeds, st.tuples(*[st.sampled_from([-1, -1e-9, 0, 1e-9, 1, 1e6])] * 3))
+def test_the_projection_holds_where_eigenvalues_meet(seed, values):
+    axes, upper = np.linalg.qr(symmetric_matrices(seed, 3))[0], np.triu_indices(3)
+    given, expected = (axes * v @ axes.swapaxes(1, 2) for v in (values, np.maximum(values, 0)))
+    found = cone.project(given[:, *upper].T.copy()).T
+    # Viète's formula has half the digits of a double root, which matters only at a double zero.
+    is_double_zero = np.sort(np.abs(values))[1] <= 1e-6 * np.abs(values).max()
+    error = np.abs(values).max() * (1e-7 if is_double_zero else 1e-13)
+    assert found == pytest.approx(expected[:, *upper], abs=error)
+
+
 @given(seeds, dimensions)
 def test_the_cofactor_is_the_scaled_inverse(seed, d):
     matrices, upper = symmetric_matrices(seed, d), np.triu_indices(d)

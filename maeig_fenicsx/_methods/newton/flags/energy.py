@@ -169,9 +169,7 @@ class WrongCurvature:
 
     def hessian(self) -> Floats:
         curvatures, axes = np.linalg.eigh(self._entries.T[:, cone.PLACES[3]])
-        # The divided differences of max(μ, 0).
-        pairs = curvatures[:, [ROWS, COLUMNS]]
-        slopes = self._weights[:, None] * pairs.clip(0).sum(1) / (np.abs(pairs).sum(1) + 1e-300)
+        slopes = cone.slope(curvatures[:, ROWS], curvatures[:, COLUMNS]) * self._weights[:, None]
         # How each upper entry changes the matrix in its own axes.
         rows, columns = axes[:, ROWS] * COUNTS[:, None] / 2, axes[:, COLUMNS]
         turned = rows[..., ROWS] * columns[..., COLUMNS] + rows[..., COLUMNS] * columns[..., ROWS]
