@@ -102,7 +102,7 @@ def _framed(name: str, image: np.ndarray, box: Box, depth: float) -> Figure:
         axes.set(proj_type="ortho", box_aspect=box.sides)
         axes.view_init(np.degrees(ELEVATION), np.degrees(AZIMUTH))
         axes.zaxis.set(ticks_position="lower", label_position="lower")
-        axes.tick_params(labelsize=8, pad=0)
+        axes.tick_params(labelsize=8, pad=2)
         setp(axes.get_yticklabels(), ha="left")
         corners = np.array(proj_transform(*corners, axes.get_proj()))
     extent: Any = corners[:2].ravel().tolist()
