@@ -87,8 +87,8 @@ def contours(plotter: Any, grid: Any, scene: Any) -> None:
 
 def slices(plotter: Any, grid: Any, scene: Any) -> None:
     # Just off the minimum, no plane runs along the faces of cells.
-    centre = grid.points[grid["u"].argmin()] + 1e-4 * np.ptp(grid.points, axis=0)
-    _coloured(plotter, grid.slice_orthogonal(*centre).combine(), scene, **MATT)
+    x, y, z = grid.points[grid["u"].argmin()] + 1e-4 * np.ptp(grid.points, axis=0)
+    _coloured(plotter, grid.slice_orthogonal(x=x, y=y, z=z).combine(), scene, **MATT)
     _outline(plotter, _boundary(grid))
 
 
