@@ -17,6 +17,9 @@ setup:
 demo: setup
 	$(RUN) mpirun -n $(RANKS) python demos/bratu_continuation.py
 
+# Where ranks outnumber cores, MPICH's waiting ranks would spin, and hold back those at work.
+test: export MPIR_CVAR_CH4_PROGRESS_THROTTLE ?= 1
+test: export MPIR_CVAR_CH4_PROGRESS_THROTTLE_NO_PROGRESS_COUNT ?= 100
 test: setup
 	$(RUN) $(PYTEST) --numprocesses 2
 	$(RUN) mpirun -n 2 $(PYTEST) -x -p no:cacheprovider
