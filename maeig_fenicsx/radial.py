@@ -91,8 +91,16 @@ def _shoot(problem: Problem, d: int, depth: float) -> Profile:
     boundary.terminal = True  # type: ignore[attr-defined]
     near = 1e-5
     start = [near**2 / 2 - 1, near**d, near**d / d]
-    options = {"dense_output": True, "events": boundary, "rtol": 3e-14, "atol": 1e-30}
-    path = solve_ivp(slopes, (near, 1e9), start, "DOP853", **options)
+    path = solve_ivp(
+        slopes,
+        (near, 1e9),
+        start,
+        "DOP853",
+        dense_output=True,
+        events=boundary,
+        rtol=3e-14,
+        atol=1e-30,
+    )
     if path.status != 1:
         raise InputError(f"Shooting from u(0) = {-depth:g} does not reach u = 0. Check g.")
     radius = float(path.t[-1])

@@ -88,10 +88,9 @@ def _rest(request: MPI.Request) -> None:
 
 def members(comm: Comm) -> tuple[int, ...]:
     """The ranks, as the world numbers them."""
-    group, world = comm.Get_group(), MPI.COMM_WORLD.Get_group()
-    ranks = tuple(group.Translate_ranks(None, world))
+    group = comm.Get_group()
+    ranks = tuple(group.Translate_ranks())
     group.Free()
-    world.Free()
     return ranks
 
 

@@ -4,7 +4,7 @@ import ctypes
 import signal
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 
 # More than any system's struct sigaction, whose layout does not matter here.
 ACTION_BYTES = 512
@@ -14,24 +14,20 @@ ACTION_BYTES = 512
 def signals_kept() -> Iterator[None]:
     """Unlike Python's `signal`, this also keeps a C library's handlers, and works in any thread."""
     sigaction = ctypes.CDLL(None).sigaction
-    saved = {int(n): ctypes.create_string_buffer(ACTION_BYTES) for n in signal.valid_signals()}
-    saved = {n: action for n, action in saved.items() if sigaction(n, None, action) == 0}
-    try:
+    with ExitStack() as restore:
+        for number in map(int, signal.valid_signals()):
+            saved = ctypes.create_string_buffer(ACTION_BYTES)
+            if sigaction(number, None, saved) == 0:
+                restore.callback(sigaction, number, saved, None)
         yield
-    finally:
-        for number, action in saved.items():
-            sigaction(number, action, None)
 
 
 @contextmanager
 def on_interrupt(action: Callable[[], None]) -> Iterator[None]:
     """Act on SIGINT and SIGTERM, if this is the one thread that can."""
     is_main = threading.current_thread() is threading.main_thread()
-    with signals_kept():
-        numbers = (signal.SIGINT, signal.SIGTERM) if is_main else ()
-        before = {number: signal.signal(number, lambda *_: action()) for number in numbers}
-        try:
-            yield
-        finally:
-            for number, handler in before.items():
-                signal.signal(number, signal.SIG_DFL if handler is None else handler)
+    with signals_kept(), ExitStack() as restore:
+        for number in (signal.SIGINT, signal.SIGTERM) if is_main else ():
+            before = signal.signal(number, lambda *_: action())
+            restore.callback(signal.signal, number, signal.SIG_DFL if before is None else before)
+        yield
