@@ -6,7 +6,6 @@ usage: against_commit.py COMMIT [WORD...]    only the cases whose names have one
 import json
 import os
 import shutil
-import statistics
 import subprocess
 import sys
 import tempfile
@@ -17,14 +16,16 @@ ROOT = Path(__file__).resolve().parents[1]
 ELEVEN, SIXTY = (
     str(ROOT / f"tests/inputs/bodies/{x}.csv") for x in ("eleven_sides", "sixty_corners")
 )
-BRATU = {"problem": "bratu", "level": 3}
-# The domain, our options, and the other's if they differ.
+# The machine's speed drifts, so a quick case is timed in several turns.
+MOST_TURNS = 5
+LONG_SECONDS = 10
+# The domain, and the options that both codes are given.
 CASES = [
-    ("ngon:200", {"rtol": 1e-8}, {}),
-    (ELEVEN, {"rtol": 1e-8}, {}),
-    ("square", {"rtol": 1e-7, **BRATU}, BRATU),
-    (SIXTY, {"rtol": 1e-4}, {}),
-    ("cylinder", {"rtol": 1e-4}, {}),
+    ("ngon:200", {"rtol": 1e-8}),
+    (ELEVEN, {"rtol": 1e-8}),
+    ("square", {"rtol": 1e-7, "problem": "bratu", "level": 3}),
+    (SIXTY, {"rtol": 1e-4}),
+    ("cylinder", {"rtol": 1e-4}),
     ("disk", {"rtol": 1e-10}),
     ("square", {"rtol": 1e-7}),
     ("cube", {"rtol": 1e-7}),
@@ -38,7 +39,7 @@ CASES = [
 
 
 def seconds(domain, options):
-    """The median of as many solves as fit in two seconds, by whichever code is on the path."""
+    """The best of as many solves as fit in two seconds, by whichever code is on the path."""
     from polyhedra import random_polyhedron
 
     import maeig_fenicsx as maeig
@@ -53,7 +54,7 @@ def seconds(domain, options):
         for each in domains if domain == "polyhedra" else [domain]:
             assert maeig.solve(each, hull=domain == "polyhedra", **options).converged
         times.append(time.perf_counter() - start)
-    return statistics.median(times)
+    return min(times)
 
 
 def timed(code, domain, options):
@@ -63,15 +64,25 @@ def timed(code, domain, options):
     return json.loads(subprocess.check_output(command, env=environment, timeout=3000))
 
 
+def in_turns(other, domain, options):
+    """The best times of this code and of the other. A long case evens out the drift by itself."""
+    now = []
+    then = []
+    while len(now) < MOST_TURNS and sum(now) < LONG_SECONDS:
+        now.append(timed(ROOT, domain, options))
+        then.append(timed(other, domain, options))
+    return min(now), min(then)
+
+
 def main(commit, *words):
     with tempfile.TemporaryDirectory() as other:
         subprocess.run(["git", "-C", ROOT, "archive", "-o", f"{other}/a.tar", commit], check=True)
         shutil.unpack_archive(f"{other}/a.tar", other, filter="data")
-        for domain, *options in CASES:
-            name = f"{Path(domain).name} {options[0]}"
+        for domain, options in CASES:
+            name = f"{Path(domain).name} {options}"
             if not words or any(word in name for word in words):
-                now, then = timed(ROOT, domain, options[0]), timed(other, domain, options[-1])
-                print(f"{name:56} {now:7.2f} s  {then:7.2f} s  ratio {now / then:.2f}", flush=True)
+                now, then = in_turns(other, domain, options)
+                print(f"{name:56} {now:7.3f} s  {then:7.3f} s  ratio {now / then:.2f}", flush=True)
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
 """The measurements, each made in a process of its own: cases.py NAME [NUMBER] prints JSON."""
 
+import importlib
 import itertools
 import json
 import resource
@@ -12,11 +13,7 @@ import numpy as np
 from mpi4py import MPI
 
 import maeig_fenicsx as maeig
-from maeig_fenicsx._domains.round import Oval
-from maeig_fenicsx._methods.settings import Settings
-from maeig_fenicsx._methods.splitting.drivers import march
-from maeig_fenicsx._methods.splitting.method import Splitting
-from maeig_fenicsx._runtime.monitor import Monitor
+from maeig_fenicsx import splitting
 
 comm = MPI.COMM_WORLD
 # The reference λ, the accuracy wanted, and the peer's grids and stencils from the cheapest up.
@@ -57,7 +54,12 @@ def contest(shape):
     ours = np.median([seconds for seconds, _ in runs[1:]])
     monotone = [timed(lambda: maeig.solve(shape, method="monotone", rtol=1e-3)) for _ in range(8)]
     monotone = np.median([seconds for seconds, _ in monotone[1:]])
-    return {"newton": ours, "monotone": monotone, "best": best}
+    found = {"newton": ours, "monotone": monotone, "best": best}
+    if shape == "disk":
+        runs = [timed(lambda: maeig.solve(shape, method="steady", rtol=rtol)) for _ in range(4)]
+        assert abs(runs[-1][1].eigenvalue / exact - 1) <= rtol
+        found["steady"] = np.median([seconds for seconds, _ in runs[1:]])
+    return found
 
 
 def levels(shape, rtol):
@@ -89,11 +91,8 @@ def lattice(shape, nodes):
 
 def step():
     """Steps 1000 to 1500 of the march on the disk at h = 1/80, and the same done plainly."""
-    problem = maeig.Power(1)
-    settings = Settings(method="splitting", h=1 / 80)
-    method = Splitting(comm, Oval([1, 1]), problem, settings, Monitor(comm))
-    values = method.choose(problem.level)
-    states = march(method.parts, problem, problem.level, values, method.start(problem.level))
+    scheme = maeig.Scheme(epsilon=1 / 80**2, tau=1 / 80**2, gamma=5.78)
+    states = splitting.iterate("disk", "linear", h=1 / 80, scheme=scheme)
 
     def advance(iterator, count):
         return next(itertools.islice(iterator, count - 1, None))
@@ -104,10 +103,10 @@ def step():
         return {"ours": seconds / 500}
     from plain_step import steps
 
-    plain = steps(method.parts.space, values, state)
+    plain, before = steps(state, scheme), state.u.x.array.copy()
     next(plain)
     slow, u = timed(lambda: advance(plain, 20))
-    assert np.abs(u - advance(states, 21).u).max() < 0.02 * np.abs(u - state.u).max()
+    assert np.abs(u - advance(states, 21).u.x.array).max() < 0.02 * np.abs(u - before).max()
     return {"ours": seconds / 500, "plain": slow / 20}
 
 
@@ -118,6 +117,17 @@ def scheme(method, cuts):
     seconds, result = timed(lambda: maeig.solve("disk", **options, h=1 / int(cuts)))
     assert result.converged
     return result.to_dict() | {"seconds": seconds, "megabytes": peak_megabytes()}
+
+
+def second(cuts):
+    """`steady` at order 2 for `eigen`, with its memory above that of the libraries."""
+    options = {"method": "steady", "scheme": maeig.Scheme(order=2)}
+    maeig.solve("disk", **options, h=0.5)
+    importlib.import_module("scipy.spatial")
+    libraries = peak_megabytes()
+    seconds, result = timed(lambda: maeig.solve("disk", **options, h=1 / int(cuts)))
+    assert result.converged
+    return result.to_dict() | {"seconds": seconds, "megabytes": peak_megabytes() - libraries}
 
 
 def footprint(cuts):
@@ -133,7 +143,9 @@ def footprint(cuts):
 
 
 if __name__ == "__main__":
-    cases = {case.__name__: case for case in (contest, levels, lattice, step, scheme, footprint)}
+    cases = {
+        case.__name__: case for case in (contest, levels, lattice, step, scheme, second, footprint)
+    }
     measured = cases[sys.argv[1]](*sys.argv[2:])
     if comm.rank == 0:
         print(json.dumps(measured))

@@ -1,6 +1,6 @@
 """Damage certificates at random. Each must be refused, or give bounds that are true.
 
-usage: damaged_certificates.py [COPIES]    of each of six certificates; 1000 by default
+usage: damaged_certificates.py [COPIES]    of each of ten certificates; 1000 by default
 """
 
 import sys
@@ -21,6 +21,7 @@ with tempfile.TemporaryDirectory() as name:
         folder / "curved.msh", lambda occ: occ.addDisk(0, 0, 0, 1, 1), ElementOrder=2
     )
     cases = {"ngon:5": 2, "superellipse:3": 0.7, curved: 1, "cube": 3, "cone": 1.5, "cylinder": 2}
+    cases |= {"reuleaux:5": 2, "stadium": 1, "lens": 0.5, "halfdisk": 2}
     for seed, (domain, q) in enumerate(cases.items()):
         original, result = certificate(folder / "out", domain, problem="power", power=q)
         random, copies = np.random.default_rng(seed), int([*sys.argv, 1000][1])

@@ -10,8 +10,7 @@ import ufl
 from dolfinx.fem import petsc
 from petsc4py import PETSc
 
-from maeig_fenicsx._methods.splitting import forms
-from maeig_fenicsx._numerics import cone
+from maeig_fenicsx.splitting import forms, project
 
 
 def lu(matrix):
@@ -23,37 +22,43 @@ def lu(matrix):
     return solver
 
 
-def steps(space, values, start):
-    """Yield u after each step, on one rank."""
-    trial, test, wall = space.trial, space.test, [space.zero_boundary]
-    u, z, first, second = (dolfinx.fem.Function(space.scalars) for _ in range(4))
-    p = dolfinx.fem.Function(dolfinx.fem.functionspace(space.mesh, ("Lagrange", 1, (3,))))
-    u.x.array[:], p.x.array[:] = start.u, start.p.T.ravel()
-    diffusion = values.epsilon * ufl.Identity(2) + ufl.cofac(forms.symmetric(p, 2))
-    step = trial * test * forms.lumped + values.tau * forms.elliptic(trial, test, diffusion)
-    step, smoothing = dolfinx.fem.form([step, forms.smoothing(trial, test, 3.0, 2)])
-    axes = [ufl.unit_vector(i, 2) for i in range(2)]
-    weak = [forms.second_derivative(z, test, axes[i], axes[j]) for i, j in forms.components(2)]
-    weak, loads = (
-        dolfinx.fem.form(weak),
-        dolfinx.fem.form([f * test * forms.lumped for f in (u, first)]),
-    )
+def steps(start, scheme):
+    """Yield u after each step from this state, on one rank."""
+    V = start.u.function_space
+    trial = ufl.TrialFunction(V)
+    test = ufl.TestFunction(V)
+    facets = dolfinx.mesh.exterior_facet_indices(V.mesh.topology)
+    wall = [dolfinx.fem.dirichletbc(0.0, dolfinx.fem.locate_dofs_topological(V, 1, facets), V)]
+    u = start.u.copy()
+    p = start.p.copy()
+    z, first, second = (dolfinx.fem.Function(V) for _ in range(3))
+
+    stiffness = forms.elliptic(trial, test, forms.diffusion(p, scheme.epsilon))
+    step = dolfinx.fem.form(forms.mass(trial, test) + scheme.tau * stiffness)
+    smoothing = dolfinx.fem.form(forms.smoothing(trial, test, scheme.c))
+    axes = ufl.unit_vectors(2)
+    weak = {
+        (i, j): dolfinx.fem.form(forms.second_derivative(z, test, axes[i], axes[j]))
+        for i, j in ((0, 0), (0, 1), (1, 1))
+    }
+    of_u, of_first = dolfinx.fem.form([forms.mass(f, test) for f in (u, first)])
     inner, outer = (lu(petsc.assemble_matrix(smoothing, bcs)) for bcs in (wall, []))
-    memory = np.exp(-values.gamma * values.tau)
+    mass = dolfinx.fem.assemble_vector(dolfinx.fem.form(forms.mass(1, test))).array
+    memory = np.exp(-scheme.gamma * scheme.tau)
+    matrices = p.x.array.reshape(-1, 2, 2)
 
     def solve(solver, load, bcs, into):
         vector = petsc.assemble_vector(load)
         petsc.set_bc(vector, bcs)
         solver.solve(vector, into.x.petsc_vec)
-        return into.x.array.copy()
 
     while True:
-        solve(lu(petsc.assemble_matrix(step, wall)), loads[0], wall, z)
-        hessian = []
-        for load in weak:
+        solve(lu(petsc.assemble_matrix(step, wall)), of_u, wall, z)
+        for (i, j), load in weak.items():
             solve(inner, load, wall, first)
-            hessian.append(solve(outer, loads[1], [], second))
-        mixed = memory * p.x.array.reshape(-1, 3).T + (1 - memory) * np.array(hessian)
-        p.x.array[:] = cone.project(mixed).T.ravel()
-        u.x.array[:] = -np.abs(z.x.array) / np.sqrt(space.mass @ z.x.array**2)
+            solve(outer, of_first, [], second)
+            entry = memory * matrices[:, i, j] + (1 - memory) * second.x.array
+            matrices[:, i, j] = matrices[:, j, i] = entry
+        project(p)
+        u.x.array[:] = -np.abs(z.x.array) / np.sqrt(mass @ z.x.array**2)
         yield u.x.array

@@ -31,7 +31,7 @@ def random_polyhedron(seed, most):
 
 def by_flags(points):
     # against_commit.py imports this file beside code that has no such name.
-    from maeig_fenicsx._methods.settings import FLAGS
+    from maeig_fenicsx._methods.solvers import FLAGS
 
     def only_flags(domain, problem, settings):
         if not FLAGS.build.fitting(domain, settings):

@@ -48,7 +48,7 @@ def against_the_peer():
     for shape, rtol in (("disk", "1e-5"), ("square", "1e-3")):
         found = case("contest", shape)
         peer = "{seconds:.1f} s on {setting[0]}², width {setting[1]}".format(**found["best"])
-        for method in ("newton", "monotone") if shape == "square" else ("newton",):
+        for method in ("newton", "monotone") if shape == "square" else ("newton", "steady"):
             ratio, detail = found["best"]["seconds"] / found[method], f"{found[method]:.3f} s"
             row(f"`agd` against `{method}`, {shape}, {rtol}", ratio, f"{peer}; {detail}")
 
@@ -95,9 +95,29 @@ def the_papers_scheme():
     detail = "; ".join("{seconds:.1f} s, {iterations} steps".format(**run) for run in (slow, fast))
     row("marching against `steady`, h = 1/80", slow["seconds"] / fast["seconds"], detail)
 
-    small, large = (case("scheme", "steady", cuts) for cuts in (63, 200))
-    detail = "; ".join("{seconds:.1f} s, {megabytes:.0f} MB".format(**x) for x in (large, small))
-    row("`steady`, h = 1/200 against 1/63", large["seconds"] / small["seconds"], detail)
+
+def ten_times(few, many):
+    sizes = f"{many['dofs']:,} unknowns against {few['dofs']:,}"
+    times = "; ".join("{seconds:.1f} s, {iterations} iterations".format(**x) for x in (many, few))
+    row(f"order 2, {sizes}: time", many["seconds"] / few["seconds"], times)
+    memory = "; ".join("{megabytes:.0f} MB".format(**x) for x in (many, few))
+    row(f"order 2, {sizes}: memory", many["megabytes"] / few["megabytes"], memory)
+
+
+def against_two_ranks(one, two):
+    assert abs(one["eigenvalue"] / two["eigenvalue"] - 1) < 1e-8
+    what = f"order 2, {one['dofs']:,} unknowns, one rank against two"
+    row(what, one["seconds"] / two["seconds"], f"{one['seconds']:.1f} s; {two['seconds']:.1f} s")
+
+
+def order_2(turns=5, few=52, many=166):
+    runs = [
+        (case("second", few), case("second", many), case("second", many, ranks=2))
+        for _ in range(turns)
+    ]
+    small, big, shared = map(median_run, zip(*runs, strict=True))
+    ten_times(small, big)
+    against_two_ranks(big, shared)
 
 
 def whole_runs():
@@ -123,11 +143,7 @@ def large():
         print(
             "{dofs:,} unknowns on {}: {megabytes:.0f} MB a rank".format(ranks, **found), flush=True
         )
-    found = case("scheme", "steady", 526, ranks=2)
-    print(
-        "{dofs:,} unknowns on {ranks}: λₕ = {eigenvalue:.5f} in {iterations} iterations, "
-        "{seconds:.0f} s, {megabytes:.0f} MB a rank".format(**found)
-    )
+    order_2(turns=3, few=166, many=526)
 
 
 if __name__ == "__main__":
@@ -140,6 +156,7 @@ if __name__ == "__main__":
             newton,
             the_monotone_scheme,
             the_papers_scheme,
+            order_2,
             whole_runs,
         ):
             if part.__name__ in sys.argv or len(sys.argv) == 1:

@@ -9,7 +9,7 @@ import sys
 from mpi4py import MPI
 
 import maeig_fenicsx as maeig
-from maeig_fenicsx._runtime.parallel import count_free
+from maeig_fenicsx._runtime.communicators import count_free
 
 comm = MPI.COMM_WORLD
 count = int(sys.argv[1]) if len(sys.argv) > 1 else 500
@@ -18,6 +18,8 @@ CASES = {
     "newton, flags": ("box:1,1,{}", {"degree": 2}),
     "monotone": ("rectangle:1,{}", {"h": 0.2}),
     "steady": ("ellipse:{0},{0}", {"h": 0.3}),
+    "steady, order 2": ("ellipse:{0},{0}", {"h": 0.3, "scheme": maeig.Scheme(order=2)}),
+    "steady, rtol": ("ellipse:{0},{0}", {"h": 0.45, "rtol": 0.3}),
     "splitting": ("ellipse:{0},{0}", {"h": 0.4, "step_tol": 1e-3}),
 }
 # The growth allowed over the last four fifths of the solves.

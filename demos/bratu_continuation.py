@@ -1,4 +1,4 @@
-"""Trace the disk's Bratu branch through its fold, by the paper's scheme and by Newton's method.
+"""Trace the disk's Bratu branch through its fold, by the paper's scheme and at order 2.
 
 mpirun -n 8 python demos/bratu_continuation.py [--march] [--cuts 20 40] [--to 15] [--out DIR]
 """
@@ -21,24 +21,44 @@ parser.add_argument("--out", type=Path, default=Path("output/bratu"))
 options = parser.parse_args()
 is_root = MPI.COMM_WORLD.rank == 0
 
-method = "splitting" if options.march else "steady"
-runs = {f"h = 1/{n}": {"method": method, "h": 1 / n} for n in options.cuts}
-runs["newton"] = {"method": "newton"}
-branches = {}
-for name, settings in runs.items():
+
+def say(*words):
     if is_root:
-        print(f"Tracing {name}", flush=True)
-    branches[name] = maeig.branch("disk", to=options.to, step=0.5, **settings)
+        print(*words, flush=True)
+
+
+# The paper's scheme on each mesh, and order 2 on the finest of them.
+method = "splitting" if options.march else "steady"
+runs = [(1, cuts) for cuts in options.cuts] + [(2, max(options.cuts))]
+branches = {}
+for order, cuts in runs:
+    name = f"order {order}, h = 1/{cuts}"
+    say(f"Tracing {name}")
+    scheme = maeig.Scheme(order=order)
+    branches[name] = maeig.branch(
+        "disk", to=options.to, step=0.5, method=method, h=1 / cuts, scheme=scheme
+    )
+
+# With a tolerance, order 2 solves on finer and finer meshes, and extrapolates.
+say("Finding the fold to 1e-4")
+extrapolated = maeig.branch("disk", stop_at_fold=True, step=4, method="steady", rtol=1e-4)
+fold = extrapolated.fold
+
+say(f"{'C':>6}", *(f"{name + ': λₕ, min u':>30}" for name in branches))
+for row in zip(*(branch.points for branch in branches.values()), strict=False):
+    say(f"{row[0].level:6.1f}", *(f"{p.eigenvalue:20.5f}{p.u_min:10.4f}" for p in row))
+for name, branch in branches.items():
+    if branch.fold:
+        say(f"{name}: fold at C = {branch.fold.level:.2f}, λₕ = {branch.fold.eigenvalue:.4f}")
+if fold:
+    say(
+        f"order 2, extrapolated: fold at C = {fold.level:.2f}, λ = {fold.eigenvalue:.4f} "
+        f"(estimated error {fold.error_estimate:.1e})"
+    )
+exact_fold = radial.fold()
+say(f"shooting: fold at C = {exact_fold.level:.4f}, λ = {exact_fold.eigenvalue:.6f}")
 
 if is_root:
-    print(f"{'C':>6}", *(f"{name + ': λ, min u':>24}" for name in branches))
-    for row in zip(*(branch.points for branch in branches.values()), strict=False):
-        print(f"{row[0].level:6.1f}", *(f"{p.eigenvalue:14.5f}{p.u_min:10.4f}" for p in row))
-    for name, branch in branches.items():
-        if branch.fold:
-            print(f"{name}: fold at C = {branch.fold.level:.4f}, λ = {branch.fold.eigenvalue:.6f}")
-    print(f"shooting: fold at C = {radial.fold().level:.4f}, λ = {radial.fold().eigenvalue:.6f}")
-
     options.out.mkdir(parents=True, exist_ok=True)
     with (options.out / "branches.csv").open("w", newline="") as file:
         table = csv.writer(file)
@@ -50,17 +70,19 @@ if is_root:
     axes = figure.add_subplot(xlabel=r"$\lambda$", ylabel=r"$-\min\, u$")
     axes.set_title(r"$\det D^2u = \lambda e^{-u}$ on the unit disk")
     exact = radial.branch(options.to)
-    axes.plot([p.eigenvalue for p in exact], [-p.u_min for p in exact], "k", lw=1, label="shooting")
+    axes.plot([p.eigenvalue for p in exact], [-p.u_min for p in exact], "k", lw=1, label="exact")
     for name, branch in branches.items():
-        curve = [p.eigenvalue for p in branch.points], [-p.u_min for p in branch.points]
-        axes.plot(*curve, "o", ms=3.5, label=name if name == "newton" else f"{method}, {name}")
-    if fold := branches["newton"].fold:
-        label = rf"fold, $\lambda$ = {fold.eigenvalue:.6f}"
+        eigenvalues = [point.eigenvalue for point in branch.points]
+        depths = [-point.u_min for point in branch.points]
+        label = name.replace("order 1", "the paper's scheme")
+        axes.plot(eigenvalues, depths, "o", ms=3.5, label=label)
+    if fold:
+        label = rf"order 2's fold, $\lambda$ = {fold.eigenvalue:.4f}"
         axes.plot(fold.eigenvalue, -fold.u_min, "*", color="C3", ms=13, label=label)
     axes.grid(alpha=0.25)
     axes.legend()
     figure.savefig(options.out / "bifurcation.png", dpi=130)
-    print(f"Wrote {options.out / 'bifurcation.png'} and {options.out / 'branches.csv'}")
+    say(f"Wrote {options.out / 'bifurcation.png'} and {options.out / 'branches.csv'}")
 
-if not all(branch.converged for branch in branches.values()):
+if not all(branch.converged for branch in [*branches.values(), extrapolated]):
     raise SystemExit(3)

@@ -23,9 +23,6 @@ class Sinh(maeig.Problem):
     def g(self, u):
         return np.sinh(-u)
 
-    def G(self, u):
-        return np.cosh(u) - 1
-
 
 result = maeig.solve(mesh, Sinh())
 pictures = maeig.plot(result, folder)

@@ -1,15 +1,19 @@
 """Nonlinear eigenvalue problems of the Monge–Ampère operator, on FEniCSx.
 
-The public API is the names below and the module `radial`. The rest is private.
+The public API is the names below and the modules `radial` and `splitting`. The rest is private.
 """
+
+import importlib as _importlib
+from types import ModuleType as _ModuleType
 
 from ._runtime import environment as _environment  # noqa: F401  (must come first)
 
 # isort: split
-from ._api.bounds import verify
 from ._api.branch import branch
 from ._api.solve import solve
-from ._methods.settings import Scheme
+from ._api.verify import verify
+from ._domains.body import Body
+from ._methods.scheme import Scheme
 from ._problems.problem import Bratu, Power, Problem
 from ._results.plot import plot
 from ._results.result import Branch, Point, Result
@@ -19,6 +23,7 @@ from ._runtime.monitor import Progress
 from ._runtime.versions import VERSION as __version__
 
 __all__ = [
+    "Body",
     "Branch",
     "Bratu",
     "ConvergenceWarning",
@@ -37,3 +42,10 @@ __all__ = [
     "solve",
     "verify",
 ]
+
+
+def __getattr__(name: str) -> _ModuleType:
+    """The public modules are imported on first use, since they take a while."""
+    if name in ("radial", "splitting"):
+        return _importlib.import_module(f".{name}", __name__)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

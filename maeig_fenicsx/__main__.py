@@ -1,3 +1,5 @@
+"""`python -m maeig_fenicsx` is the command `maeig`."""
+
 import sys
 
 from ._cli.main import main

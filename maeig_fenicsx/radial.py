@@ -1,29 +1,53 @@
 """Reference solutions on the unit disk and ball, by shooting. The solvers never use them.
 
-For a radial u the equation is ((u′)ᵈ)′ = d λ r^(d−1) g(u). It is integrated with λ = 1 from
-u(0) = −depth to the radius R where u = 0, and scaling to the unit ball gives λ = R^(2d).
+They are good to about twelve digits for a smooth g, and need neither a mesh nor MPI.
 """
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cache, partial
 
-import numpy as np
 from numpy.typing import ArrayLike
-from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
 
 from ._numerics.arrays import Floats
 from ._problems import choice as _choice
+from ._problems import shooting as _shooting
 from ._problems.problem import Bratu, Problem
-from ._runtime.errors import InputError, require_count, require_positive
+from ._problems.weighted_shooting import WeightedShooting as _WeightedShooting
+from ._runtime.checks import require_count, require_positive
+from ._runtime.errors import InputError
+from ._weights.function import WeightLike, radial_weight
 
 __all__ = ["Profile", "branch", "fold", "solve"]
+
+# The search for the depth that has a level takes at most so many steps of this length in its log.
+_MOST_STEPS = 200
+_STEP = 0.7
 
 
 @dataclass(frozen=True)
 class Profile:
-    """A radial solution. `level` is ∫G(u), and `u(r)` evaluates it for 0 ≤ r ≤ 1."""
+    """A radial solution on the unit disk or ball.
+
+    Attributes
+    ----------
+    eigenvalue
+        λ.
+    u_min
+        The value of u at the centre.
+    level
+        ∫ f G(u), where G is the integral of g from u to 0.
+    u
+        A function that gives u at radii from 0 to 1.
+
+    Examples
+    --------
+    >>> from maeig_fenicsx import radial
+    >>> radial.solve("linear").u([0, 0.5]).round(4).tolist()
+    [-1.0238, -0.7326]
+    """
 
     eigenvalue: float
     u_min: float
@@ -37,77 +61,129 @@ def solve(
     dimension: int = 2,
     power: float | None = None,
     level: float | None = None,
+    weight: WeightLike | None = None,
 ) -> Profile:
-    """The solution on the unit disk or ball. The arguments are those of `maeig_fenicsx.solve`."""
+    """Solve a problem on the unit disk or ball.
+
+    Parameters
+    ----------
+    problem, power, level
+        As in `maeig_fenicsx.solve`.
+    dimension
+        2 for the disk, and 3 for the ball.
+    weight
+        The weight f, as a function of an array of radii, or as a formula in ``r``.
+
+    Returns
+    -------
+    Profile
+        The solution.
+
+    Examples
+    --------
+    >>> from maeig_fenicsx import radial
+    >>> round(radial.solve("eigen", dimension=3).eigenvalue, 9)
+    24.775267193
+    >>> round(radial.solve(weight=lambda r: 1 - r**2).eigenvalue, 8)
+    9.04230621
+    """
     require_count("dimension", dimension or 0, 2, 3)
-    _choice.check(problem, power, level)
-    chosen = _choice.build(problem, power, level, dimension)
+    chosen = _choice.ProblemChoice(problem, power, level).build(dimension)
 
-    def gap(x: float) -> float:
-        return math.log(_shoot(chosen, dimension, math.exp(x)).level / chosen.level)
+    at_depth = _shooter(chosen, dimension, weight)
 
-    x, step = 0.0, -math.copysign(0.7, gap(0.0))
-    for _ in range(200):
-        if gap(x + step) * step >= 0:
-            return _shoot(chosen, dimension, math.exp(brentq(gap, x, x + step, xtol=1e-14)))
-        x += step
+    def miss(log_depth: float) -> float:
+        return math.log(at_depth(math.exp(log_depth)).level / chosen.level)
+
+    # The level grows with the depth.
+    near = 0.0
+    step = -math.copysign(_STEP, miss(near))
+    for _ in range(_MOST_STEPS):
+        if miss(near + step) * step >= 0:
+            log_depth = brentq(miss, near, near + step, xtol=1e-14)
+            return at_depth(math.exp(log_depth))
+        near += step
     raise InputError(f"No radial solution has the level {chosen.level:g}. Choose another.")
 
 
-def branch(to: float, *, dimension: int = 2, points: int = 60) -> list[Profile]:
-    """Bratu's solutions up to the level `to`, at equal steps of min u."""
+def branch(
+    to: float, *, dimension: int = 2, points: int = 60, weight: WeightLike | None = None
+) -> list[Profile]:
+    """Give Bratu's solutions on the unit disk or ball, at equal steps of min u.
+
+    Parameters
+    ----------
+    to
+        The level of the last.
+    dimension
+        2 for the disk, and 3 for the ball.
+    points
+        How many to give.
+    weight
+        As in `solve`.
+
+    Returns
+    -------
+    list of Profile
+        The solutions, by rising level.
+
+    Examples
+    --------
+    >>> from maeig_fenicsx import radial
+    >>> [round(point.eigenvalue, 2) for point in radial.branch(30, points=3)]
+    [2.6, 3.76, 2.99]
+    """
     require_positive("to", to)
     require_count("points", points or 0, 1)
-    deepest = -solve("bratu", dimension=dimension, level=to).u_min
-    return [_shoot(Bratu(), dimension, deepest * (i + 1) / points) for i in range(points)]
+    deepest = -solve("bratu", dimension=dimension, level=to, weight=weight).u_min
+    at_depth = _shooter(Bratu(), dimension, weight)
+    return [at_depth(deepest * (i + 1) / points) for i in range(points)]
 
 
-def fold(*, dimension: int = 2) -> Profile:
-    """Bratu's solution with the largest λ."""
+def fold(*, dimension: int = 2, weight: WeightLike | None = None) -> Profile:
+    """Give Bratu's solution with the largest λ on the unit disk or ball.
+
+    Parameters
+    ----------
+    dimension
+        2 for the disk, and 3 for the ball.
+    weight
+        As in `solve`.
+
+    Returns
+    -------
+    Profile
+        The solution at the fold.
+
+    Examples
+    --------
+    >>> from maeig_fenicsx import radial
+    >>> round(radial.fold().eigenvalue, 9)
+    3.761843267
+    """
     require_count("dimension", dimension or 0, 2, 3)
+    at_depth = _shooter(Bratu(), dimension, weight)
 
     def slope(depth: float) -> float:
-        weights = {-2: 1, -1: -8, 1: 8, 2: -1}
+        """A multiple of dλ/d(depth), by a difference of fourth order."""
+        stencil = {-0.02: 1, -0.01: -8, 0.01: 8, 0.02: -1}
         return sum(
-            w * _shoot(Bratu(), dimension, depth + i / 100).eigenvalue for i, w in weights.items()
+            factor * at_depth(depth + offset).eigenvalue for offset, factor in stencil.items()
         )
 
-    return _shoot(Bratu(), dimension, brentq(slope, 1, 8, xtol=1e-11))
+    return at_depth(brentq(slope, 1, 8, xtol=1e-11))
 
 
-def _shoot(problem: Problem, d: int, depth: float) -> Profile:
-    centre = np.array([-depth])
-    g, G = float(problem.g(centre)[0]), float(problem.G(centre)[0])
-    # In these units of u and r, the solution starts as r²/2 − 1.
-    unit = math.sqrt(depth / g ** (1 / d))
+def _shooter(problem: Problem, d: int, weight: WeightLike | None) -> Callable[[float], Profile]:
+    """The function that gives the solution with any depth −u(0)."""
+    if weight is None:
+        shoot: Callable = partial(_shooting.shoot, problem, d)
+    else:
+        shoot = _WeightedShooting(problem, radial_weight(weight), d).shoot
 
-    def slopes(r: float, y: Floats) -> list[float]:
-        u, area = depth * np.minimum(y[:1], 0), r ** (d - 1)
-        return [abs(y[1]) ** (1 / d), d * area * problem.g(u)[0] / g, area * problem.G(u)[0] / G]
+    @cache
+    def at_depth(depth: float) -> Profile:
+        shot = shoot(depth)
+        return Profile(shot.eigenvalue, -depth, shot.level, shot.u)
 
-    def boundary(_: float, y: Floats) -> float:
-        return float(y[0])
-
-    boundary.terminal = True  # type: ignore[attr-defined]
-    near = 1e-5
-    start = [near**2 / 2 - 1, near**d, near**d / d]
-    path = solve_ivp(
-        slopes,
-        (near, 1e9),
-        start,
-        "DOP853",
-        dense_output=True,
-        events=boundary,
-        rtol=3e-14,
-        atol=1e-30,
-    )
-    if path.status != 1:
-        raise InputError(f"Shooting from u(0) = {-depth:g} does not reach u = 0. Check g.")
-    radius = float(path.t[-1])
-
-    def u(r: ArrayLike) -> Floats:
-        at = np.clip(np.asarray(r, dtype=float) * radius, near, radius)
-        return depth * path.sol(at.ravel())[0].reshape(at.shape)
-
-    level = 2 * (d - 1) * math.pi * G * float(path.y[2, -1]) / radius**d
-    return Profile((radius * unit) ** (2 * d), -depth, level, u)
+    return at_depth

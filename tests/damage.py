@@ -7,13 +7,16 @@ from numpy.polynomial import polynomial
 
 import maeig_fenicsx as maeig
 
+# Numbers that are likely to upset a check.
 FLOATS = [0.0, -1.0, 1e-320, 1e-160, 1e160, 1.7e308, np.inf, np.nan]
 INTEGERS = [-2, -1, 0, 1, 30, 2**31 - 1]
+# The arrays that say what a certificate is about.
 SUBJECT = ("q", "corners", "patches", "oval", "cylinder", "cone")
+SUBJECT += ("balls", "reuleaux", "lens", "halfdisk")
 
 
 def certificate(folder, domain, nodes=40, **options):
-    """That of a coarse lattice, and the result beside it."""
+    """The certificate of a lattice of about so many nodes, and the result of that solve."""
     rough = maeig.solve(domain, method="monotone", h=1e9)
     h = (rough.volume / nodes) ** (1 / rough.dimension)
     options = {"method": "monotone", "bounds": True, "out": folder, "overwrite": True, **options}
@@ -22,8 +25,11 @@ def certificate(folder, domain, nodes=40, **options):
 
 
 def damaged_array(array, random):
-    array, place = array.copy(), tuple(random.integers(array.shape))
-    is_float, size = array.dtype.kind == "f", 10 ** random.uniform(-12, 0.5)
+    """A copy with one random fault: in an entry, in all entries, in its rows, or in its form."""
+    array = array.copy()
+    place = tuple(random.integers(array.shape))
+    is_float = array.dtype.kind == "f"
+    size = 10 ** random.uniform(-12, 0.5)
     match random.integers(8):
         case 0:
             array[place] = random.choice(FLOATS if is_float else INTEGERS)
@@ -40,9 +46,8 @@ def damaged_array(array, random):
         case 6 if array.ndim:
             array = random.permutation(np.concatenate([array, array[: random.integers(2)]]))
         case _:
-            array = [array.T, array.ravel(), array.astype("f4"), array.astype(str)][
-                random.integers(4)
-            ]
+            other_forms = [array.T, array.ravel(), array.astype("f4"), array.astype(str)]
+            array = other_forms[random.integers(4)]
     return array
 
 
@@ -50,14 +55,16 @@ def damage(arrays, path, random):
     """Write the certificate with one or two arrays harmed, or else with a few bytes."""
     arrays = dict(arrays)
     in_bytes = random.random() < 0.1
+    harmed_count = 0 if in_bytes else random.integers(1, 3)
     with np.errstate(all="ignore"):
-        for name in random.choice(sorted(arrays), 0 if in_bytes else random.integers(1, 3), False):
+        for name in random.choice(sorted(arrays), harmed_count, replace=False):
             arrays[name] = damaged_array(arrays[name], random)
     np.savez(path, **arrays)
     if in_bytes:
         data = np.fromfile(path, np.uint8)
         data[random.integers(len(data), size=3)] = random.integers(256, size=3)
-        data[: random.choice([len(data), random.integers(len(data))])].tofile(path)
+        kept_length = random.choice([len(data), random.integers(len(data))])
+        data[:kept_length].tofile(path)
     return arrays
 
 
@@ -73,6 +80,16 @@ def subject_of(arrays):
         *axes, p = arrays["oval"]
         points = np.exp(2j * np.pi * np.arange(400) / 400).view(float).reshape(-1, 2)
         return points / np.linalg.norm(points, p, axis=1, keepdims=True) * axes
+    if "balls" in arrays:
+        centres = arrays["balls"][:, :-1]
+        radii = arrays["balls"][:, -1:]
+        return maeig.Body(lambda n: (centres @ n + radii).max(axis=0), centres.shape[1])
+    if "halfdisk" in arrays:
+        return f"halfdisk:{arrays['halfdisk'][0]}"
+    for kind in ("reuleaux", "lens"):
+        if kind in arrays:
+            number, scale = arrays[kind]
+            return scale * maeig.Body.of(f"{kind}:{number}")
     kind = "cone" if "cone" in arrays else "cylinder"
     return f"{kind}:{arrays[kind][0]},{arrays[kind][1]}"
 

@@ -1,45 +1,92 @@
-"""Proved bounds: adding them to a solution, and checking those that were stored."""
+"""Adding proved bounds to a solution."""
 
-import os
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+
+import numpy as np
 
 from .. import _checker
-from .._methods.method import Method, Proof, Solution, size_exponent
-from .._methods.settings import MONOTONE, Settings
-from .._results.run import Run
-from .._results.stored import CERTIFICATE
+from .._methods.case import Case
+from .._methods.driver import Driver
+from .._methods.method import Method, power_of, size_exponent
+from .._methods.settings import Settings
+from .._methods.states import Proof, Solution
+from .._results import certificate
+from .._results.storage import Document
 from .._runtime.errors import Breakdown, InputError
+from .._runtime.log import LOGGER
+from .._runtime.monitor import Monitor
+from .._runtime.together import on_root
+from .fallback import Answer
 
+# By dimension, the relative gap to aim for if none is asked for.
 DEFAULT_GAP = {2: 1e-3, 3: 5e-2}
 
 
-def bounded(solution: Solution, method: Method, run: Run) -> Solution:
-    """With the bounds that were asked for, and with a failure if it or they fall short."""
-    n, asked = run.domain.dimension, run.settings.gap
-    gap = asked or DEFAULT_GAP[n]
-    obstacle = "--h or MAEIG_MAX_MONOTONE_NODES allows no lattice that would meet that"
-    # The polytope is placed in floating point, so it fits the domain no better than that.
-    floor = 2 * size_exponent(run.problem, n) * run.domain.frame.rounding
-    if floor > gap / 2:
-        gap, obstacle = max(DEFAULT_GAP[n], 4 * floor), "that is the domain's own uncertainty"
-    prover: Any = method
-    if run.solver is not MONOTONE:
-        prover = replace(run, settings=Settings()).build(MONOTONE)
-    proofs: list[Proof] = []
-    try:
-        for proof in prover.proofs(gap):
-            proofs.append(proof)
-    except (Breakdown, _checker.Refused) as error:
-        obstacle = str(error)
+def bounded(
+    case: Case, answer: Answer, earlier: Proof | None, monitor: Monitor
+) -> tuple[Solution, Proof | None]:
+    """The best proof, and the solution with a failure if it or the proof falls short.
+
+    An `earlier` proof of the same problem stands, unless a better one is found.
+    """
+    solution = answer.solution
+    asked = case.settings.gap
+    gap = asked or DEFAULT_GAP[case.domain.dimension]
+    proofs = [earlier] if earlier else []
+    obstacle = ""
+    if not earlier or earlier.gap > gap:
+        found, obstacle = _find_proofs(case, answer.method, gap, monitor)
+        proofs += found
     if not proofs:
-        return replace(solution, failure=solution.failure or f"no bounds were proved: {obstacle}")
+        failure = solution.failure or f"no bounds were proved: {obstacle}"
+        return replace(solution, failure=failure), None
+
     proof = min(proofs, key=lambda each: each.gap)
     if asked and proof.gap > asked and not solution.failure:
         missed = f"the bounds' relative gap is {proof.gap:.2g}, above {asked:g}, and {obstacle}"
         solution = replace(solution, failure=missed)
-    return _held_to(replace(solution, proof=proof), proof, run.solver.method)
+    return _held_to(solution, proof, answer.solver.method), proof
+
+
+def _find_proofs(
+    case: Case, method: Method, gap: float, monitor: Monitor
+) -> tuple[list[Proof], str]:
+    """Ever closer bounds, and what stands in the way if none of them has this gap."""
+    obstacle = "--h or MAEIG_MAX_MONOTONE_NODES allows no lattice that would meet that"
+    # The polytope is placed in floating point, so it fits the domain no better than that.
+    floor = 2 * size_exponent(case.problem, case.domain.dimension) * case.domain.frame.rounding
+    if floor > gap / 2:
+        gap = 2 * floor
+        obstacle = f"{floor:.1g} is the domain's own uncertainty, and the lattices are limited"
+    proofs: list[Proof] = []
+    try:
+        for proof in _proofs(case, method, gap, monitor):
+            LOGGER.info("Proved %r ≤ λ ≤ %r.", proof.lower, proof.upper)
+            proofs.append(proof)
+    except (Breakdown, InputError, _checker.Refused) as error:
+        obstacle = str(error).rstrip(".")
+    return proofs, obstacle
+
+
+def _proofs(case: Case, method: Method, gap: float, monitor: Monitor) -> Iterator[Proof]:
+    """`monotone` finds them. If it gave the answer too, it goes on from its last lattice."""
+    # A run imports only the methods that it uses.
+    from .._methods.monotone.method import Monotone
+
+    if isinstance(method, Monotone):
+        prover = method
+    else:
+        prover = Monotone(replace(case, settings=Settings(method="monotone")), monitor)
+    LOGGER.info("Proving bounds by monotone, for a relative gap of %.1e.", gap)
+    driver = Driver(prover, monitor)
+    for event in prover.proofs(gap, insists=case.settings.gap is not None):
+        if isinstance(event, Proof):
+            yield event
+        else:
+            monitor.report(replace(event, stage=f"bounds on {event.stage}"))
+            driver.pause()
 
 
 def _held_to(solution: Solution, proof: Proof, method: str) -> Solution:
@@ -50,27 +97,23 @@ def _held_to(solution: Solution, proof: Proof, method: str) -> Solution:
     if abs(value - solution.eigenvalue) > solution.error_estimate:
         wrong = f"{method}'s value lies outside the proved bounds, so it is wrong"
         return replace(solution, failure=wrong)
-    error = min(solution.error_estimate, max(value - proof.lower, proof.upper - value))
+    farther_bound = max(value - proof.lower, proof.upper - value)
+    error = min(solution.error_estimate, farther_bound)
     return replace(solution, eigenvalue=value, error=error / value)
 
 
-def verify(path: str | os.PathLike[str]) -> tuple[float, float]:
-    """The lower and upper bound on λ that a certificate, or a result folder's, proves.
+def stored_proof(case: Case, stored: Document, folder: Path) -> Proof | None:
+    """That of a stored result, if the checker accepts it now, for this very domain and q."""
+    if not stored.get("lower_bound"):
+        return None
 
-    Raises `InputError`, with the check that failed, if it proves none. One rank alone may call it.
-    """
-    return checked(path)[0]
+    def check() -> Proof | None:
+        try:
+            proof = certificate.checked_for(stored, folder)
+        except InputError:
+            return None
+        subject = {**case.domain.certified(), "q": np.array(power_of(case.problem))}
+        are_same = [np.array_equal(proof.certificate.get(key, ()), subject[key]) for key in subject]
+        return proof if all(are_same) else None
 
-
-def checked(path: str | os.PathLike[str]) -> tuple[tuple[float, float], str]:
-    """The bounds, and what they are about."""
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(f"path must be that of a certificate or its folder, not {path!r}.")
-    file = Path(path) / CERTIFICATE if os.path.isdir(path) else Path(path)
-    if not os.path.isfile(file):
-        raise InputError(f"There is no certificate {file}. Make one with --bounds and --out.")
-    try:
-        certificate = _checker.read(file)
-        return _checker.verify(certificate), _checker.describe(certificate)
-    except _checker.Refused as fault:
-        raise InputError(f"{file} proves nothing: {fault}.") from None
+    return on_root(case.comm, check)

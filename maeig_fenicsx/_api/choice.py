@@ -1,15 +1,18 @@
 """Which solver goes first, and which takes over if it falls short."""
 
-from .._domains import Domain, Polyhedron, Ruled
-from .._methods.method import Solution
+from .._domains import Polyhedron
+from .._methods.case import Case
+from .._methods.method import power_of
 from .._methods.refinement import least_error
-from .._methods.settings import ARCS, ESTIMATING, FLAGS, HARMONICS, MONOTONE, Settings, Solver
-from .._problems.problem import Power, Problem
-from .._results.run import Run
-from .._runtime.errors import InputError
+from .._methods.settings import ESTIMATING, Settings
+from .._methods.solvers import ARCS, FLAGS, HARMONICS, MONOTONE, Solver, papers_solver
+from .._methods.states import Solution
+from .._runtime.log import LOGGER
 
-# Flags are quicker than harmonics up to so many distinct ones, if no edge is as slight as this.
-FEW_FLAGS, SLIGHT_EDGE = 64, 5e-3
+# Flags are quicker than harmonics up to so many distinct ones,
+FEW_FLAGS = 64
+# if no edge is as slight as this.
+SLIGHT_EDGE = 5e-3
 # Below this tolerance only flags have a chance on a polyhedron.
 HARMONICS_REACH = 5e-6
 # Towards q = 1 the power of u at a face becomes a logarithm, which flags lack.
@@ -20,38 +23,83 @@ SHARP_CORNERS = 20
 MONOTONE_REACH = {2: 1e-5, 3: 5e-4}
 # With no tolerance asked for, a solver is worth its time only after an estimate above this.
 WORTH_TRYING = {ARCS: 1e-4, FLAGS: 2e-4, HARMONICS: 1e-4, MONOTONE: 2e-3}
+# In space a rough weight leaves every solver about this much, and makes `monotone` slow.
+WORTH_TRYING_WITH_A_WEIGHT = 1e-2
 
 
-def choose(domain: Domain, problem: Problem, settings: Settings) -> list[Solver]:
-    """The solvers to try, in order."""
+def choose(case: Case) -> list[Solver]:
+    """The solvers to try, in order. The reason for the order is logged."""
+    domain = case.domain
+    settings = case.settings
+    if settings.bounds:
+        # A domain that no certificate can name refuses here, before the work of a solve.
+        domain.certified()
     if settings.method and settings.method not in ESTIMATING:
-        if isinstance(domain, Ruled):
-            raise InputError(
-                f"The method {settings.method} cannot solve on a cylinder or cone. "
-                "Choose newton or monotone."
-            )
-        return [Solver(settings.method, "splitting.method", "Splitting")]
-    order = [ARCS if domain.dimension == 2 else HARMONICS, MONOTONE]
-    if isinstance(domain, Polyhedron | Ruled) and settings.h:
-        order = [MONOTONE, HARMONICS]
-    elif isinstance(domain, Polyhedron):
-        if type(problem) is Power and problem.q >= LEAST_FLAG_POWER:
-            if flags := FLAGS.build.fitting(domain, settings):
-                is_quick = len(flags.distinct) <= FEW_FLAGS and flags.slightest_edge > SLIGHT_EDGE
-                order.insert(0 if is_quick or (settings.rtol or 1) < HARMONICS_REACH else 1, FLAGS)
-        elif len(domain.corners) <= SHARP_CORNERS:
-            order = [MONOTONE, HARMONICS]
-    allowed = [settings.method] if settings.method else ESTIMATING
-    return [s for s in order if s.method in allowed and not settings.refused_by(s.method)]
+        domain.require_mesh(settings.method)
+        solvers = [papers_solver(settings.method, is_extrapolated=settings.rtol is not None)]
+        reason = "it was asked for"
+    else:
+        order, reason = _best_first(case)
+        solvers = [solver for solver in order if _is_allowed(solver, settings)]
+        if solvers[0] != order[0] or (settings.method and len(solvers) == 1):
+            reason = "the options name it"
+    LOGGER.info("Chose %s, since %s.", solvers[0], reason)
+    if len(solvers) > 1:
+        LOGGER.info("If it falls short, next come: %s.", ", ".join(map(str, solvers[1:])))
+    return solvers
 
 
-def could_improve(solver: Solver, solution: Solution, run: Run) -> bool:
+def _is_allowed(solver: Solver, settings: Settings) -> bool:
+    return settings.method in (None, solver.method) and not settings.refused_by(solver.method)
+
+
+def _best_first(case: Case) -> tuple[list[Solver], str]:
+    """All the solvers that estimate their error and suit this domain, and why the first leads."""
+    domain = case.domain
+    if domain.dimension == 2:
+        return [ARCS, MONOTONE], "it gives the most digits on any plane domain"
+    if domain.has_edges and case.settings.h:
+        return [MONOTONE, HARMONICS], "a mesh size was given for a solid with edges"
+    if polyhedron := domain.as_polyhedron():
+        return _on_polyhedron(polyhedron, case)
+    return [HARMONICS, MONOTONE], "it gives the most digits on a curved solid"
+
+
+def _on_polyhedron(polyhedron: Polyhedron, case: Case) -> tuple[list[Solver], str]:
+    """The same for a polyhedron, on which flags may serve too."""
+    settings = case.settings
+    if power_of(case.problem) < LEAST_FLAG_POWER:
+        if len(polyhedron.corners) <= SHARP_CORNERS:
+            return [MONOTONE, HARMONICS], "flags lack this problem, and the corners are few"
+        return [HARMONICS, MONOTONE], "flags lack this problem, and the corners are many"
+    if case.weight and not case.weight.is_smooth:
+        return [HARMONICS, MONOTONE], "flags take no rough weight"
+
+    # A run imports only the methods that it may use.
+    from .._methods.newton.flags.method import FlagElements
+
+    flags = FlagElements.fitting(polyhedron, settings, has_weight=case.weight is not None)
+    if not flags:
+        return [HARMONICS, MONOTONE], "the polyhedron has too many flags, or inexact faces"
+    if len(flags.distinct) <= FEW_FLAGS and flags.slightest_edge > SLIGHT_EDGE:
+        return [FLAGS, HARMONICS, MONOTONE], "the polyhedron has few distinct flags"
+    if settings.rtol is not None and settings.rtol < HARMONICS_REACH:
+        return [FLAGS, HARMONICS, MONOTONE], "only flags can meet such a tolerance"
+    return [HARMONICS, FLAGS, MONOTONE], "flags would be slower on this polyhedron"
+
+
+def could_improve(solver: Solver, solution: Solution, case: Case) -> bool:
     """Whether this solver should be tried after another has given this solution."""
-    settings, error, aim = run.settings, solution.error, solution.parameters["rtol"]
-    is_at_floor = error < 2 * least_error(run.domain, run.problem)
+    settings = case.settings
+    error = solution.error
+    aim = solution.iterate.parameters["rtol"]
+    is_at_floor = error < 2 * least_error(case.domain, case.problem)
     if is_at_floor or len(solution.history) == settings.max_steps:
         return False
     if solution.failure:
-        return solver is not MONOTONE or error > MONOTONE_REACH[run.domain.dimension]
+        return solver is not MONOTONE or error > MONOTONE_REACH[case.domain.dimension]
     is_default = not (settings.rtol or settings.h or settings.degree)
-    return is_default and error > max(aim, WORTH_TRYING[solver])
+    worth_trying = WORTH_TRYING[solver]
+    if case.weight and case.domain.dimension == 3:
+        worth_trying = max(worth_trying, WORTH_TRYING_WITH_A_WEIGHT)
+    return is_default and error > max(aim, worth_trying)

@@ -6,28 +6,43 @@ from dataclasses import replace
 from math import inf
 
 from .._domains.resolve import DomainLike
-from .._methods.method import Method, Solution
-from .._methods.settings import ESTIMATING, Scheme, Settings, Solver
+from .._methods.case import Case
+from .._methods.scheme import Scheme
+from .._methods.settings import EXTRAS, Settings
+from .._methods.states import Proof
+from .._problems.choice import ProblemChoice
 from .._problems.problem import Problem
-from .._results.folder import Folder
+from .._results.assemble import result_of
 from .._results.result import Result
-from .._results.run import Run
 from .._results.storage import Document
-from .._results.stored import load
-from .._runtime.errors import InputError
-from .._runtime.monitor import Progress, Snapshot
+from .._results.stored import had_certificate, restore
+from .._runtime.monitor import Monitor, Progress
 from .._runtime.parallel import Comm
-from .begin import EXTRAS, Options, begin
-from .bounds import bounded
-from .choice import could_improve
+from .._runtime.threads import one_at_a_time
+from .._weights.function import WeightLike
+from .bounds import bounded, stored_proof
+from .choice import choose
+from .door import checked_case, communicator, computing
+from .fallback import best_answer, save_unfinished
+from .output import (
+    Output,
+    opened,
+    raise_users_errors,
+    resumed_first,
+    save_result,
+    warn_unless_converged,
+)
+from .start import require_start
 
 
+@one_at_a_time
 def solve(
     domain: DomainLike,
     problem: str | Problem = "eigen",
     *,
     power: float | None = None,
     level: float | None = None,
+    weight: WeightLike | None = None,
     hull: bool = False,
     method: str | None = None,
     rtol: float | None = None,
@@ -47,78 +62,159 @@ def solve(
     progress: Callable[[Progress], None] | None = None,
     comm: Comm | None = None,
 ) -> Result:
-    """Find the convex u, zero on the boundary, and λ with det D²u = λ g(u).
+    """Find the convex u, zero on the boundary, and λ with det D²u = λ f(x) g(u).
 
-    Every rank of `comm` must call this. Bad input raises `InputError`. A run that fails returns
-    its best value with `converged` false, and issues a `ConvergenceWarning`. The arguments are
-    described in docs/api.md.
+    Every rank must call this, and gets the same numbers and the same errors.
+
+    Parameters
+    ----------
+    domain
+        A convex domain in 2D or 3D. It may be a name such as ``"disk"`` or ``"ellipse:2,1"``, an
+        array of corners, the path of a mesh file or of a list of corners, or a DOLFINx mesh.
+    problem
+        ``"eigen"`` for g = ``|u|^d`` in d dimensions, ``"linear"`` for ``|u|``, ``"power"`` for
+        ``|u|^q``, ``"bratu"`` for ``exp(-u)``, or a `Problem` of your own.
+    power
+        The q of the problem ``"power"``, from 0 to d.
+    level
+        The value C in the constraint ∫ f G(u) = C, where G is the integral of g from u to 0.
+        ``"bratu"`` needs it. It overrides the level of a `Problem`.
+    weight
+        The weight f ≥ 0, which is 1 by default. Give a formula such as ``"1 + x^2 + y^2"``, or a
+        function of an array whose rows are the coordinates ``x[0]``, ``x[1]`` and ``x[2]``.
+    hull
+        Whether to solve on the convex hull of the points given. Otherwise a domain that is not
+        convex is refused.
+    method
+        ``"newton"``, ``"monotone"``, or the paper's scheme as ``"splitting"`` or ``"steady"``. By
+        default the domain and the problem choose between the first two, and if one falls short
+        the other is tried.
+    rtol
+        The relative error wanted in λ. A run that misses it has not converged. With it, the
+        paper's scheme solves at order 2 on finer and finer meshes, and extrapolates.
+    h
+        The mesh size. For the paper's scheme with `rtol`, it is that of the first mesh.
+    degree
+        The last stage of ``"newton"``, from 2 to 12. By default the error estimate decides.
+    max_steps
+        Give up after so many steps in all.
+    step_tol
+        End the iteration on each mesh when a relative measure of its step is below this. That is
+        the change of u for the paper's scheme, that of λ and the energy for ``"newton"``, and the
+        residual for ``"monotone"``.
+    scheme
+        The order and the parameters of the paper's scheme, as a `Scheme`.
+    bounds
+        Whether to prove a lower and an upper bound on λ too. The problem must be a power.
+    gap
+        Prove bounds with ``upper / lower - 1`` at most this.
+    gradient
+        Whether to find the derivative of λ by each corner of a polygon or polyhedron too. The
+        problem must be a power.
+    start
+        An earlier `Result` to start from. On its own mesh, the paper's scheme goes on from its u
+        and p.
+    out
+        A folder in which to store the result and any checkpoints.
+    resume
+        Whether to go on from what that folder holds.
+    overwrite
+        Whether to replace what that folder holds. Without this or `resume`, a folder that holds
+        results is refused.
+    checkpoint_seconds
+        The time between the checkpoints of the paper's scheme on one mesh.
+    progress
+        A function that is called with a `Progress` after each step.
+    comm
+        The MPI communicator, by default ``MPI.COMM_WORLD``. A DOLFINx mesh brings its own.
+
+    Returns
+    -------
+    Result
+        λ with its error estimate, and u. A run that fails gives its best value, with
+        ``converged`` false.
+
+    Raises
+    ------
+    InputError
+        For a bad domain, file, folder or argument.
+    Interrupted
+        If SIGINT or SIGTERM stops a run that has a folder.
+
+    Warns
+    -----
+    ConvergenceWarning
+        If the result has not converged.
+
+    Examples
+    --------
+    >>> import maeig_fenicsx as maeig
+    >>> result = maeig.solve("disk", rtol=1e-8)
+    >>> round(result.eigenvalue, 6), result.error_estimate < 1e-7
+    (7.490039, True)
+    >>> round(maeig.solve([[0, 0], [1, 0], [1, 1], [0, 1]], "bratu", level=3).eigenvalue, 2)
+    26.27
     """
-    options = Options.of(locals())
-    if not isinstance(start, Result | None):
-        raise InputError("start must be a Result, from solve, from load, or a branch's `last`.")
-    with begin(domain, (problem, power, level), options, {"command": "solve"}) as run:
-        folder = run.folder
-        shape = run.domain.dimension, run.comm.size
-        if start and (start.dimension, start._field.comm.size) != shape:
-            raise InputError("start must have the domain's dimension, and be on the same ranks.")
-        if folder and _is_enough(folder, run.settings):
-            stored = load(folder.path, comm=run.comm)
-            assert isinstance(stored, Result)
-            return stored
+    settings = Settings(
+        method=method,
+        rtol=rtol,
+        h=h,
+        degree=degree,
+        max_steps=max_steps,
+        step_tol=step_tol,
+        scheme=scheme,
+        bounds=bounds,
+        gap=gap,
+        gradient=gradient,
+    )
+    output = Output(out=out, resume=resume, overwrite=overwrite)
+    choice = ProblemChoice(problem, power, level)
+    monitor = Monitor(communicator(comm, domain), progress, checkpoint_seconds)
+    case = checked_case(domain, hull, choice, weight, settings, monitor)
+    require_start(start, case)
+    solvers = choose(case)
 
+    with computing(case), opened(output, case, _command(case), monitor) as folder:
+        solvers = resumed_first(solvers, folder)
+        proof = None
         if folder and folder.finished:
-            run.settings = _keeping(folder.finished["inputs"], run.settings)
+            proof = stored_proof(case, folder.finished, folder.path)
+            if _is_enough(folder.finished, settings, proof):
+                return restore(case.comm, folder.path, folder.finished, proof)
+            case = _with_stored_extras(case, folder.finished)
 
-        earlier = folder.checkpoint["state"]["history"] if folder and folder.checkpoint else []
-        used, solution = _attempt(run, run.solver, start, earlier)
-        for solver in run.solvers[1:]:
-            if could_improve(solver, solution, run):
-                run.raise_problem_error()
-                other, found = _attempt(run, solver, start, earlier)
-                if found.error < solution.error:
-                    run.use(solver)
-                    used, solution = other, found
-        is_unfinished = bool(solution.failure and solution.history)
-        resumable = is_unfinished and run.solver.method not in ESTIMATING
-        if resumable:
-            run.monitor.save(Snapshot(solution.seed, solution.history))
-        if run.settings.bounds:
-            solution = bounded(solution, used, run)
-        result = run.result(solution, earlier)
-        run.finish(result, solution.proof, resumable=resumable)
+        answer, attempts = best_answer(case, solvers, start, folder, monitor)
+        resumable = folder is not None and save_unfinished(folder, answer)
+        solution = answer.solution
+        if case.settings.bounds:
+            solution, proof = bounded(case, answer, proof, monitor)
+
+        result = result_of(case, answer.solver, solution, attempts, monitor, proof)
+        raise_users_errors(case, monitor)
+        if folder:
+            save_result(folder, case, result, proof, resumable=resumable)
+    warn_unless_converged(result)
     return result
 
 
-def _attempt(
-    run: Run, solver: Solver, start: Result | None, earlier: list[float]
-) -> tuple[Method, Solution]:
-    """Solve from the folder's checkpoint, which has the history `earlier`, or else from `start`."""
-    method, folder = run.build(solver), run.folder
-
-    def save(snapshot: Snapshot | None) -> None:
-        if folder and snapshot:
-            state = {"history": earlier + snapshot.history}
-            folder.save_checkpoint(state, [method.pack(snapshot.seed)])
-
-    run.monitor.save = save
-    if folder and folder.checkpoint:
-        seed = run.stored_seeds(method)[0]
-    else:
-        seed = method.seed_from(start._field) if start else None
-    return method, method.solve(run.problem.level, seed)
+def _command(case: Case) -> Document:
+    """What a resumed solve must share with the stored one, beside the case."""
+    is_power = case.problem._exponent() is not None
+    return {"command": "solve", "level": None if is_power else case.problem.level}
 
 
-def _keeping(stored: Document, settings: Settings) -> Settings:
-    """What a stored result had is found again, so that asking for more loses nothing."""
-    kept: Document = {key: getattr(settings, key) or stored.get(key) for key in EXTRAS}
-    return replace(settings, **kept)
-
-
-def _is_enough(folder: Folder, settings: Settings) -> bool:
-    """Whether a finished result has all that is asked for now."""
-    stored = folder.finished or {}
-    lower, upper = stored.get("lower_bound"), stored.get("upper_bound")
-    is_close = lower and upper and upper / lower - 1 <= (settings.gap or inf)
-    if settings.bounds and not (is_close and folder.has_certificate):
+def _is_enough(stored: Document, settings: Settings, proof: Proof | None) -> bool:
+    """Whether a finished result has all that is asked for now, and still the proof that it had."""
+    if settings.bounds and not (proof and proof.gap <= (settings.gap or inf)):
         return False
-    return bool(stored.get("converged") and (stored.get("gradient") or not settings.gradient))
+    if had_certificate(stored) and not proof:
+        return False
+    if settings.gradient and not stored.get("gradient"):
+        return False
+    return bool(stored["converged"])
+
+
+def _with_stored_extras(case: Case, stored: Document) -> Case:
+    """What a stored result had is found again, so that asking for more loses nothing."""
+    extras = {key: getattr(case.settings, key) or stored["inputs"].get(key) for key in EXTRAS}
+    return replace(case, settings=replace(case.settings, **extras))

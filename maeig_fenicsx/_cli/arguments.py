@@ -3,7 +3,8 @@
 import argparse
 from typing import NoReturn
 
-from .._methods.settings import METHODS, SQP_VARIANTS
+from .._methods.scheme import SQP_VARIANTS
+from .._methods.settings import METHODS
 from .._problems.choice import PROBLEMS
 from .._results.plot import FORMATS
 from .._runtime.errors import InputError
@@ -12,17 +13,21 @@ from .._runtime.versions import VERSION
 DOMAINS = (
     "disk[:R], ball[:R], ellipse:A,B, ellipsoid:A,B,C, superellipse:P[,R], square, rectangle:A,B, "
     "cube, box:A,B,C, ngon:N, tetrahedron, octahedron, dodecahedron, icosahedron, prism:N[,R,H], "
-    'pyramid:N[,R,H], cylinder[:R,H], cone[:R,H], "polygon:0,0 1,0 0,1", '
+    "pyramid:N[,R,H], cylinder[:R,H], cone[:R,H], superellipsoid:P[,R], reuleaux[:N], "
+    'stadium[:A], lens[:A], halfdisk[:R], "polygon:0,0 1,0 0,1", '
     '"polyhedron:0,0,0 1,0,0 0,1,0 0,0,1", a list of corners (.csv), or a mesh file'
 )
 
 
 class Parser(argparse.ArgumentParser):
+    """It raises `InputError` for a wrong argument, so that every rank ends in the same way."""
+
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message[:1].upper()}{message[1:]}. See `{self.prog} --help`.")
 
 
 def number(text: str) -> float:
+    """A decimal, or a fraction of two."""
     top, slash, bottom = text.partition("/")
     try:
         return float(top) / float(bottom) if slash else float(top)
@@ -33,9 +38,12 @@ def number(text: str) -> float:
 
 
 def parser() -> Parser:
+    """The parser of every command. An option's name is that of the Python argument."""
     # Abbreviated flags would break scripts as soon as a new flag shared their prefix.
     top = Parser(
-        prog="maeig", description="Solve det D²u = λ g(u) on a convex domain.", allow_abbrev=False
+        prog="maeig",
+        description="Solve det D²u = λ f(x) g(u) on a convex domain.",
+        allow_abbrev=False,
     )
     top.add_argument("--version", action="version", version=f"maeig-fenicsx {VERSION}")
     commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
@@ -74,6 +82,7 @@ def parser() -> Parser:
 def _add_common(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("domain", metavar="DOMAIN", help=DOMAINS)
+    add("--weight", metavar="FORMULA", help='the f of det D²u = λ f g(u), such as "1 + x^2 + y^2"')
     add("--hull", action="store_true", help="take the convex hull of the domain's points")
     add("--method", choices=METHODS, help="default: newton where it works, or else monotone")
     add("--rtol", type=number, metavar="R", help="the relative error wanted in λ")
@@ -89,12 +98,14 @@ def _add_common(parser: argparse.ArgumentParser) -> None:
     add("--checkpoint-seconds", type=number, default=60.0, metavar="S", help="default: 60")
     add("--json", action="store_true", help="print one JSON object")
     add("--quiet", action="store_true", help="show no progress")
+    add("--verbose", action="store_true", help="log the choice of method, each stage and fallback")
 
     add = parser.add_argument_group("the paper's scheme (steady and splitting)").add_argument
+    add("--order", type=int, metavar="1|2", help="default: 1, the paper's; 2 with --rtol")
     add("--epsilon", type=number, help="regularises cof p; h² on the unit disk")
     add("--tau", type=number, help="the time step; at most h² on the unit disk")
-    add("--gamma", type=number, help="the rate at which p follows D²u; 5.78 on the unit disk")
-    add("--c", type=number, help="smooths the Hessian; default: 3")
+    add("--gamma", type=number, help="the rate at which p follows D²u")
+    add("--c", type=number, help="smooths the Hessian; default: 3, or 1 at order 2")
     add("--sqp", choices=SQP_VARIANTS, help="default: converged")
     add("--sqp-tol", type=number, metavar="T", help="default: 1e-10")
     add("--damping", type=number, metavar="B", help="of the damped SQP; default: 0.5")

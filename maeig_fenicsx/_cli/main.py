@@ -4,34 +4,42 @@ import atexit
 import contextlib
 import io
 import json
+import logging
 import os
 import signal
 import sys
 import traceback
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import fields
 from typing import Any
 
 from mpi4py import MPI
 from petsc4py import PETSc
 
-from .._api.bounds import checked
 from .._api.branch import branch
 from .._api.solve import solve
-from .._methods.settings import Scheme
+from .._api.verify import checked
+from .._checker import describe, kind_of
+from .._methods.scheme import Scheme
+from .._results.digits import proved
 from .._results.plot import plot
-from .._results.result import proved
-from .._runtime.errors import LIMITS, ConvergenceWarning, InputError, InputNote, Interrupted, limit
-from .._runtime.parallel import on_root
+from .._results.result import Branch, Result
+from .._runtime.errors import ConvergenceWarning, InputError, InputNote, Interrupted
+from .._runtime.limits import LIMITS, limit
+from .._runtime.log import LOGGER
+from .._runtime.together import on_root
 from .._runtime.versions import missing_tools, versions
 from .arguments import parser
 from .progress import display
 
-BAD_INPUT, NOT_CONVERGED = 2, 3
+# The exit statuses.
+BAD_INPUT = 2
+NOT_CONVERGED = 3
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command `maeig`, and give its exit status. Only rank 0 prints."""
     comm = MPI.COMM_WORLD
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
@@ -48,8 +56,9 @@ def main(argv: Sequence[str] | None = None) -> int:
             finally:
                 sys.stdout.flush()
         except BrokenPipeError:
-            # The reader has gone, as `head` does. Python would flush once more at its exit.
+            # The reader has gone, as `head` does. What is left in the buffer must go nowhere.
             os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+            sys.stdout.flush()
             status = 128 + signal.SIGPIPE
         except InputError as error:
             print(f"maeig: {error}", file=sys.stderr)
@@ -71,26 +80,24 @@ def _run(options: dict[str, Any]) -> int:
     if command == "info":
         return _info(options["json"])
     if command == "verify":
-        (lower, upper), subject = on_root(MPI.COMM_WORLD, lambda: checked(options["path"]))
-        bounds = json.dumps({"lower_bound": lower, "upper_bound": upper})
-        print(bounds if options["json"] else f"{subject}\n{proved(lower, upper)}")
-        return 0
+        return _verify(options["path"], options["json"])
     if command == "plot":
         print(*plot(options["folder"], format=options["format"]), sep="\n")
         return 0
+    return _compute(solve if command == "solve" else branch, options)
 
-    as_json, quiet = options.pop("json"), options.pop("quiet") or MPI.COMM_WORLD.rank > 0
-    scheme = {
-        item.name: value for item in fields(Scheme) if (value := options.pop(item.name)) is not None
-    }
-    options["scheme"] = Scheme(**scheme) if scheme else None
+
+def _compute(run: Callable[..., Result | Branch], options: dict[str, Any]) -> int:
+    """Take out the options that belong to the command line, and pass the others on."""
+    as_json = options.pop("json")
+    is_quiet = options.pop("quiet") or MPI.COMM_WORLD.rank > 0
+    is_verbose = options.pop("verbose")
+    of_scheme = {item.name: options.pop(item.name) for item in fields(Scheme)}
+    given = {name: value for name, value in of_scheme.items() if value is not None}
+    scheme = Scheme(**given) if given else None
     try:
-        with display() as show, _libraries_to_stderr(), warnings.catch_warnings():
-            warnings.simplefilter("ignore", ConvergenceWarning)
-            warnings.simplefilter("always", InputNote)
-            warnings.showwarning = lambda text, *_, **__: print(f"maeig: {text}", file=sys.stderr)
-            run: Any = solve if command == "solve" else branch
-            outcome = run(**options, progress=None if quiet else show)
+        with display() as show, _libraries_to_stderr(), _notes_to_stderr(is_verbose):
+            outcome = run(**options, scheme=scheme, progress=None if is_quiet else show)
     except Interrupted as stop:
         print(f"maeig: {stop}", file=sys.stderr)
         if as_json:
@@ -100,6 +107,29 @@ def _run(options: dict[str, Any]) -> int:
     if not outcome.converged:
         print(f"maeig: did not converge: {outcome.message}.", file=sys.stderr)
     return 0 if outcome.converged else NOT_CONVERGED
+
+
+class _LogToStderr(logging.Handler):
+    """It looks up the stream for each line, since a progress bar replaces that while it lasts."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        print(f"maeig: {record.getMessage()}", file=sys.stderr, flush=True)
+
+
+@contextlib.contextmanager
+def _notes_to_stderr(is_verbose: bool) -> Iterator[None]:
+    """Print notes on the input as plain lines, and the log too if that is asked for."""
+    with warnings.catch_warnings(), contextlib.ExitStack() as restore:
+        warnings.simplefilter("ignore", ConvergenceWarning)
+        warnings.simplefilter("always", InputNote)
+        warnings.showwarning = lambda text, *_, **__: print(f"maeig: {text}", file=sys.stderr)
+        if is_verbose:
+            handler = _LogToStderr()
+            restore.callback(LOGGER.removeHandler, handler)
+            restore.callback(LOGGER.setLevel, LOGGER.level)
+            LOGGER.addHandler(handler)
+            LOGGER.setLevel(logging.INFO)
+        yield
 
 
 @contextlib.contextmanager
@@ -113,6 +143,18 @@ def _libraries_to_stderr() -> Iterator[None]:
         PETSc.Viewer.STDOUT(PETSc.COMM_SELF).flush()
         os.dup2(saved, 1)
         os.close(saved)
+
+
+def _verify(path: str, as_json: bool) -> int:
+    proof = on_root(MPI.COMM_WORLD, lambda: checked(path))
+    certificate = proof.certificate
+    if as_json:
+        kind = kind_of(certificate)
+        subject = {"domain": {kind: certificate[kind].tolist()}, "q": float(certificate["q"])}
+        print(json.dumps({"lower_bound": proof.lower, "upper_bound": proof.upper, **subject}))
+    else:
+        print(f"{describe(certificate)}\n{proved(proof.lower, proof.upper)}")
+    return 0
 
 
 def _info(as_json: bool) -> int:

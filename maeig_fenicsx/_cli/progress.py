@@ -22,7 +22,9 @@ def _text(update: Progress) -> str:
 @contextmanager
 def display() -> Iterator[Callable[[Progress], None]]:
     """Short runs show nothing, unless they compile."""
-    due, stages, stack = monotonic() + QUIET_SECONDS, set[str](), ExitStack()
+    due = monotonic() + QUIET_SECONDS
+    stages: set[str] = set()
+    stack = ExitStack()
     bar = cache(lambda: stack.enter_context(_bar()))
 
     def show(update: Progress) -> None:

@@ -2,15 +2,21 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
-from .._methods.method import Method, Solution
-from .._numerics.arrays import Floats
+from .._methods.driver import Driver
+from .._methods.states import Seed, Solution
+from .._runtime.log import LOGGER
+from .trail import Trail
 
-Solve = Callable[[float, Floats | None], Solution]
+# The branch is lost if a step still fails after it has been halved so often.
 HALVINGS = 4
+# The seeds of so many solves are kept.
 REMEMBERED = 4
+# A seed is of no use at a level that is more than this factor from its own.
+FARTHEST_SEED = 3
 
 
 class BranchLost(Exception):
@@ -21,61 +27,59 @@ class NoAnswer(Exception):
     """The branch does not have what was asked for, by whichever method."""
 
 
-def is_usable(solution: Solution) -> bool:
-    """A solution that only missed its tolerance is still on the branch."""
-    return solution.failure is None or solution.error_estimate is not None
-
-
 class Follower:
-    """`seeds` are those of the last few solves, by level. `resumed` is an unfinished iteration."""
+    """Solves with one method, and keeps the trail's seeds up to date."""
 
-    def __init__(self, method: Method) -> None:
-        self.method = method
-        self.seeds: dict[float, Floats] = {}
-        self.resumed: tuple[float, Floats | None] | None = None
-        self.working_on = 0.0
+    def __init__(self, driver: Driver, trail: Trail) -> None:
+        self.driver = driver
+        self._trail = trail
 
     def at(self, level: float) -> Solution:
-        return self._reach(level, self.method.solve)
+        """The solution at this level."""
+        return self._reach(level, self.driver.solve)
 
-    def beside(self, level: float) -> Solution:
-        """Solve near the last level, with the same discretisation."""
-        return self._reach(level, self.method.solve_alike)
+    def beside(self, other: Solution, level: float) -> Solution:
+        """The solution at a level near the other's, with the same discretisation."""
+        return self._reach(level, partial(self.driver.solve_like, other))
 
-    def _reach(self, level: float, solve: Solve) -> Solution:
-        """A step that fails is halved, and the levels between are not kept."""
-        targets, failures = [level], 0
-        while True:
-            solution = self._attempt(targets[-1], solve)
-            if is_usable(solution):
+    def _reach(self, level: float, solve: Callable[[float, Seed], Solution]) -> Solution:
+        """A step that fails is halved, and the levels between are not reported."""
+        targets = [level]
+        failures = 0
+        while targets:
+            target = targets[-1]
+            LOGGER.info("Solving at C = %.6g.", target)
+            solution = solve(target, self._start(target))
+            # A solution that only missed its tolerance is still on the branch.
+            if solution.failure is None or solution.error_estimate is not None:
+                self._remember(solution)
                 targets.pop()
-                if not targets:
-                    return solution
                 continue
             failures += 1
             if failures > HALVINGS:
-                raise BranchLost(
-                    f"the branch was lost near C = {targets[-1]:.6g}: {solution.failure}"
-                )
-            nearest = min(self.seeds, key=lambda known: abs(known - targets[-1]), default=0.0)
-            targets.append((nearest + targets[-1]) / 2)
-
-    def _attempt(self, level: float, solve: Solve) -> Solution:
-        self.working_on, seed = level, self._predict(level)
-        if self.resumed and self.resumed[0] == level:
-            seed, self.resumed = self.resumed[1], None
-        solution = solve(level, seed)
-        if is_usable(solution):
-            self.seeds.pop(level, None)
-            self.seeds = dict([*self.seeds.items(), (level, solution.seed)][-REMEMBERED:])
+                raise BranchLost(f"the branch was lost near C = {target:.6g}: {solution.failure}")
+            LOGGER.info("Halving the step, since %s.", solution.failure)
+            nearest = min(self._trail.seeds, key=lambda known: abs(known - target), default=0.0)
+            targets.append((nearest + target) / 2)
         return solution
 
-    def _predict(self, level: float) -> Floats | None:
-        """The secant in log C through the two nearest seeds."""
-        near = sorted(self.seeds, key=lambda known: abs(math.log(level / known)))[:2]
-        if not near or abs(math.log(level / near[0])) > math.log(3):
+    def _remember(self, solution: Solution) -> None:
+        seeds = self._trail.seeds
+        seeds.pop(solution.level, None)
+        seeds[solution.level] = solution.iterate.seed
+        for level in list(seeds)[:-REMEMBERED]:
+            del seeds[level]
+
+    def _start(self, level: float) -> Seed:
+        """Where an earlier run stopped, or else the secant in log C through the nearest seeds."""
+        if level in self._trail.unfinished:
+            return self._trail.unfinished.pop(level)
+        seeds = self._trail.seeds
+        known = sorted(seeds, key=lambda other: abs(math.log(level / other)))
+        if not known or abs(math.log(level / known[0])) > math.log(FARTHEST_SEED):
             return None
-        if len(near) == 1:
-            return self.seeds[near[0]]
-        reach = np.clip(math.log(level / near[0]) / math.log(near[0] / near[1]), -1, 2)
-        return self.seeds[near[0]] + reach * (self.seeds[near[0]] - self.seeds[near[1]])
+        if len(known) == 1:
+            return seeds[known[0]]
+        nearest, second = known[:2]
+        reach = np.clip(math.log(level / nearest) / math.log(nearest / second), -1, 2)
+        return seeds[nearest] + reach * (seeds[nearest] - seeds[second])

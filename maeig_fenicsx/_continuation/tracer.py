@@ -1,198 +1,258 @@
 """Stepping along a branch, with a checkpoint at every point."""
 
-import math
-from contextlib import suppress
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
 
-import numpy as np
-
-from .._methods.method import Solution
-from .._results.result import Branch, Point, Result, as_json
-from .._results.run import Run
-from .._runtime.monitor import Progress, Snapshot
-from .fold import first_guess, locate, solve_for
+from .._methods.case import Case
+from .._methods.driver import Driver
+from .._methods.method import Method
+from .._methods.solvers import Solver
+from .._methods.states import Solution
+from .._results.assemble import result_of, set_aside
+from .._results.folder import Folder
+from .._results.result import Attempt, Branch, Point, Result
+from .._runtime.errors import InputError
+from .._runtime.log import LOGGER
+from .._runtime.monitor import Monitor, Progress
+from .fold import falls, first_guess, locate, narrowed, rise_below, rises, solve_for
 from .follower import BranchLost, Follower, NoAnswer
+from .goal import Goal
+from .trail import BranchCheckpoint, Trail, stored_trail
 
-# An adaptive step aims to leave the secant by this share of the largest λ.
-BEND = 0.01
+# A branch with no last level is given up after so many points, or at this multiple of ∫ f dx.
 MOST_OPEN_ENDED_POINTS = 1000
+HIGHEST_OPEN_ENDED_LEVEL = 1e9
+# At the last point, the slope of λ is taken from this share of its level.
+JUST_BELOW = 0.999
 
 
-@dataclass(frozen=True, kw_only=True)
-class Goal:
-    to: float | None
-    step: float | None
-    stop_at_fold: bool
-    eigenvalue: float | None
+class _Found(NamedTuple):
+    solver: Solver
+    solution: Solution
 
 
 class Tracer:
-    def __init__(self, run: Run, goal: Goal) -> None:
-        self._run, self._goal = run, goal
-        self._points: list[Point] = []
-        self._fold: Point | None = None
-        self._latest: Solution | None = None
-        self._follower = Follower(run.build(run.solver))
-        if run.folder and run.folder.checkpoint:
-            stored, seeds = run.folder.checkpoint["state"], run.stored_seeds(self._follower.method)
-            self._points = [Point(**item) for item in stored["points"]]
-            self._fold = stored["fold"] and Point(**stored["fold"])
-            known = zip(stored["levels"], seeds, strict=False)
-            self._follower.seeds = {level: seed for level, seed in known if seed is not None}
-            if stored["unfinished"]:
-                self._follower.resumed = stored["unfinished"], seeds[-1]
-        run.monitor.save = self._save
+    """One branch. Where a solver loses it, the next goes on from the points so far."""
+
+    def __init__(
+        self, case: Case, solvers: list[Solver], goal: Goal, folder: Folder | None, monitor: Monitor
+    ) -> None:
+        self._case = case
+        self._goal = goal
+        self._folder = folder
+        self._monitor = monitor
+        self._untried = iter(solvers[1:])
+        self._attempts: list[Attempt] = []
+        #: The solution at the branch's end so far.
+        self._latest: _Found | None = None
+        self._has_looked_below = False
+
+        method = solvers[0].build(case, monitor)
+        self._trail = Trail(goal.stop_at_fold)
+        if folder and folder.checkpoint:
+            self._trail = stored_trail(folder, method, stops_at_fold=goal.stop_at_fold)
+        self._use(solvers[0], method)
 
     def trace(self) -> Branch:
-        failure, remark, solutions = None, None, None
+        """The branch as far as the goal, or as far as any solver can follow it."""
+        solutions = None
         try:
-            solutions, remark = self._with_each_solver()
+            solutions = self._with_each_solver()
+            failure = self._missed_tolerance(solutions)
         except (BranchLost, NoAnswer) as error:
             failure = str(error)
-        self._save(None)
-        last = self._run.result(self._latest) if self._latest else None
-        points = self._reported()
-        found = [*points, self._fold, *(solutions or ())]
-        missed = [each.level for each in found if each and not each.converged]
-        if missed and not failure:
-            where = f"{len(missed)} of the points, from C = {missed[0]:g}"
-            failure = f"the tolerance was missed at {where}"
+        self._save()
+
+        remark = None
+        if solutions and len(solutions) == 1:
+            remark = "That λ is the fold's within its error, so two solutions cannot be told apart."
+        last = self._result(*self._latest) if self._latest else None
+        case = self._case
         return Branch(
-            problem=self._run.name,
-            method=self._run.solver.method,
-            dimension=self._run.domain.dimension,
-            points=tuple(points),
-            fold=self._fold,
+            problem=case.problem_name,
+            weight=case.weight.name if case.weight else None,
+            method=self._solver.method,
+            dimension=case.domain.dimension,
+            points=tuple(self._trail.reported_points()),
+            fold=self._trail.fold,
             solutions=solutions,
-            volume=float(self._run.domain.volume),
+            volume=float(case.domain.volume),
             converged=failure is None,
             message=failure or remark,
-            ranks=self._run.comm.size,
-            seconds=self._run.comm.bcast(self._run.monitor.totals()),
+            attempts=tuple(self._attempts),
+            ranks=case.comm.size,
+            seconds=self._monitor.seconds(),
             last=last,
         )
 
-    def _with_each_solver(self) -> tuple[tuple[Result, ...] | None, str | None]:
-        """Where one loses the branch, the next goes on from the points so far."""
-        run = self._run
-        for solver in run.solvers[1:]:
-            with suppress(BranchLost):
+    def _with_each_solver(self) -> tuple[Result, ...] | None:
+        while True:
+            try:
                 return self._reach_goal()
-            run.raise_problem_error()
-            run.use(solver)
-            self._follower = Follower(run.build(solver))
-        return self._reach_goal()
+            except BranchLost as loss:
+                self._case.raise_own_error()
+                if not self._hand_over(self._untried, loss):
+                    raise
 
-    def _reach_goal(self) -> tuple[tuple[Result, ...] | None, str | None]:
-        """The solutions for the goal's eigenvalue, if it has one, and a remark on them."""
+    def _hand_over(self, solvers: Iterator[Solver], loss: BranchLost) -> bool:
+        """Go on with the next solver that accepts the options, if there is one."""
+        for solver in solvers:
+            try:
+                method = solver.build(self._case, self._monitor)
+            except InputError as refusal:
+                self._attempts.append(set_aside(solver, refusal))
+                continue
+            self._attempts.append(set_aside(self._solver, loss))
+            # One method's seeds mean nothing to another.
+            self._trail = replace(self._trail, seeds={}, unfinished={})
+            self._use(solver, method)
+            return True
+        return False
+
+    def _use(self, solver: Solver, method: Method) -> None:
+        LOGGER.info("Following the branch by %s.", solver)
+        self._solver = solver
+        self._checkpoint = None
+        if self._folder:
+            self._checkpoint = BranchCheckpoint(self._folder, method, self._trail)
+        self._follower = Follower(Driver(method, self._monitor, self._checkpoint), self._trail)
+
+    def _reach_goal(self) -> tuple[Result, ...] | None:
+        """The solutions for the goal's eigenvalue, if it has one."""
         goal = self._goal
+        trail = self._trail
         self._follow()
-        found = (None, None) if goal.eigenvalue is None else self._solutions(goal.eigenvalue)
-        if ends := self._reported():
-            end = self._fold if goal.stop_at_fold and self._fold else ends[-1]
-            if not (self._latest and self._latest.level == end.level):
-                self._latest = self._follower.at(end.level)
-        return found
+        solutions = None if goal.eigenvalue is None else self._solutions(goal.eigenvalue)
+        if points := trail.reported_points():
+            end = trail.fold if goal.stop_at_fold and trail.fold else points[-1]
+            self._end_at(end.level)
+        return solutions
 
-    def _reported(self) -> list[Point]:
-        end = self._fold.level if self._fold and self._goal.stop_at_fold else math.inf
-        return [point for point in self._points if point.level <= end]
+    def _end_at(self, level: float) -> Solution:
+        """The present solver's solution at this level, which becomes the branch's last."""
+        latest = self._latest
+        if not (latest and latest.solver == self._solver and latest.solution.level == level):
+            latest = _Found(self._solver, self._follower.at(level))
+        self._latest = latest
+        return latest.solution
 
     def _follow(self) -> None:
-        goal, points, monitor = self._goal, self._points, self._run.monitor
+        """Add points until the goal is reached, and locate the fold once λ has fallen."""
+        goal = self._goal
+        trail = self._trail
+        points = trail.points
         while True:
-            if not self._fold and len(points) > 1 and self._falls(points[-2], points[-1]):
-                self._locate(first_guess(points))
-            if self._fold and (goal.stop_at_fold or goal.to is None):
+            if not trail.fold and len(points) > 1 and falls(points[-2], points[-1]):
+                self._seek_fold()
+            if trail.fold and (goal.stop_at_fold or goal.to is None):
                 return
-            if goal.to is not None and points and points[-1].level >= goal.to:
+            if goal.to is None:
+                self._require_hope_of_a_fold()
+            elif points and points[-1].level >= goal.to:
                 break
-            is_far = points and points[-1].level > 1e9 * self._run.domain.volume
-            if goal.to is None and (len(points) >= MOST_OPEN_ENDED_POINTS or is_far):
-                raise NoAnswer(f"there is no fold up to C = {points[-1].level:g}")
-            self._latest = self._follower.at(self._next_level())
-            points.append(self._point(self._latest))
-            self._save(None)
-            fraction = goal.to and points[-1].level / goal.to
-            monitor.report(Progress("branch", len(points), points[-1].eigenvalue, fraction))
-            monitor.pause()
-        if not self._fold:
-            # λ can turn within the last step, and still end above where that began.
-            self._latest = self._latest or self._follower.at(points[-1].level)
-            before = self._point(self._follower.beside(0.999 * points[-1].level))
-            if before.eigenvalue > points[-1].eigenvalue:
-                self._locate(first_guess(points))
+            self._add_point()
+        if not trail.fold and self._falls_at_the_end():
+            self._seek_fold()
 
-    @staticmethod
-    def _falls(before: Point, after: Point) -> bool:
-        noise = (before.error_estimate or 0) + (after.error_estimate or 0)
-        return after.eigenvalue < before.eigenvalue - noise
+    def _require_hope_of_a_fold(self) -> None:
+        points = self._trail.points
+        highest = HIGHEST_OPEN_ENDED_LEVEL * self._case.weighted_volume
+        if points and (len(points) >= MOST_OPEN_ENDED_POINTS or points[-1].level > highest):
+            raise NoAnswer(f"there is no fold up to C = {points[-1].level:g}")
 
-    def _next_level(self) -> float:
-        goal, points = self._goal, self._points
-        end, reached = goal.to or math.inf, points[-1].level if points else 0.0
-        if goal.step:
-            level = float(f"{(math.floor(reached / goal.step + 1e-9) + 1) * goal.step:.15g}")
-            return end if level > end * (1 - 1e-12) else level
-        if len(points) < 3:
-            step = points[0].level if points else min(self._run.domain.volume / 8, end / 8)
-        else:
-            (a, b, c), values = zip(*((p.level, p.eigenvalue) for p in points[-3:]), strict=True)
-            bend = abs(np.diff(np.diff(values) / np.diff([a, b, c]))[0]) * 2 / (c - a)
-            ideal = math.sqrt(BEND * max(p.eigenvalue for p in points) / max(bend, 1e-300))
-            step = min(max(ideal, (c - b) / 2), 1.6 * (c - b), c)
-        return end if reached + 1.3 * step > end else float(f"{reached + step:.4g}")
+    def _add_point(self) -> None:
+        points = self._trail.points
+        level = self._goal.next_level(points, self._case.weighted_volume)
+        solution = self._end_at(level)
+        points.append(_point(solution))
+        self._save()
+        fraction = level / self._goal.to if self._goal.to else None
+        self._monitor.report(Progress("branch", len(points), solution.eigenvalue, fraction))
+        self._follower.driver.pause()
 
-    @staticmethod
-    def _point(solution: Solution) -> Point:
-        return Point(
-            level=float(solution.level),
-            eigenvalue=solution.eigenvalue,
-            u_min=solution.minimum()[0],
-            error_estimate=solution.error_estimate,
-            converged=solution.failure is None,
-        )
+    def _falls_at_the_end(self) -> bool:
+        """λ can turn within the last step, and still end above where that began."""
+        last = self._trail.points[-1]
+        before = self._follower.beside(self._end_at(last.level), JUST_BELOW * last.level)
+        return before.eigenvalue > last.eigenvalue
+
+    def _seek_fold(self) -> None:
+        """λ falls at the last point. Locate the fold before that, if λ ever rose."""
+        trail = self._trail
+        seeds = dict(trail.seeds)
+        if around := self._points_round_the_fold():
+            self._locate(first_guess(narrowed(self._probe, around)))
+        if not (trail.fold and self._goal.stop_at_fold):
+            # The branch goes on from its last point, and not from the fold.
+            trail.seeds = seeds
+        self._save()
+
+    def _points_round_the_fold(self) -> list[Point]:
+        """Points among which λ rises and then falls, or none if it never rises."""
+        points = self._trail.points
+        rising = [i for i in range(len(points) - 1) if rises(points[i], points[i + 1])]
+        if rising:
+            return points[rising[-1] :]
+        if self._has_looked_below:
+            return []
+        # The first step may have passed the fold, or λ may fall from the start.
+        self._has_looked_below = True
+        below = rise_below(self._probe, points[0], self._case.weighted_volume)
+        return [*below, *points] if below else []
+
+    def _probe(self, level: float) -> Point:
+        return _point(self._follower.at(level))
 
     def _locate(self, guess: float) -> None:
-        seeds = dict(self._follower.seeds)
+        LOGGER.info("Locating the fold near C = %.6g.", guess)
         solution, level_error = locate(self._follower, guess)
-        self._fold = replace(self._point(solution), level_error_estimate=level_error)
-        if level_error is not None and solution.error_estimate is not None:
+        error = solution.error_estimate
+        if level_error is not None and error is not None:
             # λ is flat at the fold, so the level's error enters only to second order.
-            flat = solution.eigenvalue * (level_error / solution.level) ** 2
-            self._fold = replace(self._fold, error_estimate=solution.error_estimate + flat)
+            error += solution.eigenvalue * (level_error / solution.level) ** 2
+        fold = _point(solution)
+        self._trail.fold = replace(fold, error_estimate=error, level_error_estimate=level_error)
         if self._goal.stop_at_fold:
-            self._latest = solution
-        else:
-            self._follower.seeds = seeds
-        self._save(None)
+            self._latest = _Found(self._solver, solution)
 
-    def _solutions(self, eigenvalue: float) -> tuple[tuple[Result, ...], str | None]:
-        fold = self._fold
+    def _solutions(self, eigenvalue: float) -> tuple[Result, ...]:
+        """Two below the fold's λ, none above it, and one within its error."""
+        fold = self._trail.fold
         if fold is None:
             raise NoAnswer(
                 "both solutions lie round the fold, which is beyond `to`; leave that out"
             )
         error = fold.error_estimate or 1e-9 * fold.eigenvalue
         if eigenvalue > fold.eigenvalue + error:
-            return (), None
-        if eigenvalue >= fold.eigenvalue - error:
+            found = []
+        elif eigenvalue >= fold.eigenvalue - error:
             found = [self._follower.at(fold.level)]
-            remark = "That λ is the fold's within its error, so two solutions cannot be told apart."
         else:
             found = [solve_for(self._follower, eigenvalue, fold, factor) for factor in (0.5, 2.0)]
-            remark = None
-        return tuple(self._run.result(each) for each in found), remark
+        return tuple(self._result(self._solver, each) for each in found)
 
-    def _save(self, unfinished: Snapshot | None) -> None:
-        if folder := self._run.folder:
-            seeds = list(self._follower.seeds.items())[-2:]
-            state = {
-                "points": as_json(self._points),
-                "fold": as_json(self._fold),
-                "levels": [level for level, _ in seeds],
-                "unfinished": unfinished and self._follower.working_on,
-            }
-            arrays = [seed for _, seed in seeds] + ([unfinished.seed] if unfinished else [])
-            folder.save_checkpoint(state, [self._follower.method.pack(seed) for seed in arrays])
-            folder.save_points(self._reported())
+    def _missed_tolerance(self, solutions: tuple[Result, ...] | None) -> str | None:
+        found = [*self._trail.reported_points(), self._trail.fold, *(solutions or ())]
+        missed = [each.level for each in found if each and not each.converged]
+        if not missed:
+            return None
+        return f"the tolerance was missed at {len(missed)} of the points, from C = {missed[0]:g}"
+
+    def _result(self, solver: Solver, solution: Solution) -> Result:
+        return result_of(self._case, solver, solution, self._attempts, self._monitor)
+
+    def _save(self) -> None:
+        if self._checkpoint:
+            self._checkpoint.save(None)
+
+
+def _point(solution: Solution) -> Point:
+    u_min, _ = solution.iterate.u.minimum()
+    return Point(
+        level=float(solution.level),
+        eigenvalue=solution.eigenvalue,
+        u_min=u_min,
+        error_estimate=solution.error_estimate,
+        converged=solution.failure is None,
+    )

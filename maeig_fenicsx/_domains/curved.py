@@ -7,10 +7,13 @@ import numpy as np
 import scipy
 
 from .._numerics.arrays import Floats, Ints, largest_products
-from .._numerics.cells import Cells
+from .._numerics.cells import Cells, mean_size
 from .._numerics.element import SIMPLEX, lagrange, quadrature
 from .._numerics.frame import Frame
+from .._numerics.patches import patch_lattice
 from .._numerics.subdivide import subdivide
+from .._runtime.parallel import Comm
+from .definition import Definition, EarlierDefinition
 from .domain import Domain
 from .polytope import Polytope, convex_hull
 
@@ -22,16 +25,25 @@ class Curved(Domain):
     """The union of simplices whose maps have a degree above 1, made from the user's `points`."""
 
     def __init__(self, vertices: Ints, nodes: Floats, degree: int, points: Floats) -> None:
-        cells = Cells.from_nodes(SIMPLEX[nodes.shape[-1]], vertices, nodes, degree)
-        self.cells, self.degree, self._points = cells, degree, points
-        self.frame = Frame.of_simplices(cells.nodes())
-        points, weights = quadrature(cells.kind, self.dimension * degree)
-        slopes = lagrange(cells.kind, degree).table(points, 1)[1:]
-        self.jacobians = np.linalg.det(np.einsum("aqn,cni->cqia", slopes, nodes - nodes[:, :1]))
-        self.volume = float((np.abs(self.jacobians) @ weights).sum())
+        d = nodes.shape[-1]
+        self.cells = Cells.from_nodes(SIMPLEX[d], vertices, nodes, degree)
+        self.degree = degree
+        self.points = points
+        places, weights = quadrature(SIMPLEX[d], d * degree)
+        slopes = lagrange(SIMPLEX[d], degree).table(places, 1)[1:]
+        # The maps' derivatives, as [cell, place, axis, reference axis].
+        derivatives = np.einsum("aqn,cni->cqia", slopes, nodes - nodes[:, :1])
+        self.jacobians = np.linalg.det(derivatives)
+        volume = float((np.abs(self.jacobians) @ weights).sum())
+        super().__init__(Frame.of_simplices(self.cells.nodes()), volume)
+
+    def __getstate__(self) -> dict[str, object]:
+        """The pieces' maps are local functions, which do not pickle. They are made again."""
+        return {name: value for name, value in vars(self).items() if name != "_pieces"}
 
     @cached_property
     def boundary(self) -> Cells:
+        """The outer sides of the cells, in the round image."""
         kind = SIMPLEX[self.dimension - 1]
         nodes = self.frame.to_round(self._on_sides(lagrange(kind, self.degree).points))
         ends = self.cells.vertices[:, lagrange(self.cells.kind, 1).facet_nodes]
@@ -40,22 +52,24 @@ class Curved(Domain):
 
     def _on_sides(self, places: Floats) -> Floats:
         """These places of the reference side, on each outer side [side, place, axis]."""
-        linear, (cell, facet) = lagrange(self.cells.kind, 1), np.nonzero(self.cells.is_outer)
+        linear = lagrange(self.cells.kind, 1)
+        cell, facet = np.nonzero(self.cells.is_outer)
         weights = lagrange(SIMPLEX[self.dimension - 1], 1).basis(places)
         return self.cells.place(cell, weights @ linear.points[linear.facet_nodes[facet]])
 
     def boundary_nodes(self, places: Floats) -> Floats:
         """The same, but exactly the user's own point where there is one."""
         nodes = self._on_sides(places)
-        distances, nearest = scipy.spatial.KDTree(self._points).query(nodes)
-        is_given = distances < 1e-13 * np.abs(self._points).max()
-        return np.where(is_given[..., None], self._points[nearest], nodes)
+        distances, nearest = scipy.spatial.KDTree(self.points).query(nodes)
+        is_given = distances < 1e-13 * np.abs(self.points).max()
+        return np.where(is_given[..., None], self.points[nearest], nodes)
 
     @property
     def halvings(self) -> int:
         """How often the boundary's sides are halved to give the samples."""
-        n = self.dimension - 1
-        return max(0, round(math.log2(n * SAMPLES[n + 1] / len(self.boundary)) / n))
+        d = self.dimension
+        pieces_per_side = (d - 1) * SAMPLES[d] / len(self.boundary)
+        return max(0, round(math.log2(pieces_per_side) / (d - 1)))
 
     @cached_property
     def _pieces(self) -> Cells:
@@ -65,23 +79,61 @@ class Curved(Domain):
     def inscribed(self) -> Polytope:
         """The hull of the samples, a polygon or a polyhedron."""
         first: Ints = np.unique(self._pieces.vertices, return_index=True)[1]
-        samples = self.frame.from_round(self._pieces.nodes().reshape(-1, self.dimension)[first])
-        return convex_hull(samples, self.frame)
+        samples = self._pieces.nodes().reshape(-1, self.dimension)[first]
+        return convex_hull(self.frame.from_round(samples), self.frame)
+
+    def stand_in(self) -> Polytope:
+        """The hull of the samples."""
+        return self.inscribed
+
+    def boundary_patches(self) -> Cells:
+        """The outer sides of the user's cells."""
+        return self.boundary
+
+    def given_mesh(self) -> Cells:
+        """The user's cells."""
+        return self.cells
+
+    def definition(self) -> Definition:
+        """The user's points, and the cells' vertices."""
+        return Definition("Curved", [self.points, self.cells.vertices])
+
+    def earlier_definition(self) -> EarlierDefinition:
+        """The cells' nodes."""
+        nodes = self.cells.nodes(self.degree)
+        return EarlierDefinition(nodes, is_by_coordinates=True, was_recomputed=True)
 
     def farthest(self, directions: Floats) -> Floats:
+        """In space the farthest samples, and in the plane the farthest points of the arcs."""
         if self.dimension == 3:
             return self.inscribed.farthest(directions)
         # A piece is so short that it is a parabola. The best has the best middle, or is next to it.
         start, end, middle = self._pieces.nodes(2).swapaxes(0, 1)
         best = largest_products(directions, middle)
         a, b, c = ((each[best] * directions).sum(axis=1) for each in (start, middle, end))
-        along = (0.5 + (c - a) / np.maximum(4 * (2 * b - a - c), 1e-300)).clip(0, 1)
+        bend = np.maximum(4 * (2 * b - a - c), 1e-300)
+        along = np.clip(0.5 + (c - a) / bend, 0, 1)
         return self._pieces.place(best, along[:, None, None])[:, 0]
+
+    def certified(self) -> dict[str, np.ndarray]:
+        """The nodes of the boundary's sides, and how often they are halved."""
+        places = patch_lattice(self.dimension, self.degree)[:, 1:] / self.degree
+        return {"patches": self.boundary_nodes(places), "halvings": np.array(self.halvings)}
+
+    def round_cells(self, comm: Comm, size: float) -> Cells:
+        """The user's own cells, since no others follow the boundary."""
+        nodes = self.frame.to_round(self.cells.nodes(self.degree))
+        cells = Cells.from_nodes(self.cells.kind, self.cells.vertices, nodes, self.degree)
+        own_size = mean_size(self.dimension, self.volume / self.frame.jacobian, len(cells))
+        return subdivide(cells, max(1, round(own_size / size)))
 
     def sides(self) -> tuple[Floats, Floats]:
         """The curvature jumps at each end of an arc, which may also be straight."""
-        element, nodes = lagrange("interval", self.degree), self.boundary.nodes(self.degree)
-        x, y = np.moveaxis(element.table(element.points[:2], 1)[1] @ nodes, -1, 0)
+        element = lagrange("interval", self.degree)
+        nodes = self.boundary.nodes(self.degree)
+        # The tangents, as [arc, end, axis].
+        tangents = element.table(element.points[:2], 1)[1] @ nodes
+        x, y = np.moveaxis(tangents, -1, 0)
         outward = np.sign(y * nodes[:, :2, 0] - x * nodes[:, :2, 1])
         chords = np.linalg.norm(nodes[:, 1] - nodes[:, 0], axis=1)
         return np.arctan2(-x * outward, y * outward).ravel(), chords.repeat(2) / 2

@@ -1,25 +1,71 @@
-"""What the methods may ask of a convex domain. All geometry is that of its round image."""
+"""What the methods may ask of a convex domain.
+
+A new shape gives its frame and its volume, and answers `farthest`. Every other question has an
+answer that holds for any convex body, which a shape replaces if it knows a quicker or exact one.
+
+Points y and directions θ are those of the round image. Points x are those of the domain itself.
+"""
 
 from abc import ABC, abstractmethod
+from typing import TYPE_CHECKING, NamedTuple
 
+import dolfinx
 import numpy as np
 
-from .._numerics.arrays import Floats
+from .._numerics import support_function
+from .._numerics.arrays import Floats, Operator
+from .._numerics.cells import Cells
 from .._numerics.frame import Frame
+from .._numerics.mesher import Simplices, mesh_polygon
+from .._numerics.radial_meshes import bent_facets, bent_fan, even_outline
+from .._runtime.errors import InputError
+from .._runtime.parallel import Comm
+from .definition import Definition, EarlierDefinition
+
+if TYPE_CHECKING:
+    from .polytope import Polygon, Polyhedron, Polytope
+
+# A shape that has no definition of its own is known by its support in so many directions.
+DEFINING_DIRECTIONS = 1000
+
+
+class Rounded(NamedTuple):
+    """The points x within `radius`, which may be 0, of the hull of `centres` [centre, axis]."""
+
+    centres: Floats
+    radius: float
 
 
 class Domain(ABC):
-    """A bounded convex set in 2D or 3D, of which every rank holds the same description."""
+    """A bounded convex set in 2D or 3D, of which every rank holds the same description.
 
-    frame: Frame
-    volume: float
+    `frame` maps the round image onto it. That image must hold the origin well inside, and the
+    nearer it is to the unit ball, the better the methods do. `volume` is the domain's own.
+    """
+
     #: The share of its size by which a dent that was forgiven reaches in.
     dent = 0.0
     #: What the user should know about how the input was read.
     note: str | None = None
 
+    # What a shape may claim for itself. A false claim gives a wrong λ, and none only costs time.
+
+    #: The round image is the unit ball.
+    is_ellipsoid = False
+    #: The round image is a solid that every turn about the third axis takes to itself.
+    is_body_of_revolution = False
+    #: The boundary has no corner, edge or flat piece.
+    is_smooth = False
+    #: It is a solid with sharp edges.
+    has_edges = False
+
+    def __init__(self, frame: Frame, volume: float) -> None:
+        self.frame = frame
+        self.volume = volume
+
     @property
     def dimension(self) -> int:
+        """d, which is 2 or 3."""
         return len(self.frame.centre)
 
     @property
@@ -27,13 +73,139 @@ class Domain(ABC):
         """The shortest semi-axis of the ellipsoid that stands for the domain."""
         return float(np.linalg.svd(self.frame.stretch, compute_uv=False)[-1])
 
+    # Its geometry.
+
     @abstractmethod
     def farthest(self, directions: Floats) -> Floats:
-        """The points that reach furthest along these directions."""
+        """The points y [direction, axis] that reach furthest along these, of any length but 0."""
 
     def support(self, directions: Floats) -> Floats:
+        """The support function h(θ) = max θ · y."""
         return np.einsum("ij,ij->i", self.farthest(directions), directions)
 
+    def gauge(self, y: Floats) -> Floats:
+        """For each y [..., axis] but 0, the t [..., 1] that puts y / t on the boundary."""
+        return support_function.gauge(self.farthest, y)
+
+    def onto_boundary(self, x: Floats) -> Floats:
+        """Where the rays from the centre through these points meet the boundary."""
+        y = self.frame.to_round(x)
+        return self.frame.from_round(y / self.gauge(y))
+
     def sides(self) -> tuple[Floats, Floats]:
-        """In the plane: the angles of the normals where h is not smooth, and their lengths."""
-        return np.empty(0), np.empty(0)
+        """In the plane: the angles of the normals where h is not smooth, and their lengths.
+
+        This finds the straight sides. A shape whose curvature jumps should add those places.
+        """
+        return support_function.straight_sides(self.farthest)
+
+    # For what only a polytope can do.
+
+    def as_polytope(self) -> "Polytope | None":
+        """Itself, if it is a polygon or a polyhedron."""
+        return None
+
+    def as_polygon(self) -> "Polygon | None":
+        """Itself, if it is a polygon."""
+        return None
+
+    def as_polyhedron(self) -> "Polyhedron | None":
+        """Itself, if it is a polyhedron."""
+        return None
+
+    def stand_in(self) -> "Domain":
+        """Itself, or the hull of its samples, in the same frame, if it is known by samples."""
+        return self
+
+    # For Minkowski sums.
+
+    def scaled(self, factor: float) -> "Domain | None":
+        """Its multiple by a positive factor, if that is a shape of its own family."""
+        return None
+
+    def as_rounded(self) -> Rounded | None:
+        """Itself, if it is a polytope, a ball, or the sum of the two."""
+        return None
+
+    def summands(self) -> "tuple[list[Polyhedron], Operator | None]":
+        """In space: polyhedra whose round images are summands of its own, and h of any rest."""
+        return [], self.support
+
+    # Its meshes.
+
+    def corners_of_image(self) -> Floats:
+        """The points y [corner, axis] of the boundary that these meshes must have as vertices."""
+        return np.empty((0, self.dimension))
+
+    def boundary_patches(self) -> Cells:
+        """The round image's boundary, as intervals or triangles that may be curved."""
+        return bent_facets(self.farthest, self.gauge, self.dimension)
+
+    def round_cells(self, comm: Comm, size: float) -> Cells:
+        """Simplices of at most about this size, whose maps cover the round image exactly."""
+        return bent_fan(self.gauge, self.corners_of_image(), size)
+
+    def outline(self, size: float) -> Floats:
+        """In the plane: points x about this far apart, anticlockwise round the boundary."""
+        return even_outline(self.gauge, self.frame, size)
+
+    def simplices(self, size: float) -> Simplices:
+        """Straight simplices of about this size, whose outer vertices x lie on the boundary.
+
+        Only one rank calls this.
+        """
+        if self.dimension == 2:
+            corners = self._to_unit_size(self.outline(size))
+            return self._from_unit_size(mesh_polygon(corners, size / self.radius, whole=True))
+        fan = bent_fan(self.gauge, self.corners_of_image(), size / self.frame.jacobian ** (1 / 3))
+        points = np.empty((fan.vertices.max() + 1, 3))
+        points[fan.vertices] = fan.nodes()
+        return self.frame.from_round(points), fan.vertices
+
+    def given_mesh(self) -> Cells | dolfinx.mesh.Mesh | None:
+        """The user's own mesh of it, if it came as one."""
+        return None
+
+    def _to_unit_size(self, x: Floats) -> Floats:
+        """Gmsh's tolerances presume a model of about unit size."""
+        return (x - self.frame.centre) / self.radius
+
+    def _from_unit_size(self, simplices: Simplices) -> Simplices:
+        points, vertices = simplices
+        return self.frame.centre + self.radius * points, vertices
+
+    # What it refuses, before any work starts.
+
+    def require_mesh(self, method: str) -> None:  # noqa: B027
+        """Raise `InputError` if it has no mesh for this one of the paper's methods."""
+
+    def require_few_corners(self, label: str) -> None:  # noqa: B027
+        """Raise `InputError`, which calls it `label`, if it has more corners than the limit."""
+
+    # How files name it.
+
+    def certified(self) -> dict[str, np.ndarray]:
+        """The arrays by which a certificate names this very domain. See docs/certificates.md."""
+        raise InputError(
+            "Bounds cannot be proved on this domain, since a certificate has no exact description "
+            "of its shape. Drop --bounds and --gap, and go by the error estimate."
+        )
+
+    def definition(self) -> Definition:
+        """What tells a checkpoint of it from one of another domain. Every rank calls this."""
+        size = (DEFINING_DIRECTIONS, self.dimension)
+        directions = np.random.default_rng(0).normal(size=size)
+        arrays = [self.frame.centre, self.frame.stretch, np.array(self.volume)]
+        return Definition("Domain", [*arrays, self.support(directions)])
+
+    def earlier_definition(self) -> EarlierDefinition | None:
+        """The same for versions 1 and 2 of the stored format, if they had this shape."""
+        return None
+
+
+class Description(ABC):
+    """What a user may give for a domain, and can make that `Domain` by itself."""
+
+    @abstractmethod
+    def _domain(self) -> Domain:
+        """The domain. This does not communicate, and may raise `InputError`."""

@@ -11,7 +11,17 @@ import scipy
 from .._numerics.arrays import Bools, Floats, Ints, largest_products, number_rows, ring
 from .._numerics.cells import Cells
 from .._numerics.frame import Frame, simplex_volumes
-from .domain import Domain
+from .._numerics.mesh_hash import mesh_sums
+from .._numerics.mesher import Simplices, mesh_polygon, mesh_polygon_graded, mesh_polyhedron
+from .._runtime.limits import limit, require_within
+from .._runtime.parallel import Comm
+from .._runtime.together import on_root
+from .definition import Definition, EarlierDefinition
+from .domain import Domain, Rounded
+from .prominent import prominent_corners
+
+# Corners this near to a face's plane lie in it, as far as Gmsh can tell.
+FLAT = 1e-11
 
 
 class Polytope(Domain):
@@ -21,6 +31,8 @@ class Polytope(Domain):
     """
 
     normals: Floats
+    #: What a stored run calls this family of shapes.
+    _family: str
     #: The user's mesh of it, for the paper's methods to use.
     given: Cells | dolfinx.mesh.Mesh | None = None
     #: The user's list of its points, and the axes in their space that its coordinates are along.
@@ -30,24 +42,78 @@ class Polytope(Domain):
 
     def __init__(self, points: Floats, rows: Ints, facets: Ints, frame: Frame | None) -> None:
         first, kind = number_rows(points)
-        self.points, self.rows = points, first[kind[rows]]
-        self.corners, self.facets = points[rows], facets
+        self.points = points
+        self.rows = first[kind[rows]]
+        self.corners = points[rows]
+        self.facets = facets
         sides = self.corners[facets]
         cones = np.insert(sides, 0, self.corners.mean(axis=0), axis=1)
-        self.frame = frame or Frame.of_simplices(cones)
-        self.volume = float(simplex_volumes(cones).sum())
+        volume = float(simplex_volumes(cones).sum())
+        super().__init__(frame or Frame.of_simplices(cones), volume)
         self.round_corners = self.frame.to_round(self.corners)
+
+    def gauge(self, y: Floats) -> Floats:
+        """That of the facet through which the ray leaves."""
+        poles = self.normals / self.offsets[:, None]
+        rays = y.reshape(-1, self.dimension)
+        gauges = np.einsum("ij,ij->i", poles[largest_products(rays, poles)], rays)
+        return gauges.reshape(*y.shape[:-1], 1)
 
     @cached_property
     def offsets(self) -> Floats:
         """The facets' distances from the centre."""
         return (self.normals * self.round_corners[self.facets[:, 0]]).sum(axis=1)
 
+    def certified(self) -> dict[str, np.ndarray]:
+        """All its points, as they were given."""
+        return {"corners": np.asarray(self.points, float)}
+
     def farthest_corner(self, directions: Floats) -> Ints:
+        """The index of the corner that reaches furthest along each direction."""
         return largest_products(directions, self.round_corners)
 
     def farthest(self, directions: Floats) -> Floats:
+        """The corners that reach furthest."""
         return self.round_corners[self.farthest_corner(directions)]
+
+    def as_polytope(self) -> "Polytope":
+        """Itself."""
+        return self
+
+    def scaled(self, factor: float) -> "Polytope":
+        """The hull of the multiples of its corners."""
+        return computed_hull(factor * self.corners, self.dent)
+
+    def as_rounded(self) -> Rounded:
+        """Its corners, with no radius."""
+        return Rounded(self.corners, 0.0)
+
+    def boundary_patches(self) -> Cells:
+        """Its facets."""
+        return Cells.simplices(self.round_corners, self.facets)
+
+    def given_mesh(self) -> Cells | dolfinx.mesh.Mesh | None:
+        """The mesh that it was read from, if the paper's methods can use that."""
+        return self.given
+
+    def definition(self) -> Definition:
+        """Its corners, and the user's mesh of it."""
+        arrays: list[np.ndarray] = [self.corners]
+        if isinstance(self.given, Cells):
+            arrays.append(self.given.nodes())
+        elif self.given is not None:
+            arrays.append(mesh_sums(self.given))
+        return Definition(self._family, arrays)
+
+    def earlier_definition(self) -> EarlierDefinition:
+        """The cells of a mesh file, or else its corners and the size of a DOLFINx mesh."""
+        if isinstance(self.given, Cells):
+            nodes = self.given.nodes()
+            return EarlierDefinition(nodes, is_by_coordinates=True, was_recomputed=True)
+        cell_count = 0
+        if self.given is not None:
+            cell_count = self.given.topology.index_map(self.dimension).size_global
+        return EarlierDefinition(self.corners, cell_count, is_by_coordinates=True)
 
 
 def _qhull(points: Floats) -> tuple[Any, Floats]:
@@ -59,6 +125,8 @@ def _qhull(points: Floats) -> tuple[Any, Floats]:
 class Polygon(Polytope):
     """Its corners run anticlockwise. Without `rows`, they are the points."""
 
+    _family = "Polygon"
+
     def __init__(
         self, points: Floats, rows: Ints | None = None, frame: Frame | None = None
     ) -> None:
@@ -69,33 +137,83 @@ class Polygon(Polytope):
         x, y = np.linalg.solve(self.frame.stretch, along.T)
         turns = (np.diff(np.arctan2(y, x)) + 1) % (2 * np.pi) - 1
         angles = np.arctan2(-x[0], y[0]) + np.append(0, turns).cumsum()
-        self._angles, self._lengths = np.maximum.accumulate(angles), np.hypot(x, y)
+        self._angles = np.maximum.accumulate(angles)
+        self._lengths = np.hypot(x, y)
         self.normals = np.column_stack([np.cos(self._angles), np.sin(self._angles)])
 
+    def round_cells(self, comm: Comm, size: float) -> Cells:
+        """Gmsh's mesh of the round image."""
+        simplices = on_root(comm, lambda: mesh_polygon_graded(self.round_corners, size))
+        return Cells.simplices(*simplices)
+
+    def simplices(self, size: float) -> Simplices:
+        """Gmsh's mesh of it."""
+        corners = self._to_unit_size(self.corners)
+        return self._from_unit_size(mesh_polygon(corners, size / self.radius))
+
+    def as_polygon(self) -> "Polygon":
+        """Itself."""
+        return self
+
+    def require_few_corners(self, label: str) -> None:
+        """Only the corners that stand out by more than their last digit count."""
+        if len(self.corners) > limit("CORNERS"):
+            count = len(prominent_corners(self))
+            require_within("CORNERS", count, f"{label} has {count:,} corners", "Simplify it")
+
     def sides(self) -> tuple[Floats, Floats]:
+        """The angles of its sides' normals, and the sides' lengths."""
         return self._angles, self._lengths
 
     def farthest_corner(self, directions: Floats) -> Ints:
+        """The index of the corner that reaches furthest along each direction."""
         turns = (np.arctan2(directions[:, 1], directions[:, 0]) - self._angles[0]) % (2 * np.pi)
         return np.searchsorted(self._angles - self._angles[0], turns) % len(self._angles)
 
 
 class Polyhedron(Polytope):
+    """The hull of points in space. Its facets are triangles, with `areas` in the round image."""
+
+    _family = "Polyhedron"
+    has_edges = True
+
     def __init__(self, points: Floats, frame: Frame | None = None) -> None:
         hull, whiten = _qhull(points)
-        super().__init__(points, hull.vertices, hull.vertices.searchsorted(hull.simplices), frame)
+        facets = hull.vertices.searchsorted(hull.simplices)
+        super().__init__(points, hull.vertices, facets, frame)
         normals = hull.equations[:, :3] @ whiten.T @ self.frame.stretch
         self.normals = normals / np.linalg.norm(normals, axis=1, keepdims=True)
         a, b, c = self.round_corners[self.facets.T]
         self.areas = np.linalg.norm(np.cross(b - a, c - a), axis=1) / 2
         self._neighbours = hull.neighbors
 
+    def round_cells(self, comm: Comm, size: float) -> Cells:
+        """Gmsh's mesh of the round image."""
+        faces = list(self.faces(FLAT))
+        simplices = on_root(comm, lambda: mesh_polyhedron(self.round_corners, faces, size))
+        return Cells.simplices(*simplices)
+
+    def simplices(self, size: float) -> Simplices:
+        """Gmsh's mesh of it."""
+        corners = self._to_unit_size(self.corners)
+        faces = list(self.faces(FLAT))
+        return self._from_unit_size(mesh_polyhedron(corners, faces, size / self.radius))
+
+    def as_polyhedron(self) -> "Polyhedron":
+        """Itself."""
+        return self
+
+    def summands(self) -> tuple[list["Polyhedron"], None]:
+        """Itself alone."""
+        return [self], None
+
     def edges(self) -> tuple[Ints, Floats]:
         """Their corners [end, edge], and the unit normals on their sides [side, edge, axis]."""
         # Each neighbour lies opposite the vertex of its own index.
         one, apex = np.nonzero(self._neighbours > np.arange(len(self.facets))[:, None])
         sides = np.array([one, self._neighbours[one, apex]])
-        return self.facets[one, np.array([apex - 1, apex - 2])], self.normals[sides]
+        ends = np.array([apex - 1, apex - 2])
+        return self.facets[one, ends], self.normals[sides]
 
     def faces(self, flatness: float) -> Iterator[Bools]:
         """Which corners lie on each face, to within this distance.
@@ -111,8 +229,18 @@ class Polyhedron(Polytope):
 
 
 def convex_hull(points: Floats, frame: Frame | None = None) -> Polytope:
+    """The hull of points in any order. A polygon starts at its lowest corner."""
     if points.shape[1] == 3:
         return Polyhedron(points, frame)
     hull, whiten = _qhull(points)
     rows = hull.vertices if np.linalg.det(whiten) > 0 else hull.vertices[::-1]
-    return Polygon(points, np.roll(rows, -np.lexsort(points[rows].T)[0]), frame)
+    lowest = np.lexsort(points[rows].T)[0]
+    return Polygon(points, np.roll(rows, -lowest), frame)
+
+
+def computed_hull(points: Floats, dent: float) -> Polytope:
+    """The hull of points that arithmetic has rounded, and that were uncertain by this `dent`."""
+    hull = convex_hull(points)
+    roundings = np.finfo(float).eps * np.abs(points).max(axis=0)
+    hull.dent = dent + float((np.abs(hull.frame.inverse) @ roundings).max())
+    return hull

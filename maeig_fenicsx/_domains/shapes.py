@@ -7,7 +7,9 @@ from functools import partial
 import numpy as np
 
 from .._numerics.arrays import Floats
-from .._runtime.errors import InputError, require_within
+from .._runtime.errors import InputError
+from .._runtime.limits import require_within
+from .circular import HalfDisk, Lens, Reuleaux, Stadium
 from .convex.precision import SIZES
 from .domain import Domain
 from .polytope import Polygon, Polyhedron
@@ -31,6 +33,33 @@ def _superellipse(exponent: float, radius: float = 1.0) -> Domain:
     return Oval([radius, radius], exponent)
 
 
+def _superellipsoid(exponent: float, radius: float = 1.0) -> Domain:
+    if exponent < 1:
+        raise InputError(f"A superellipsoid with P = {exponent:g} is not convex. Use P ≥ 1.")
+    if exponent == 1:
+        return Polyhedron(radius * np.vstack([np.eye(3), -np.eye(3)]))
+    return Oval([radius, radius, radius], exponent)
+
+
+def _reuleaux(count: float = 3) -> Domain:
+    if count < 3 or count % 2 != 1:
+        raise InputError(
+            f"reuleaux:N needs an odd whole number N of at least 3, not {count:g}, since each arc "
+            "is centred on the opposite corner."
+        )
+    require_within("CORNERS", count, f"The polygon has {count:,.0f} corners", "Use disk:0.5")
+    return Reuleaux(int(count), 1.0)
+
+
+def _lens(offset: float = 0.5) -> Domain:
+    if offset >= 1:
+        raise InputError(
+            f"lens:{offset:g} has no interior, since the unit disks about (±A, 0) overlap only if "
+            "A < 1."
+        )
+    return Lens(offset, 1.0)
+
+
 def _ring(name: str, count: float, instead: str) -> Floats:
     if count < 3 or count % 1:
         raise InputError(f"{name}:N needs a whole number N of at least 3, not {count:g}.")
@@ -51,10 +80,15 @@ def _pyramid(count: float, radius: float = 1.0, height: float = 1.0) -> Domain:
 
 def _platonic(name: str, edge: float = 1.0) -> Domain:
     """Centred at the origin."""
-    cube, golden = np.array(list(itertools.product((-1.0, 1.0), repeat=3))), (1 + 5**0.5) / 2
+    cube = np.array(list(itertools.product((-1.0, 1.0), repeat=3)))
+    golden = (1 + 5**0.5) / 2
 
     def cyclic(a: float, b: float) -> Floats:
-        return np.unique([np.roll(x * [0, a, b] + 0.0, i) for x in cube for i in range(3)], axis=0)
+        """The points (0, ±a, ±b), and their cyclic shifts."""
+        # Adding 0 makes −0 the same as 0.
+        signed = cube * [0, a, b] + 0.0
+        shifted = [np.roll(signed, shift, axis=1) for shift in range(3)]
+        return np.unique(np.vstack(shifted), axis=0)
 
     corners = {
         "tetrahedron": cube[cube.prod(axis=1) > 0] / 8**0.5,
@@ -72,6 +106,11 @@ SHAPES: dict[str, tuple[Callable[..., Domain], *tuple[str, ...]]] = {
     "ellipse": (lambda *axes: Oval(list(axes)), "A,B"),
     "ellipsoid": (lambda *axes: Oval(list(axes)), "A,B,C"),
     "superellipse": (_superellipse, "P", "P,R"),
+    "superellipsoid": (_superellipsoid, "P", "P,R"),
+    "reuleaux": (_reuleaux, "", "N"),
+    "stadium": (lambda a=1.0: Stadium(a, 1.0), "", "A"),
+    "lens": (_lens, "", "A"),
+    "halfdisk": (lambda r=1.0: HalfDisk(r), "", "R"),
     "square": (lambda a=1.0: _box(a, a), "", "A"),
     "rectangle": (lambda a=1.0, b=1.0: _box(a, b), "", "A,B"),
     "cube": (lambda a=1.0: _box(a, a, a), "", "A"),
@@ -86,11 +125,13 @@ SHAPES: dict[str, tuple[Callable[..., Domain], *tuple[str, ...]]] = {
 
 
 def build(name: str, arguments: str) -> Domain:
+    """The shape of this name, from the text of its numbers."""
     make, *forms = SHAPES[name]
     usage = " or ".join(f"{name}:{form}".rstrip(":") for form in forms)
     words = arguments.split(",") if arguments.strip() else []
     if len(words) not in [len(form.replace(",", "")) for form in forms]:
-        raise InputError(f"{name} does not take {len(words)} numbers. Write it as {usage}.")
+        given = "1 number" if len(words) == 1 else f"{len(words)} numbers"
+        raise InputError(f"{name} was given {given}. Write it as {usage}.")
     values = [number(word) for word in words]
     for word, value in zip(words, values, strict=True):
         if value is None or not SIZES[0] <= value <= SIZES[1]:

@@ -1,1 +1,7 @@
-"""What a method is asked and answers, the loop that refines, and a folder for each method."""
+"""The methods, and the one driver that runs any of them.
+
+Data flows one way. A `Case` (case.py) is given to a `Method` (method.py), which yields an `Iterate`
+(states.py) for each step. The `Driver` (driver.py) reports those, writes checkpoints and stops,
+and returns a `Solution`. Most methods refine until their estimate meets a tolerance, and share
+refinement.py and estimates.py for that. Each has a folder, and is listed in solvers.py.
+"""

@@ -1,33 +1,43 @@
 """The derivative of λ by the corners. docs/shape.md has the formula.
 
 A change δh of the support function gives δλ = −c Σ δh(p), over `pulls` p: outward normals, each as
-long as its share of ∫ |∇u|^(n+1) dθ. Moving a corner by δx gives δh(p) = δx · p on its own cone.
+long as its share of ∫ |∇u|^(d+1) dθ. Moving a corner by δx gives δh(p) = δx · p on its own cone.
+
+Since ∫ δh |∇u|^(d+1) dθ = (d + 1) λ ∫ δh(∇u) |u|^q dx, the vectors ∇u |u|^q dx in the domain serve
+as pulls too. A method that has none of its own gets those, from its u.
 """
 
 import numpy as np
 
-from .._checker import adjugates
 from .._domains import Polytope
 from .._numerics.arrays import Floats
+from .._numerics.cofactors import adjugates
 from .._numerics.element import quadrature
-from .._problems.problem import Power
+from .._problems.problem import Problem
 from .._runtime.parallel import Comm, total
-from .method import Solution, size_exponent
+from .method import power_of, size_exponent
+from .states import Iterate, Solution
 
 # The cones cut through the cells, so quadrature needs many points. These keep it cheap beside λ.
-POINTS_PER_UNKNOWN, MOST_POINTS = 45, 2e6
+POINTS_PER_UNKNOWN = 45
+MOST_POINTS = 2e6
 
 
 def shape_gradient(
-    comm: Comm, body: Polytope, problem: Power, solution: Solution
+    comm: Comm, body: Polytope, problem: Problem, solution: Solution
 ) -> tuple[Floats, Floats]:
     """The corners as the user listed them, and λ's derivative by each."""
-    pulls = solution.pulls() if solution.pulls else _pulls_of(solution, problem.q)
+    pulls = solution.iterate.u.pulls()
+    if pulls is None:
+        pulls = _pulls_of(solution.iterate, power_of(problem))
     corner = body.farthest_corner(np.nan_to_num(pulls))
-    sums = total(comm, [np.bincount(corner, p, len(body.corners)) for p in pulls.T]).T
+    own_sums = [np.bincount(corner, component, len(body.corners)) for component in pulls.T]
+    # As [corner, axis].
+    sums = total(comm, own_sums).T
     # The affine law says what a dilation does to λ, and so gives c.
     dilation = -size_exponent(problem, body.dimension) * solution.eigenvalue
-    gradient = sums @ body.frame.inverse * (dilation / np.vdot(sums, body.round_corners))
+    factor = dilation / np.vdot(sums, body.round_corners)
+    gradient = sums @ body.frame.inverse * factor
     if body.listed is None:
         return body.corners.copy(), gradient
     points, axes = body.listed
@@ -36,10 +46,10 @@ def shape_gradient(
     return points.copy(), rows
 
 
-def _pulls_of(solution: Solution, q: float) -> Floats:
+def _pulls_of(iterate: Iterate, q: float) -> Floats:
     """∇u |u|^q dx at the quadrature points of this rank's cells, which serves any method."""
-    u = solution.u()
-    per_cell = min(POINTS_PER_UNKNOWN * solution.dofs, MOST_POINTS) / total(u.comm, len(u.nodes))
+    u = iterate.u.field()
+    per_cell = min(POINTS_PER_UNKNOWN * iterate.dofs, MOST_POINTS) / total(u.comm, len(u.nodes))
     order = min(2 * per_cell ** (1 / u.element.dimension), 4 * u.element.degree - 2)
     points, weights = quadrature(u.element.cell, max(2, int(order)))
     values, *slopes = u.element.table(points, 1)

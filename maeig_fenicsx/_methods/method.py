@@ -1,83 +1,39 @@
-"""What all methods have in common: how they are asked, and what they answer."""
+"""What every method must supply, and what it may."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator
 
-import dolfinx
 import numpy as np
 
-from .._checker import Certificate
-from .._domains import Domain
 from .._numerics.arrays import Floats, Ints
-from .._numerics.field import Field, Minimum
-from .._problems.problem import Power, Problem
+from .._numerics.field import Field
+from .._numerics.nodal import Nodal
+from .._problems.problem import Problem
 from .._runtime.monitor import Monitor
-from .._runtime.parallel import Comm, share
-from .settings import Settings
-
-type Seed = Floats | None
-type Packed = tuple[Ints, Floats]
-
-
-@dataclass(frozen=True)
-class Proof:
-    """The bounds on λ that the checker finds in a certificate."""
-
-    lower: float
-    upper: float
-    certificate: Certificate
-
-    @property
-    def gap(self) -> float:
-        return self.upper / self.lower - 1
-
-
-@dataclass(frozen=True, kw_only=True)
-class Solution:
-    """A method's answer at one level. `failure` says why it is not to be trusted."""
-
-    level: float
-    eigenvalue: float
-    #: Makes u, which may cost more than λ did. Every rank must call it.
-    u: Callable[[], Field]
-    dofs: int
-    parameters: dict[str, float] = field(default_factory=dict)
-    #: The name of its discretisation, and whether the iteration on that has ended.
-    stage: str = ""
-    is_settled: bool = False
-    #: This rank's part of a start for nearby levels. Seeds may be extrapolated.
-    seed: Floats = field(default_factory=lambda: np.empty(0))
-    history: list[float] = field(default_factory=list)
-    #: The estimate of the error relative to λ, which is infinite if there is none.
-    error: float = np.inf
-    failure: str | None = None
-    #: The eigenvalues of the stages that the estimate compared with.
-    coarser: tuple[float, ...] = ()
-    proof: Proof | None = None
-    #: The least u and its place, if they are known without making u.
-    known_minimum: Minimum | None = None
-    #: Makes the pulls of gradient.py, if the method has better ones than u gives.
-    pulls: Callable[[], Floats] | None = None
-    #: Makes u on the method's own DOLFINx mesh, if it has one that is fit for users.
-    function: Callable[[], dolfinx.fem.Function] | None = None
-
-    @property
-    def error_estimate(self) -> float | None:
-        return float(self.error * self.eigenvalue) if self.error < np.inf else None
-
-    def minimum(self) -> Minimum:
-        return self.known_minimum or self.u().minimum()
+from .._runtime.parallel import largest, share
+from .case import Case
+from .states import Iterate, Packed, Record, Seed, Solution
 
 
 class Method(ABC):
-    """One problem on one domain, with the meshes and solvers that serve every level."""
+    """One case, with the meshes and solvers that serve it at every level.
 
-    def __init__(
-        self, comm: Comm, domain: Domain, problem: Problem, settings: Settings, monitor: Monitor
-    ) -> None:
-        self.comm, self.domain, self.problem = comm, domain, problem
-        self.settings, self.monitor = settings, monitor
+    As it stands here, a method iterates on one mesh until it ends by itself, and has no estimate.
+    It uses the `monitor` only to time its meshing, and to say that it compiles.
+    """
+
+    #: Whether a later run can go on from any iterate's seed, so that checkpoints are of use.
+    is_resumable = False
+    #: The ranks look for a signal after so many steps. That costs a reduction.
+    steps_to_a_pause = 1
+
+    def __init__(self, case: Case, monitor: Monitor) -> None:
+        self.comm = case.comm
+        self.domain = case.domain
+        self.problem = case.problem
+        self.weight = case.weight
+        self.settings = case.settings
+        self.monitor = monitor
         self.prepare()
 
     @abstractmethod
@@ -85,15 +41,43 @@ class Method(ABC):
         """Set up what every level shares, and refuse a request that is too large."""
 
     @abstractmethod
-    def solve(self, level: float, seed: Seed = None) -> Solution:
-        """Solve with ∫G(u) = level."""
+    def iterates(self, level: float, seed: Seed, step_tol: float | None) -> Iterator[Iterate]:
+        """The state after each step towards ∫G(u) = level. A failure raises `Breakdown`."""
 
-    def solve_alike(self, level: float, seed: Seed = None) -> Solution:
-        """Solve with the last solve's discretisation, so that the error is smooth in the level."""
-        return self.solve(level, seed)
+    def is_finished(self, record: Record) -> bool:
+        """Whether the driver should stop, though there may be more iterates."""
+        return False
+
+    def conclude(self, record: Record) -> Solution:
+        """The answer of a solve that has ended."""
+        return Solution(
+            level=record.level,
+            eigenvalue=record.latest.eigenvalue,
+            error=np.inf,
+            failure=record.obstacle,
+            iterate=record.latest,
+            history=record.history,
+        )
+
+    @property
+    def step_tol_for_differences(self) -> float | None:
+        """The step tolerance for eigenvalues that will be differenced, as they are round a fold."""
+        return self.settings.step_tol
+
+    def has_smooth_g(self, depth: float) -> bool:
+        """Whether g is smooth down to u = −depth. Every rank must call this.
+
+        They get one answer even if a user's g fails on one of them, and so take the same path.
+        """
+        is_rough = not self.problem._is_smooth(depth)
+        return not largest(self.comm, is_rough)
 
     def seed_from(self, u: Field) -> Seed:
         """A start from any earlier result, if the method has a use for one."""
+        return None
+
+    def seed_at_nodes(self, nodal: Nodal) -> Seed:
+        """The start that goes on from an earlier result's own unknowns, if they fit this mesh."""
         return None
 
     def pack(self, seed: Floats) -> Packed:
@@ -107,14 +91,19 @@ class Method(ABC):
 
 
 def power_of(problem: Problem) -> float:
-    """The q of a power, and 0 for any other g."""
-    return problem.q if type(problem) is Power else 0
+    """The power at which g is taken to vanish on the boundary: q, and 0 for any other g."""
+    return problem._exponent() or 0
 
 
-def size_exponent(problem: Problem, n: int) -> float:
+def size_exponent(problem: Problem, d: int) -> float:
     """λ falls as this power of the domain's size; for any g but a power, as at most about this."""
     q = power_of(problem)
-    return n * (2 + (n - q) / (q + 1))
+    return d * (2 + (d - q) / (q + 1))
+
+
+def weight_exponent(problem: Problem, d: int) -> float:
+    """λ falls as this power of a factor on the weight; for any g but a power, as at most this."""
+    return (d + 1) / (power_of(problem) + 1)
 
 
 def sample(u: Field, points: Floats) -> Floats:

@@ -1,82 +1,32 @@
-"""The methods with their solvers, and what a user asks of one, checked once."""
+"""What a user asks of a method, checked once."""
 
-import importlib
-from dataclasses import dataclass, fields
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
 
-from .._runtime.errors import InputError, require_count, require_positive
+from .._runtime.checks import require_count, require_flag, require_positive
+from .._runtime.errors import InputError
+from .scheme import Scheme, checked_scheme, has_given_order
 
-SQP_VARIANTS = ("converged", "single", "damped")
-COUNTS = ("degree", "max_steps")
-# The options that each method takes beside h, max_steps and step_tol.
+# The options that add to a result, and do not change the run that finds it.
+EXTRAS = ("bounds", "gap", "gradient")
+# The options that each method takes beside rtol, h, max_steps and step_tol.
 METHODS = {
-    "newton": ("rtol", "degree"),
-    "monotone": ("rtol",),
+    "newton": ("degree",),
+    "monotone": (),
     "steady": ("scheme",),
     "splitting": ("scheme",),
 }
-# These give the domain's λ, with an estimate. The others give a mesh's, with checkpoints.
+# These are chosen by default, and always have an estimate. The others have one only with rtol.
 ESTIMATING = ("newton", "monotone")
 # The options that only some methods take, and what is said of a method that does not.
 MEANINGS = {
-    "rtol": "has no error estimate, and so takes no rtol",
     "degree": "has degree 1, and takes no other",
-    "scheme": "takes no epsilon, tau, gamma, c or sqp, which belong to the paper's scheme",
+    "scheme": "takes no order, epsilon, tau, gamma, c or sqp, which belong to the paper's scheme",
 }
-
-
-class Solver(NamedTuple):
-    """A `Method` by its module and class, and the name that users know it by."""
-
-    method: str
-    module: str
-    name: str
-
-    @property
-    def build(self) -> Any:
-        """A run imports only the solvers that it uses."""
-        return getattr(importlib.import_module(f".{self.module}", __package__), self.name)
-
-
-ARCS = Solver("newton", "newton.levels.plane", "ArcElements")
-HARMONICS = Solver("newton", "newton.levels.space", "HarmonicElements")
-FLAGS = Solver("newton", "newton.flags.method", "FlagElements")
-MONOTONE = Solver("monotone", "monotone.method", "Monotone")
-
-
-@dataclass(frozen=True, kw_only=True)
-class Scheme:
-    """The parameters of the paper's scheme. None stands for a default that fits the domain.
-
-    `epsilon` regularises cof p, `tau` is the time step, `gamma` is the rate at which p follows
-    D²u, and `c` smooths the discrete Hessian. `sqp` is how the constraint is met: "converged"
-    iterates to `sqp_tol`, "single" takes one iteration, and "damped" shortens each by `damping`.
-    """
-
-    epsilon: float | None = None
-    tau: float | None = None
-    gamma: float | None = None
-    c: float = 3.0
-    sqp: str = "converged"
-    sqp_tol: float = 1e-10
-    damping: float = 0.5
-
-    def __post_init__(self) -> None:
-        for name in (item.name for item in fields(self) if item.name != "sqp"):
-            value = getattr(self, name)
-            if value is None and name not in ("epsilon", "tau", "gamma"):
-                raise InputError(f"{name} must be a number, not None.")
-            require_positive(name, value, or_zero=name == "c")
-            object.__setattr__(self, name, value if value is None else float(value))
-        if self.sqp not in SQP_VARIANTS:
-            raise InputError(f"sqp must be one of {', '.join(SQP_VARIANTS)}, not {self.sqp!r}.")
-        if self.damping > 1:
-            raise InputError(f"damping must be at most 1, not {self.damping:g}.")
 
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """`method` is None until one has been chosen."""
+    """The arguments of `solve` that have these names. `method` is None until one is chosen."""
 
     method: str | None = None
     rtol: float | None = None
@@ -90,27 +40,47 @@ class Settings:
     gradient: bool = False
 
     def __post_init__(self) -> None:
-        if self.method not in (*METHODS, None):
+        if not isinstance(self.method, str | None) or self.method not in (*METHODS, None):
             raise InputError(f"method must be one of {', '.join(METHODS)}, not {self.method!r}.")
-        require_count("degree", self.degree, 2, 12)
-        require_count("max_steps", self.max_steps, 1)
-        for name in ("rtol", "h", "step_tol", "gap", "degree", "max_steps"):
-            if (value := getattr(self, name)) is not None:
-                require_positive(name, value)
-                object.__setattr__(self, name, (int if name in COUNTS else float)(value))
-        for name in ("rtol", "step_tol"):
-            if (getattr(self, name) or 0) >= 1:
-                raise InputError(f"{name} is a relative size, so it must be below 1; try 1e-6.")
-        if not isinstance(self.scheme, Scheme | None):
-            raise InputError(f"scheme must be a Scheme, not {self.scheme!r}.")
-        object.__setattr__(self, "bounds", bool(self.bounds or self.gap))
-        method = self.method or next(iter(METHODS))
+        self._settle_numbers()
+        require_flag("bounds", self.bounds)
+        require_flag("gradient", self.gradient)
+        self._set("bounds", bool(self.bounds or self.gap))
+        self._set("gradient", bool(self.gradient))
+
+        scheme = checked_scheme(self.scheme)
+        method = self.method or ESTIMATING[0]
         for name in self.refused_by(method):
             takers = " or ".join(key for key in METHODS if name in METHODS[key])
             raise InputError(
                 f"The method {method} {MEANINGS[name]}. Drop that, or choose the method {takers}."
             )
+        if self.rtol and method not in ESTIMATING:
+            if scheme.order == 1 and has_given_order(scheme):
+                raise InputError(
+                    "Order 1 has no error estimate, and so takes no rtol. Drop one of the two."
+                )
+            self._set("scheme", replace(scheme, order=2))
+        if scheme.tau == 0 and self.method == "splitting":
+            raise InputError("A march needs a time step tau greater than 0. Only steady takes 0.")
 
     def refused_by(self, method: str) -> list[str]:
+        """The options that were given, and that this method does not take."""
         given = [name for name in MEANINGS if getattr(self, name) is not None]
         return [name for name in given if name not in METHODS[method]]
+
+    def _settle_numbers(self) -> None:
+        """Check the numbers, and make them plain ints and floats."""
+        require_count("degree", self.degree, 2, 12)
+        require_count("max_steps", self.max_steps, 1)
+        for name in ("rtol", "h", "step_tol", "gap", "degree", "max_steps"):
+            value = getattr(self, name)
+            require_positive(name, value)
+            if value is not None:
+                self._set(name, int(value) if name in ("degree", "max_steps") else float(value))
+        for name in ("rtol", "step_tol"):
+            if (getattr(self, name) or 0) >= 1:
+                raise InputError(f"{name} is a relative size, so it must be below 1; try 1e-6.")
+
+    def _set(self, name: str, value: object) -> None:
+        object.__setattr__(self, name, value)

@@ -1,1 +1,11 @@
-"""Elements, fields, cells and meshing, P₊, linear solvers and mixing. None knows the equation."""
+"""Numerical tools that the methods share. None of them knows the equation.
+
+- Arrays: `arrays.py` has the types, `cone.py` the projection P₊, and `tables.py` a user's points.
+- Meshes: `frame.py` makes a domain round, and `cells.py` holds a coarse mesh. `mesher.py`,
+  `subdivide.py` and `tiling.py` make meshes, and `mesh_hash.py` tells them apart.
+- Convex bodies: `support_function.py` finds their geometry from their farthest points, and
+  `radial_meshes.py` meshes them.
+- Functions: `element.py` has Lagrange elements, and `field.py` a piecewise polynomial, which
+  `locate.py` helps to evaluate. `nodal.py` holds values at a mesh's vertices.
+- Solvers: `ksp.py` solves linear systems, and `anderson.py` speeds up fixed-point iterations.
+"""

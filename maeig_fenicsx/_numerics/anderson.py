@@ -1,4 +1,11 @@
-"""Anderson mixing, which speeds up and steadies a fixed-point iteration."""
+"""Anderson mixing, which speeds up and steadies a fixed-point iteration x ← G(x).
+
+From the last few images G(xᵢ) and steps fᵢ = G(xᵢ) − xᵢ, the next iterate is
+
+    Σ αᵢ G(xᵢ),    with the α that minimise ‖Σ αᵢ fᵢ‖ subject to Σ αᵢ = 1.
+
+Those α are proportional to the solution of A α = 1, where A is the Gram matrix of the steps.
+"""
 
 import numpy as np
 
@@ -6,9 +13,12 @@ from .._runtime.errors import Breakdown
 from .._runtime.parallel import Comm, total
 from .arrays import Floats
 
+# This is added to the scaled Gram matrix's diagonal, so that nearly parallel steps do no harm.
+REGULARISATION = 1e-10
+
 
 class Anderson:
-    """Combine the last few iterates so that their steps cancel, with one reduction each."""
+    """Mixes the last `depth` iterates, of which this rank has `size` entries each."""
 
     def __init__(self, comm: Comm, size: int, depth: int) -> None:
         self._comm = comm
@@ -17,20 +27,35 @@ class Anderson:
         self._gram = np.zeros((depth, depth))
         self._count = 0
 
+    def forget(self) -> None:
+        """Mix none of the iterates so far."""
+        self._count = 0
+
     def mix(self, image: Floats, step: Floats) -> Floats:
         """The next iterate, from the map's value and its step, weighted as the norm should be."""
-        slot = self._count % len(self._gram)
+        depth = len(self._gram)
+        # The newest iterate takes the place of the oldest.
+        slot = self._count % depth
         self._count += 1
-        used = min(self._count, len(self._gram))
-        self._steps[slot], self._images[slot] = step, image
+        used = min(self._count, depth)
+        self._steps[slot] = step
+        self._images[slot] = image
+
         products = total(self._comm, self._steps[:used] @ step)
         if not np.isfinite(products).all():
             raise Breakdown("the iterates are not finite")
         if products[slot] == 0:
-            self._count = 0
+            # A step of zero has reached the fixed point.
+            self.forget()
             return image
-        self._gram[slot, :used] = self._gram[:used, slot] = products
-        scale = np.diag(self._gram)[:used] ** -0.5
-        gram = self._gram[:used, :used] * scale * scale[:, None] + 1e-10 * np.eye(used)
-        weights = scale * np.linalg.solve(gram, scale)
-        return weights / weights.sum() @ self._images[:used]
+        self._gram[slot, :used] = products
+        self._gram[:used, slot] = products
+        return _mixing_weights(self._gram[:used, :used]) @ self._images[:used]
+
+
+def _mixing_weights(gram: Floats) -> Floats:
+    """The weights α, from the Gram matrix scaled to a unit diagonal."""
+    scale = np.diag(gram) ** -0.5
+    scaled = gram * scale * scale[:, None] + REGULARISATION * np.eye(len(gram))
+    weights = scale * np.linalg.solve(scaled, scale)
+    return weights / weights.sum()

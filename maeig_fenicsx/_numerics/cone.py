@@ -1,4 +1,10 @@
-"""Fields of symmetric matrices, as [entry, node], with the upper triangle row by row."""
+"""The cone of positive semidefinite matrices of size 2 or 3, and the projection P₊ onto it.
+
+    P₊(p) = Σ max(μᵢ, 0) eᵢ eᵢᵀ,    for a symmetric p with the eigenvalues μᵢ and eigenvectors eᵢ.
+
+A field of symmetric matrices is an array [entry, node], with the upper triangle row by row. So it
+has 3 rows in the plane and 6 in space. All formulas are in closed form, and need no eigenvectors.
+"""
 
 import numpy as np
 
@@ -6,14 +12,19 @@ from .arrays import Bools, Floats
 
 # By dimension, where each entry of the whole matrix stands.
 PLACES = {2: [[0, 1], [1, 2]], 3: [[0, 1, 2], [1, 3, 4], [2, 4, 5]]}
+# This keeps a denominator from zero, and changes no other.
+TINY = 1e-300
 
 
 def identity(d: int) -> Floats:
+    """The identity matrix, as [entry, 1]."""
     return np.eye(d)[np.triu_indices(d)][:, None]
 
 
 def cofactor(p: Floats) -> Floats:
+    """The cofactor matrix at each node."""
     if len(p) == 3:
+        # The entries (a, b, c) become (c, −b, a).
         return p[::-1] * [[1], [-1], [1]]
     a, b, c, d, e, f = p
     return np.array(
@@ -25,19 +36,35 @@ def project(p: Floats) -> Floats:
     """P₊, in place: the nearest positive semidefinite matrix at each node."""
     if len(p) == 3:
         outside = (p[0] * p[2] < p[1] ** 2) | (p[0] + p[2] < 0)
-        a, b, c = p[:, outside]
-        radius = np.maximum(np.hypot((a - c) / 2, b), 1e-300)
-        top = np.maximum((a + c) / 2 + radius, 0)
-        half_gap = (a - c) / 2
-        p[:, outside] = top / (2 * radius) * np.array([radius + half_gap, b, radius - half_gap])
-        return p
-    # The quadratic in the matrix that agrees with max(μ, 0) at its eigenvalues, in Newton's form.
-    outside, unit = is_outside(p), identity(3)
-    low, middle, high = _eigenvalues(q := p[:, outside])
-    first, second = slope(low, middle), slope(middle, high)
-    last = (second - first) / (high - low + 1e-300) * cofactor(q - high * unit)
-    p[:, outside] = np.maximum(low, 0) * unit + first * (q - low * unit) + last
+        p[:, outside] = _project_in_plane(p[:, outside])
+    else:
+        outside = is_outside(p)
+        p[:, outside] = _project_in_space(p[:, outside])
     return p
+
+
+def _project_in_plane(p: Floats) -> Floats:
+    """P₊ of 2 × 2 matrices whose lower eigenvalue is negative, so that only the upper one stays."""
+    a, b, c = p
+    half_gap = (a - c) / 2
+    # The eigenvalues are (a + c) / 2 ± radius.
+    radius = np.maximum(np.hypot(half_gap, b), TINY)
+    upper = np.maximum((a + c) / 2 + radius, 0)
+    return upper / (2 * radius) * np.array([radius + half_gap, b, radius - half_gap])
+
+
+def _project_in_space(p: Floats) -> Floats:
+    """P₊ of 3 × 3 matrices, as the quadratic in p that equals max(μ, 0) at p's eigenvalues."""
+    unit = identity(3)
+    low, middle, high = _eigenvalues(p)
+    # This is Newton's form, in which (p − low)(p − middle) is the cofactor matrix of p − high.
+    first_difference = slope(low, middle)
+    second_difference = (slope(middle, high) - first_difference) / (high - low + TINY)
+    return (
+        np.maximum(low, 0) * unit
+        + first_difference * (p - low * unit)
+        + second_difference * cofactor(p - high * unit)
+    )
 
 
 def is_outside(p: Floats) -> Bools:
@@ -49,15 +76,18 @@ def is_outside(p: Floats) -> Bools:
 
 
 def slope(one: Floats, other: Floats) -> Floats:
-    """The divided difference of max(μ, 0)."""
-    return (np.maximum(one, 0) + np.maximum(other, 0)) / (np.abs(one) + np.abs(other) + 1e-300)
+    """The divided difference of max(μ, 0) between two values of μ."""
+    return (np.maximum(one, 0) + np.maximum(other, 0)) / (np.abs(one) + np.abs(other) + TINY)
 
 
 def _eigenvalues(p: Floats) -> Floats:
-    """In ascending order, by Viète's formula, which is ten times as fast as LAPACK."""
+    """Those of 3 × 3 matrices, ascending, by Viète's formula: ten times as fast as LAPACK."""
     mean = p[[0, 3, 5]].mean(axis=0)
-    p = p - mean * identity(3)
-    radius = np.sqrt([1, 2, 2, 1, 2, 1] @ p**2 / 6)
-    cosine = (p[:3] * cofactor(p)[:3]).sum(axis=0) / (2 * radius**3 + 1e-300)
-    angles = (np.arccos(cosine.clip(-1, 1)) + 2 * np.pi * np.array([[1], [2], [0]])) / 3
+    traceless = p - mean * identity(3)
+    squared_norm = [1, 2, 2, 1, 2, 1] @ traceless**2
+    radius = np.sqrt(squared_norm / 6)
+    determinant = (traceless[:3] * cofactor(traceless)[:3]).sum(axis=0)
+    cosine = determinant / (2 * radius**3 + TINY)
+    turns = np.array([[1], [2], [0]])
+    angles = (np.arccos(cosine.clip(-1, 1)) + 2 * np.pi * turns) / 3
     return mean + 2 * radius * np.cos(angles)

@@ -1,8 +1,13 @@
-"""A piecewise polynomial as plain arrays: what every method returns, and what folders store."""
+"""A piecewise polynomial as plain arrays: what every method returns, and what folders store.
+
+A `Field` can become a DOLFINx function, find its minimum, and be evaluated at any points. For the
+last, `locate.py` lists the cells that may hold each point. The point is pulled back to the
+reference cell of each, and takes its value from the cell that it misses by the least distance.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache, cached_property, partial
+from functools import cache, cached_property
 from typing import Any
 
 import dolfinx
@@ -19,10 +24,27 @@ from .locate import barycentric_slopes, candidates
 
 type Minimum = tuple[float, tuple[float, ...]]
 
-# A point this far outside the cells is on the boundary. Curved tetrahedra follow that less closely.
-OUTSIDE, OUTSIDE_CURVED_SOLID = 1e-6, 1e-3
+# A point this far outside the cells is on the boundary.
+OUTSIDE = 1e-6
+# The same for curved tetrahedra, which follow the boundary less closely.
+OUTSIDE_CURVED_SOLID = 1e-3
 # A curved cell reaches beyond its nodes by at most this share of their extent.
 BULGE = 0.125
+# Nodes within this distance of a straight cell's make a straight cell.
+STRAIGHT = 1e-10
+# Points are evaluated in groups whose tables have about so many entries, which bounds the memory.
+ENTRIES_AT_ONCE = 4_000_000
+
+# The minimum is sought in at least so many cells, since it need not lie beside the lowest node.
+FEWEST_SEARCHED = 24
+# Many cells may share the lowest node. To bound the time, only so many are searched.
+MOST_SEARCHED = 300
+# Newton's method takes so many steps towards the minimum in each cell.
+MINIMUM_STEPS = 8
+# It takes up to so many to pull a point back from a curved cell.
+PULL_BACK_STEPS = 20
+# A point whose step is no longer than this has arrived.
+PULL_BACK_TOLERANCE = 1e-9
 
 
 @dataclass(frozen=True)
@@ -42,13 +64,16 @@ class Field:
     @cached_property
     @np.errstate(all="ignore")
     def values(self) -> Floats:
+        """The values [cell, node]."""
         return self.given_values() if callable(self.given_values) else self.given_values
 
     @classmethod
     def unknown(cls, comm: Comm, frame: Frame) -> "Field":
         """One cell of NaN, for a solve that came nowhere near a solution."""
-        element, mine = lagrange(SIMPLEX[len(frame.centre)], 1), share(comm, 1)
-        vertices, values = np.arange(element.size)[None], np.full((1, element.size), np.nan)
+        element = lagrange(SIMPLEX[len(frame.centre)], 1)
+        mine = share(comm, 1)
+        vertices = np.arange(element.size)[None]
+        values = np.full((1, element.size), np.nan)
         return cls(comm, element, frame, vertices[mine], element.points[None][mine], values[mine])
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -65,39 +90,57 @@ class Field:
         return self
 
     def deferred_function(self) -> Callable[[], dolfinx.fem.Function]:
-        """Every rank makes the mesh now. Any one may then ask for the function."""
-        element, nodes = self.element, self.frame.from_round(self.nodes)
-        mesh, rows = place_mesh(self.comm, element, self.vertices, nodes)
-        space = dolfinx.fem.functionspace(mesh, element.ufl)
+        """A callable that gives u. All ranks make the mesh here, so any one may call it alone."""
+        nodes = self.frame.from_round(self.nodes)
+        mesh = place_mesh(self.comm, self.element, self.vertices, nodes)
+        space = dolfinx.fem.functionspace(mesh, self.element.ufl)
         u = dolfinx.fem.Function(space, name="u")
 
         @cache
         def filled() -> dolfinx.fem.Function:
-            u.x.array[space.dofmap.list] = self.values[rows]
+            u.x.array[space.dofmap.list] = self.values
             return u
 
         return filled
 
     @np.errstate(all="ignore")
     def minimum(self) -> Minimum:
-        """The least value of the polynomials, and its place."""
-        value, place = np.inf, np.zeros(self.element.dimension)
-        if len(self.values):
-            lows = self.values.min(axis=1)
-            # Many cells may share the lowest node.
-            ties = (lows <= lows.min() * (1 - 1e-9)).sum()
-            cells = np.argsort(lows)[: np.clip(ties, 24, 300)]
-            points = self.element.points[self.values[cells].argmin(axis=1)]
-            modes = self.element.modes(np.dstack([self.nodes[cells], self.values[cells]]))
-            for _ in range(1 if self.element.degree == 1 else 8):
-                jets = self.element.jets(modes, points, 2)
-                best = np.nan_to_num(jets[:, 0, -1], nan=np.inf).argmin()
-                if jets[best, 0, -1] < value:
-                    value, place = jets[best, 0, -1], jets[best, 0, :-1]
-                slope, upper = np.split(jets[:, 1:, -1], [len(place)], axis=1)
-                points = self._step(points, upper[:, PLACES[len(place)]], slope)
-        value, where = min(self.comm.allgather((value, tuple(self.frame.from_round(place)))))
-        return float(value), tuple(map(float, where))
+        """The least value of the polynomials, and its place. Collective."""
+        own_value, own_place = self._own_minimum()
+        own = (own_value, tuple(self.frame.from_round(own_place)))
+        value, place = min(self.comm.allgather(own))
+        return float(value), tuple(map(float, place))
+
+    def _own_minimum(self) -> tuple[float, Floats]:
+        """The least value on this rank and its round place, by Newton's method in the low cells."""
+        element = self.element
+        d = element.dimension
+        value = np.inf
+        place = np.zeros(d)
+        if not len(self.values):
+            return value, place
+
+        cells = self._lowest_cells()
+        points = element.points[self.values[cells].argmin(axis=1)]
+        # The components are the d coordinates, and then u.
+        modes = element.modes(np.dstack([self.nodes[cells], self.values[cells]]))
+        steps = 1 if element.degree == 1 else MINIMUM_STEPS
+        for _ in range(steps):
+            jets = element.jets(modes, points, 2)
+            values = jets[:, 0, d]
+            best = np.nan_to_num(values, nan=np.inf).argmin()
+            if values[best] < value:
+                value = values[best]
+                place = jets[best, 0, :d]
+            gradients, upper_entries = np.split(jets[:, 1:, d], [d], axis=1)
+            points = self._newton_step(points, upper_entries[:, PLACES[d]], gradients)
+        return value, place
+
+    def _lowest_cells(self) -> Ints:
+        """The cells with the lowest nodal values, in which the minimum is sought."""
+        lows = self.values.min(axis=1)
+        ties = (lows <= lows.min() * (1 - 1e-9)).sum()
+        return np.argsort(lows)[: np.clip(ties, FEWEST_SEARCHED, MOST_SEARCHED)]
 
     @np.errstate(all="ignore")
     def evaluate(self, points: Floats) -> Floats:
@@ -108,66 +151,99 @@ class Field:
         for rank in range(self.comm.size):
             asked = self.comm.bcast(self.frame.to_round(points), root=rank)
             values, misses = self._nearest(simplices, asked, reach)
-            best = -largest(self.comm, -misses)
-            values[(misses > best) | (best > reach)] = np.inf
+            # Only a rank with the nearest cell answers. The others' infinities lose the reduction.
+            least_misses = -largest(self.comm, -misses)
+            values[(misses > least_misses) | (least_misses > reach)] = np.inf
             self.comm.Allreduce(MPI.IN_PLACE, values, MPI.MIN)
             if rank == self.comm.rank:
-                mine = np.where(values == np.inf, np.nan, values)
-        return mine
+                own_values = np.where(values == np.inf, np.nan, values)
+        return own_values
 
     def _simplices(self) -> Floats | None:
         """The cells' corners, if they are straight simplices or hexahedra collapsed onto those."""
         if self.element.is_simplex:
             corners = self.nodes[:, : self.element.dimension + 1]
             straight = lagrange(self.element.cell, 1).basis(self.element.points) @ corners
-            return corners if np.allclose(self.nodes, straight, rtol=0, atol=1e-10) else None
+            return corners if np.allclose(self.nodes, straight, rtol=0, atol=STRAIGHT) else None
+        # A collapsed hexahedron has its side r = 0 at vertex 0, and its edge (1, 0, t) at vertex 1.
         is_collapsed = self.element.cell == "hexahedron" and np.allclose(
-            self.nodes[:, [2, 4, 6, 5]], self.nodes[:, [0, 0, 0, 1]], rtol=0, atol=1e-10
+            self.nodes[:, [2, 4, 6, 5]], self.nodes[:, [0, 0, 0, 1]], rtol=0, atol=STRAIGHT
         )
         return self.nodes[:, [0, 1, 3, 7]] if is_collapsed else None
 
-    def _nearest(self, simplices: Floats | None, points: Floats, reach: float) -> Floats:
-        """Two rows: the value at the nearest place in this rank's cells, and the distance to it."""
-        element, nearest = self.element, np.full((2, len(points)), np.inf)
-        nodes, bulge = (self.nodes, BULGE) if simplices is None else (simplices, 0.0)
-        pull_back = self._in_curved if simplices is None else partial(self._in_straight, simplices)
-        pairs = candidates(nodes, points, reach, bulge)
-        modes = element.modes(self.values.T).T
-        for cells, asked in np.array_split(pairs, 1 + pairs.size * element.size // 4_000_000, 1):
-            places, misses = pull_back(cells, points[asked])
-            np.fmin.at(nearest[1], asked, misses)
-            best = misses == nearest[1, asked]
-            jets = element.jets(modes[cells[best], :, None], places[best], 0)
-            nearest[0, asked[best]] = jets[:, 0, 0]
-        return nearest
+    def _nearest(
+        self, simplices: Floats | None, points: Floats, reach: float
+    ) -> tuple[Floats, Floats]:
+        """For each point, the value at the nearest place in this rank's cells, and the distance.
 
-    def _in_straight(self, corners: Floats, cells: Ints, points: Floats) -> tuple[Floats, Floats]:
-        """Each point's place in the reference cell, and how far it is beyond a side's plane."""
-        slopes = barycentric_slopes(corners[cells])
-        weights = np.einsum("pci,pci->pc", slopes, points[:, None] - corners[cells]) + 1
-        misses = (-weights / np.linalg.norm(slopes, axis=-1)).max(axis=1).clip(0)
-        # The sums of the last weights are 1, r, rs and rst in a collapsed hexahedron.
-        sums = weights.clip(1e-300)[:, ::-1].cumsum(axis=1)[:, ::-1]
-        places = weights[:, 1:] if self.element.is_simplex else sums[:, 1:] / sums[:, :-1]
+        Both are infinite for a point that no cell may have within reach.
+        """
+        element = self.element
+        if simplices is None:
+            pairs = candidates(self.nodes, points, reach, BULGE)
+        else:
+            pairs = candidates(simplices, points, reach, 0.0)
+
+        values = np.full(len(points), np.inf)
+        least_misses = np.full(len(points), np.inf)
+        modes = element.modes(self.values.T).T
+        groups = 1 + pairs.size * element.size // ENTRIES_AT_ONCE
+        for cells, asked in np.array_split(pairs, groups, axis=1):
+            if simplices is None:
+                places, misses = self._pull_back_curved(cells, points[asked])
+            else:
+                places, misses = self._pull_back_straight(simplices[cells], points[asked])
+            np.fmin.at(least_misses, asked, misses)
+            is_best = misses == least_misses[asked]
+            jets = element.jets(modes[cells[is_best], :, None], places[is_best], 0)
+            values[asked[is_best]] = jets[:, 0, 0]
+        return values, least_misses
+
+    def _pull_back_straight(self, corners: Floats, points: Floats) -> tuple[Floats, Floats]:
+        """Each point's place in the reference cell, and how far it is beyond a side's plane.
+
+        Point i belongs to the simplex `corners[i]`.
+        """
+        slopes = barycentric_slopes(corners)
+        weights = np.einsum("pci,pci->pc", slopes, points[:, None] - corners) + 1
+        beyond_sides = -weights / np.linalg.norm(slopes, axis=-1)
+        misses = beyond_sides.max(axis=1).clip(0)
+        if self.element.is_simplex:
+            places = weights[:, 1:]
+        else:
+            # The sums of the last weights are 1, r, rs and rst in a collapsed hexahedron.
+            sums = weights.clip(1e-300)[:, ::-1].cumsum(axis=1)[:, ::-1]
+            places = sums[:, 1:] / sums[:, :-1]
         return self.element.clamp(places), misses
 
-    def _in_curved(self, cells: Ints, targets: Floats) -> tuple[Floats, Floats]:
-        """The same by Newton's method on each cell's map, with the distance that is left."""
-        element, (distinct, cell) = self.element, np.unique(cells, return_inverse=True)
-        modes, moving = element.modes(self.nodes[distinct])[cell], np.arange(len(cells))
-        nearest = ((self.nodes[cells] - targets[:, None]) ** 2).sum(axis=-1).argmin(axis=1)
+    def _pull_back_curved(self, cells: Ints, points: Floats) -> tuple[Floats, Floats]:
+        """Each point's place in the reference cell by Newton's method, and the distance left.
+
+        Point i belongs to the cell `cells[i]`.
+        """
+        element = self.element
+        distinct, among_distinct = np.unique(cells, return_inverse=True)
+        modes = element.modes(self.nodes[distinct])[among_distinct]
+        # Start at the nearest node, drawn a little towards the cell's middle.
+        nearest = ((self.nodes[cells] - points[:, None]) ** 2).sum(axis=-1).argmin(axis=1)
         places = 0.9 * element.points[nearest] + 0.1 * element.points.mean(axis=0)
-        for _ in range(20):
+
+        moving = np.arange(len(cells))
+        for _ in range(PULL_BACK_STEPS):
             jets = element.jets(modes[moving], places[moving], 1)
-            slope, gap = jets[:, 1:].swapaxes(1, 2), jets[:, 0] - targets[moving]
-            moved = self._step(places[moving], slope, gap)
+            jacobians = jets[:, 1:].swapaxes(1, 2)
+            residuals = jets[:, 0] - points[moving]
+            moved = self._newton_step(places[moving], jacobians, residuals)
             if not element.is_simplex:
                 # A collapsed side has no inverse, so come to it gradually.
                 moved = np.maximum(moved, places[moving] / 100)
-            is_far = np.abs(moved - places[moving]).max(axis=1) > 1e-9
-            places[moving], moving = moved, moving[is_far]
-        return places, np.linalg.norm(element.jets(modes, places, 0)[:, 0] - targets, axis=1)
+            is_far = np.abs(moved - places[moving]).max(axis=1) > PULL_BACK_TOLERANCE
+            places[moving] = moved
+            moving = moving[is_far]
+        reached = element.jets(modes, places, 0)[:, 0]
+        return places, np.linalg.norm(reached - points, axis=1)
 
-    def _step(self, points: Floats, slope: Floats, gap: Floats) -> Floats:
-        step = np.einsum("nij,nj->ni", inverse(slope), gap)
+    def _newton_step(self, points: Floats, jacobians: Floats, residuals: Floats) -> Floats:
+        """The points after one step of Newton's method, kept within the reference cell."""
+        step = np.einsum("nij,nj->ni", inverse(jacobians), residuals)
         return self.element.clamp(points - np.nan_to_num(step))

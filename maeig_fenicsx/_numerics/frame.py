@@ -1,4 +1,8 @@
-"""The affine map that makes a domain round."""
+"""The affine map x = centre + stretch · y, from a domain's round image to the domain itself.
+
+The centre is the domain's centroid, and stretch² is d + 2 times its covariance matrix. So the round
+image has the unit ball's covariance, and in that sense is as nearly a ball as it can be.
+"""
 
 import math
 from dataclasses import dataclass
@@ -18,12 +22,15 @@ class Frame:
 
     @classmethod
     def of_simplices(cls, corners: Floats) -> "Frame":
+        """The frame of the domain that the simplices [simplex, corner, axis] make up."""
         d = corners.shape[-1]
-        share = simplex_volumes(corners)
-        share /= share.sum()
-        centre = corners[0, 0] + share @ (corners - corners[0, 0]).mean(axis=1)
-        arms = corners - centre
-        arms = np.concatenate([arms, arms.sum(axis=1, keepdims=True)], axis=1)
+        volumes = simplex_volumes(corners)
+        share = volumes / volumes.sum()
+        origin = corners[0, 0]
+        centre = origin + share @ (corners - origin).mean(axis=1)
+        # A simplex's second moments are a sum over the arms to its corners, and over their sum.
+        to_corners = corners - centre
+        arms = np.concatenate([to_corners, to_corners.sum(axis=1, keepdims=True)], axis=1)
         # The singular values of the moments' root keep the digits that a needle's moments lose.
         root = (arms * np.sqrt(share / (d + 1))[:, None, None]).reshape(-1, d)
         _, lengths, axes = np.linalg.svd(root, full_matrices=False)
@@ -31,6 +38,7 @@ class Frame:
 
     @property
     def jacobian(self) -> float:
+        """The domain's volume over that of its round image."""
         return float(abs(np.linalg.det(self.stretch)))
 
     @cached_property
@@ -50,5 +58,6 @@ class Frame:
 
 
 def simplex_volumes(corners: Floats) -> Floats:
+    """The volumes of simplices [simplex, corner, axis]."""
     edges = corners[:, 1:] - corners[:, :1]
     return np.abs(np.linalg.det(edges)) / math.factorial(corners.shape[-1])

@@ -1,4 +1,8 @@
-"""PETSc solvers that users can reconfigure, and that never fail silently."""
+"""PETSc solvers that users can reconfigure, and that never fail silently.
+
+A method gives `LinearSolver` its default options, such as those from `factorisation`. At the first
+solve, the user's PETSc options are laid over them. A solve that diverges raises `Breakdown`.
+"""
 
 from petsc4py import PETSc
 
@@ -6,6 +10,9 @@ from .._runtime.errors import Breakdown, InputError
 from .arrays import Floats
 
 KspOptions = dict[str, str | float]
+
+CG: KspOptions = {"ksp_type": "cg", "ksp_initial_guess_nonzero": 1}
+JACOBI: KspOptions = {"pc_type": "jacobi", "ksp_norm_type": "natural"}
 
 _REASONS = {
     code: name for name, code in vars(PETSc.KSP.ConvergedReason).items() if name.startswith("DIV")
@@ -22,24 +29,45 @@ def factorisation(
     found several times as fast as its default, and is as good.
     """
     size = matrix.size[0]
-    is_copied = matrix.comm.size > 1 and size < shared_from
+    is_parallel = matrix.comm.size > 1
+    is_copied = is_parallel and size < shared_from
+    is_shared = is_parallel and not is_copied
+    if size >= mumps_from or is_shared:
+        options = _mumps_options(kind, is_plane)
+    else:
+        options = {"pc_type": kind, "pc_factor_mat_ordering_type": "nd", "pc_factor_zeropivot": 0}
+    if is_copied:
+        on_each_rank = {f"redundant_{key}": value for key, value in options.items()}
+        return {"pc_type": "redundant", **on_each_rank}
+    return options
+
+
+def _mumps_options(kind: str, is_plane: bool) -> KspOptions:
+    """The options for MUMPS, or for whichever LU this PETSc has if it lacks MUMPS."""
+    if not PETSc.Sys.hasExternalPackage("mumps"):
+        return {"pc_type": "lu"}
     options: KspOptions = {
         "pc_type": kind,
-        "pc_factor_mat_ordering_type": "nd",
-        "pc_factor_zeropivot": 0,
+        "pc_factor_mat_solver_type": "mumps",
+        # The spare working memory, in per cent.
+        "mat_mumps_icntl_14": 100,
     }
-    if size >= mumps_from or (matrix.comm.size > 1 and not is_copied):
-        options = {"pc_type": "lu"}
-        if PETSc.Sys.hasExternalPackage("mumps"):
-            options = {
-                "pc_type": kind,
-                "pc_factor_mat_solver_type": "mumps",
-                "mat_mumps_icntl_14": 100,
-                **({"mat_mumps_icntl_7": 2} if is_plane else {}),
-            }
-    if is_copied:
-        return {"pc_type": "redundant"} | {f"redundant_{k}": v for k, v in options.items()}
+    if is_plane:
+        # The ordering by approximate minimum fill.
+        options["mat_mumps_icntl_7"] = 2
     return options
+
+
+def _fitting_defaults(defaults: KspOptions, database: PETSc.Options) -> KspOptions:
+    """The defaults, changed to fit the Krylov method or preconditioner that the user has chosen."""
+    if database.hasName("ksp_type"):
+        if database.getString("ksp_type") == "preonly":
+            return {key: value for key, value in defaults.items() if key.startswith("pc")}
+        return {key: value for key, value in defaults.items() if key != "ksp_norm_type"}
+    if database.hasName("pc_type") and defaults["ksp_type"] == "preonly":
+        # The user's preconditioner need not be a direct solver.
+        return {**defaults, "ksp_type": "gmres", "ksp_rtol": 1e-10}
+    return defaults
 
 
 class LinearSolver:
@@ -55,18 +83,13 @@ class LinearSolver:
         self._user_tolerance = PETSc.Options(self._prefix).hasName("ksp_rtol")
 
     def _set_up(self, defaults: KspOptions) -> None:
+        """Set up the solver, with the defaults in PETSc's database only for that long."""
         # Preconditioners read options as late as their set-up, which needs the matrix's values.
         database = PETSc.Options(self._prefix)
-        chosen = {stage for stage in ("ksp", "pc") if database.hasName(f"{stage}_type")}
-        if "pc" in chosen and "ksp" not in chosen and defaults["ksp_type"] == "preonly":
-            defaults = {**defaults, "ksp_type": "gmres", "ksp_rtol": 1e-10}
-        if "ksp" in chosen:
-            defaults = {key: value for key, value in defaults.items() if key != "ksp_norm_type"}
-        if "ksp" in chosen and database.getString("ksp_type") == "preonly":
-            defaults = {key: value for key, value in defaults.items() if key.startswith("pc")}
-        added = [key for key in defaults if not database.hasName(key)]
+        fitting = _fitting_defaults(defaults, database)
+        added = [key for key in fitting if not database.hasName(key)]
         for key in added:
-            database[key] = defaults[key]
+            database[key] = fitting[key]
         try:
             self.ksp.setFromOptions()
             self.ksp.setUp()
@@ -81,14 +104,16 @@ class LinearSolver:
                 del database[key]
 
     def solve(self, rhs: Floats, guess: Floats | float = 0.0, rtol: float | None = None) -> Floats:
-        """All three arrays are of this rank's rows."""
+        """The solution on this rank's rows, from the right side and a guess on those rows."""
         if self._unapplied is not None:
             self._set_up(self._unapplied)
             self._unapplied = None
         if rtol is not None and not self._user_tolerance:
             self.ksp.setTolerances(rtol=rtol)
-        self._rhs.array[:], self._solution.array[:] = rhs, guess
+        self._rhs.array[:] = rhs
+        self._solution.array[:] = guess
         self.ksp.solve(self._rhs, self._solution)
-        if (reason := self.ksp.getConvergedReason()) < 0:
+        reason = self.ksp.getConvergedReason()
+        if reason < 0:
             raise Breakdown(f"the linear solver {self._prefix} failed with {_REASONS[reason]}")
         return self._solution.array_r.copy()

@@ -1,99 +1,136 @@
 """From a user's choice of problem to one that the methods can rely on."""
 
+import copy
 import difflib
-import numbers
+from dataclasses import dataclass
 
 import numpy as np
 
-from .._numerics.arrays import Floats
-from .._runtime.errors import InputError, require_positive
+from .._runtime.checks import require_positive
+from .._runtime.errors import InputError
+from .._runtime.parallel import Comm
+from .._runtime.together import fail_together, raise_together
+from .guarded import Guarded
 from .problem import Bratu, Power, Problem
 
-PROBLEMS = ("eigen", "linear", "power", "bratu")
-_SAMPLES = -np.array([1e-3, 0.1, 0.5, 1.0])
+POWERS = ("eigen", "linear", "power")
+PROBLEMS = (*POWERS, "bratu")
+# A checkpoint knows its g by the values at these depths. Version 2 of the format had only the few.
+FEW_DEPTHS = np.array([1e-3, 0.1, 0.5, 1.0, 3.0])
+MANY_DEPTHS = np.geomspace(1e-9, 1e3, 20_001)
 
 
-class Guarded(Problem):
-    """A user's problem. An error in it on one rank becomes NaN, which every rank then sees."""
+@dataclass(frozen=True)
+class ProblemChoice:
+    """A user's arguments `problem`, `power` and `level`. What is wrong on any domain is refused."""
 
-    def __init__(self, problem: Problem, level: float) -> None:
-        self._problem, self.level = problem, level
-        self.error: Exception | None = None
+    problem: str | Problem
+    power: float | None = None
+    level: float | None = None
 
-    def _call(self, name: str, u: Floats) -> Floats:
-        try:
-            value = getattr(self._problem, name)(u.copy()) if u.size else u
-            return np.broadcast_to(np.asarray(value, dtype=float), u.shape)
-        except Exception as error:
-            self.error = self.error or error
-            return np.full(u.shape, np.nan)
+    def __post_init__(self) -> None:
+        _require_known(self.problem)
+        require_positive("The power q", self.power, or_zero=True)
+        require_positive("The level C", self.level)
+        if (self.power is None) == (self.problem == "power"):
+            raise InputError(
+                "The problem power, and no other, takes a power q: --problem power --power 1.5."
+            )
+        if self.level is not None and _is_power(self.problem):
+            raise InputError(
+                f"A level C has no meaning for {self.name}. Drop it, or choose the problem bratu."
+            )
+        if self.level is None and self.problem == "bratu":
+            raise InputError("The problem bratu needs a level C, such as --level 3.")
 
-    def g(self, u: Floats) -> Floats:
-        return self._call("g", u)
+    @classmethod
+    def for_branch(cls, problem: str | Problem) -> "ProblemChoice":
+        """A branch sets the level of each point itself, so any will do here."""
+        _require_known(problem)
+        if _is_power(problem):
+            raise InputError(
+                "A power's solutions are multiples of one another, so it has no branch. Use solve."
+            )
+        return cls(problem, level=1.0)
 
-    def G(self, u: Floats) -> Floats:
-        return self._call("G", u)
+    @property
+    def name(self) -> str:
+        """What results call the problem."""
+        return str(self.problem) if isinstance(self.problem, str) else self.problem.name
 
-    def dg(self, u: Floats) -> Floats:
-        return self._call("dg", u)
+    def build(self, d: int) -> Problem:
+        """The problem in d dimensions. A user's own, even a subclass of ours, is guarded."""
+        problem = self._named(d) if isinstance(self.problem, str) else self.problem
+        if type(problem) is Power:
+            if problem.q > d:
+                raise InputError(
+                    f"The power q must be at most the dimension, {d}, not {problem.q:g}."
+                )
+            return problem
+        level = self.level or problem.level
+        if type(problem) is Bratu:
+            return Bratu(level)
+        if level is None:
+            raise InputError("The problem's level must be a number, not None.")
+        require_positive("The problem's level", level)
+        with np.errstate(all="ignore"):
+            return Guarded(problem, float(level))
 
-
-def check(problem: object, power: float | None, level: float | None) -> str:
-    """The problem's name. Raises for what is wrong on any domain."""
-    if isinstance(problem, Problem):
-        name = problem.name
-    elif problem in PROBLEMS:
-        name = str(problem)
-    else:
-        near = difflib.get_close_matches(str(problem), PROBLEMS, n=1)
-        raise InputError(
-            f"Unknown problem {problem!r}.{f' Did you mean {near[0]}?' if near else ''} "
-            f"Choose from {', '.join(PROBLEMS)}, or pass an instance of Problem."
-        )
-    require_positive("The power q", power)
-    require_positive("The level C", level)
-    if (power is None) == (problem == "power"):
-        raise InputError(
-            "The problem power, and no other, takes a power q: --problem power --power 1.5."
-        )
-    if level is not None and (isinstance(problem, Power) or problem in PROBLEMS[:3]):
-        raise InputError(
-            f"A level C has no meaning for {name}. Drop it, or choose the problem bratu."
-        )
-    if level is None and problem == "bratu":
-        raise InputError("The problem bratu needs a level C, such as --level 3.")
-    return name
+    def _named(self, d: int) -> Problem:
+        if self.problem == "bratu":
+            return Bratu()
+        if self.power is not None:
+            return Power(self.power)
+        return Power(d if self.problem == "eigen" else 1)
 
 
-def build(problem: str | Problem, power: float | None, level: float | None, d: int) -> Problem:
-    if isinstance(problem, str):
-        if problem == "bratu":
-            return Bratu(level or 0)
-        problem = Power({"eigen": d, "linear": 1}.get(problem, power or 0))
-    if type(problem) is Power:
-        if problem.q > d:
-            raise InputError(f"The power q must be at most the dimension, {d}, not {problem.q:g}.")
+def _require_known(problem: object) -> None:
+    if isinstance(problem, Problem) or (isinstance(problem, str) and problem in PROBLEMS):
+        return
+    if isinstance(problem, type) and issubclass(problem, Problem):
+        raise InputError(f"The problem is a class. Pass an instance: {problem.__name__}(...).")
+    near = difflib.get_close_matches(str(problem), PROBLEMS, n=1)
+    hint = f" Did you mean {near[0]}?" if near else ""
+    raise InputError(
+        f"Unknown problem {problem!r}.{hint} "
+        f"Choose from {', '.join(PROBLEMS)}, or pass an instance of Problem."
+    )
+
+
+def _is_power(problem: str | Problem) -> bool:
+    return isinstance(problem, Power) or problem in POWERS
+
+
+def prepared(comm: Comm, problem: str | Problem, d: int) -> Problem:
+    """The problem of a function that takes no power and no level beside it."""
+    if isinstance(problem, Guarded) or type(problem) is Bratu:
         return problem
-    if type(problem) is Bratu:
-        return Bratu(level or problem.level)
-    if level is None and not isinstance(problem.level, numbers.Real):
-        raise InputError(f"The problem's level must be a number, not {problem.level!r}.")
-    require_positive("The problem's level", level or problem.level)
-    guarded = Guarded(problem, float(level or problem.level))
-    g, given = guarded.g(_SAMPLES), guarded.G(_SAMPLES)
-    integral = Problem.G(guarded, _SAMPLES)
-    guarded.dg(_SAMPLES)
-    if guarded.error:
-        raise InputError(
-            f"The problem fails on an array of u < 0 ({guarded.error!r}). Write it with NumPy."
-        ) from guarded.error
-    if not (np.isfinite(g) & (g > 0)).all():
-        raise InputError(f"g(u) must be positive and finite for u < 0, but g({_SAMPLES}) is {g}.")
-    if not np.allclose(given, integral, rtol=1e-3, atol=0):
-        raise InputError("G(u) must be the integral of g from u to 0. Correct G, or leave it out.")
-    return guarded
+    if isinstance(problem, str) and problem in ("power", "bratu"):
+        raise InputError(f"The problem {problem} needs its number. Pass Power(q) or Bratu(C).")
+    choice = ProblemChoice(problem)
+    if type(problem) is Power:
+        # A march comes here at every step, and no user's code can fail.
+        return choice.build(d)
+    with fail_together(comm):
+        return choice.build(d)
 
 
-def fingerprint(problem: Problem) -> list[str]:
+def at_level(problem: Problem, level: float) -> Problem:
+    """The same g, with the constraint ∫G(u) = level."""
+    other = copy.copy(problem)
+    object.__setattr__(other, "level", level)
+    return other
+
+
+def raise_own_error(comm: Comm, problem: Problem) -> None:
+    """Raise on every rank what a user's problem has raised on any."""
+    raise_together(comm, problem._own_error())
+
+
+def fingerprints(problem: Problem) -> dict[str, object]:
     """What tells a checkpoint of this g from one of another."""
-    return [f"{value:.10e}" for value in problem.g(np.append(_SAMPLES, -3.0))]
+    few = [f"{value:.10e}" for value in problem._signature(FEW_DEPTHS)]
+    # A kink or a bump at any depth changes one of these sums.
+    logarithms = np.log(problem._signature(MANY_DEPTHS)[1:].reshape(10, -1))
+    sums = np.nan_to_num(logarithms, nan=0, posinf=0, neginf=0).sum(axis=1)
+    return {"g_fingerprint": few, "g_sums": [f"{value:.10e}" for value in sums]}

@@ -5,7 +5,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .._numerics.arrays import Floats
-from .result import Branch, Result, right_digits
+from .digits import right_digits
+from .result import Branch, Result
 
 
 def _panels(outcome: Result | Branch, *labels: tuple[str, str]) -> tuple[Figure, list[Axes]]:
@@ -24,7 +25,8 @@ def history(result: Result) -> Figure:
     distance = r"$|\lambda/\lambda_\mathrm{final} - 1|$"
     figure, (whole, gap) = _panels(result, ("iteration", r"$\lambda$"), ("iteration", distance))
     values = np.array(result.history, dtype=float)
-    steps, style = np.arange(1, len(values) + 1), ".-" if len(values) < 100 else "-"
+    steps = np.arange(1, len(values) + 1)
+    style = ".-" if len(values) < 100 else "-"
     whole.plot(steps, values, style)
     gaps = np.abs(values / result.eigenvalue - 1)
     if (gaps > 0).any():

@@ -6,72 +6,74 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._domains import Curved, Domain, Oval, Polygon, Polyhedron, Polytope, Ruled
+from .._domains import Domain, Polyhedron
+from .._domains.definition import EarlierDefinition
+from .._domains.prominent import prominent_corners
 from .._numerics.arrays import Floats
-from .._numerics.cells import Cells
+from .storage import Document
 
-
-def _digest(numbers: Floats, count: int = 0) -> str:
-    # The last digits differ from one machine's arithmetic to another's.
-    exponent = math.frexp(1.2345 * np.abs(numbers).max())[1]
-    whole = np.append(np.rint(np.ldexp(numbers.ravel(), 36 - exponent)), [exponent, count])
-    return hashlib.sha256(whole.astype("<i8").tobytes()).hexdigest()
-
-
-def _numbers(domain: Domain) -> tuple[Floats, int]:
-    """With the size of a user's mesh whose cells are not among them."""
-    if isinstance(domain, Oval):
-        return np.log(np.append(domain.axes, domain.exponent)), 0
-    if isinstance(domain, Ruled):
-        return np.append(np.log(domain.sizes), float(not domain.is_cone)), 0
-    if isinstance(domain, Curved):
-        return domain.cells.nodes(domain.degree), 0
-    assert isinstance(domain, Polytope)
-    if isinstance(domain.given, Cells):
-        return domain.given.nodes(), 0
-    cells = domain.given and domain.given.topology.index_map(domain.dimension).size_global
-    return domain.corners, cells or 0
+# Versions 1 and 2 of the format knew a domain by so many bits of its coordinates.
+EARLIER_BITS = 36
+# By version, how far such a folder's volume may be from the domain's. The first read some text in
+# single precision, and left out slight corners.
+EARLIER_VOLUME = {1: 1e-3, 2: 1e-9}
 
 
 def fingerprint(domain: Domain) -> str:
-    return _digest(*_numbers(domain))
+    """The digest of every bit of the domain, and of the user's mesh of it. Every rank calls it."""
+    definition = domain.definition()
+    digest = hashlib.sha256(definition.family.encode())
+    for array in definition.arrays:
+        # Adding 0 makes −0 the same as 0.
+        digest.update(str(array.shape).encode() + (array + 0.0).astype("<f8").tobytes())
+    return digest.hexdigest()
 
 
-def fingerprints_in_format_1(domain: Domain) -> Iterator[str]:
+def fits_earlier_format(domain: Domain, document: Document) -> bool:
+    """Whether a document of version 1 or 2 is of this domain, as far as it can tell."""
+    version = document["format_version"]
+    earlier = domain.earlier_definition()
+    if earlier is None:
+        return False
+    digests = [_digest(earlier.numbers, earlier.cell_count)]
+    if version == 1:
+        digests += _digests_in_format_1(domain, earlier)
+    # A result has the volume too, which tells thin domains apart. A checkpoint does not.
+    miss = abs(document.get("volume", domain.volume) / domain.volume - 1)
+    allowed = EARLIER_VOLUME[version]
+    if earlier.was_recomputed:
+        allowed += 1e-15 * _distance_over_size(domain)
+    return document["inputs"]["domain_fingerprint"] in digests and miss <= allowed
+
+
+def could_be_confused(domain: Domain) -> bool:
+    """Whether an earlier format's fingerprint is shared by domains whose λ differ noticeably."""
+    earlier = domain.earlier_definition()
+    if earlier is None or not earlier.is_by_coordinates:
+        return False
+    return 2.0**-EARLIER_BITS * _distance_over_size(domain) > 1e-8
+
+
+def _distance_over_size(domain: Domain) -> float:
+    frame = domain.frame
+    return float((np.abs(frame.centre).max() + np.abs(frame.stretch).max()) / domain.radius)
+
+
+def _digest(numbers: Floats, count: int = 0) -> str:
+    exponent = math.frexp(1.2345 * np.abs(numbers).max())[1]
+    rounded = np.rint(np.ldexp(numbers.ravel(), EARLIER_BITS - exponent))
+    words = np.append(rounded, [exponent, count]).astype("<i8")
+    return hashlib.sha256(words.tobytes()).hexdigest()
+
+
+def _digests_in_format_1(domain: Domain, earlier: EarlierDefinition) -> Iterator[str]:
     """Those releases left out a polygon's slightest corners, and read some text as singles."""
-    numbers, count = _numbers(domain)
-    yield _digest(numbers.astype(np.float32).astype(float), count)
-    if isinstance(domain, Polygon):
-        yield _digest(prominent_corners(domain), count)
-    if isinstance(domain, Polyhedron):
-        yield fingerprint(Polyhedron(domain.points.astype(np.float32).astype(float)))
+    yield _digest(_through_singles(earlier.numbers), earlier.cell_count)
+    if polygon := domain.as_polygon():
+        yield _digest(prominent_corners(polygon), earlier.cell_count)
+    if polyhedron := domain.as_polyhedron():
+        yield _digest(Polyhedron(_through_singles(polyhedron.points)).corners)
 
 
-def prominent_corners(polygon: Polygon) -> Floats:
-    """Those that stand out by more than their last digit, by Douglas and Peucker's method."""
-    mean = polygon.points.mean(axis=0)
-    _, spread, axes = np.linalg.svd(polygon.points - mean, full_matrices=False)
-    whiten = axes.T / spread * np.sqrt(len(polygon.points))
-    white = (polygon.corners - mean) @ whiten
-    width, count = np.ptp(white, axis=0).min(), len(white)
-    start = np.linalg.norm(white, axis=1).argmax()
-    white = np.tile(np.roll(white, -start, axis=0), (2, 1))
-
-    def peak(a: int, b: int) -> int | None:
-        normal = (white[b] - white[a])[::-1] * [1, -1] / np.linalg.norm(white[b] - white[a])
-        heights = np.abs((white[a:b] - white[a]) @ normal)
-        rounding = 0.99 * polygon.unit * np.abs(whiten @ normal).sum()
-        stands_out = heights.max() > np.clip(rounding, 1e-11 * width, 1e-4 * width)
-        return a + int(heights.argmax()) if stands_out else None
-
-    far = int(np.linalg.norm(white[:count] - white[0], axis=1).argmax())
-    peaks, spans, kept = [far], [(0, far), (far, count)], [0]
-    for a, b in spans:
-        if (middle := peak(a, b)) is not None:
-            peaks.append(middle)
-            spans += [(a, middle), (middle, b)]
-    for corner, following in zip(sorted(peaks), [*sorted(peaks)[1:], count], strict=True):
-        if peak(kept[-1], following) is not None:
-            kept.append(corner)
-    corners = np.roll(polygon.corners, -start, axis=0)[kept]
-    return np.roll(corners, -np.lexsort(corners.T)[0], axis=0)
+def _through_singles(numbers: Floats) -> Floats:
+    return numbers.astype(np.float32).astype(float)

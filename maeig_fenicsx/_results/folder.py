@@ -1,143 +1,142 @@
-"""The output folder of a run: who may write in it, its checkpoint, and its branch.csv."""
+"""The output folder of a run: what it held at the start, and the writing of what is new."""
 
-import fcntl
 import itertools
 import os
 import shutil
 import tempfile
-import time
-import warnings
-from contextlib import ExitStack, suppress
-from dataclasses import dataclass
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from .._domains import Domain
-from .._methods.method import Packed, Proof
+from .._methods.method import Method
 from .._methods.settings import ESTIMATING
+from .._methods.states import Proof, Seed
+from .._numerics.arrays import Floats, Ints
 from .._runtime.errors import InputError, InputNote
-from .._runtime.parallel import Comm, on_root
-from .fingerprint import fingerprints_in_format_1
+from .._runtime.log import LOGGER, warn
+from .._runtime.parallel import Comm
+from .._runtime.together import on_root
+from .certificate import CERTIFICATE
+from .draft import drafting
+from .fingerprint import could_be_confused
+from .identity import require_same
 from .result import Branch, Point, Result
 from .storage import Document, Table, read_document, replacing, write_document, write_table, writing
-from .stored import CERTIFICATE, RESULT, save
+from .stored import RESULT, save
 
 COLUMNS = ("level", "eigenvalue", "u_min", "error_estimate")
 PARAVIEW = (".pvd", "[0-9]*.pvtu", "_p[0-9]*.vtu")
 BESIDE_A_RESULT = [CERTIFICATE, *(stem + end for stem in ("u", "solution[12]") for end in PARAVIEW)]
 
 
-def lock(comm: Comm, path: Path, stack: ExitStack) -> None:
-    """Make the folder, and keep other runs out of it until the stack is closed."""
-
-    def acquire() -> bool:
-        with writing(path):
-            path.mkdir(parents=True, exist_ok=True)
-            stack.callback(os.close, descriptor := os.open(path, os.O_RDONLY))
-        # The ranks of a killed job may take a moment to let go of it.
-        for _ in range(50):
-            try:
-                fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                return True
-            except BlockingIOError:
-                time.sleep(0.1)
-            except OSError:
-                return False
-        raise InputError(
-            f"Another run is writing in {path}. Wait for it, or choose another folder."
-        )
-
-    if not on_root(comm, acquire):
-        note = "its file system has no locks, so see that no other run writes there"
-        warnings.warn(f"{path}: {note}.", InputNote, stacklevel=5)
-
-
-@dataclass
 class Folder:
-    """`identity` is what a run must share with a `checkpoint` or `finished` result to resume it."""
+    """A locked folder. Every rank must make each call.
 
-    comm: Comm
-    path: Path
-    identity: Document
-    domain: Domain
-    resume: bool
-    #: Whether earlier results are still there, and are to be replaced.
-    is_stale: bool
+    With `resume`, `checkpoint` and `finished` are the documents that it held, if any. Both are then
+    known to have this `identity`.
+    """
 
-    def __post_init__(self) -> None:
-        self._manifest = self.path / "checkpoint" / "checkpoint.json"
-        self.checkpoint, self.finished = on_root(self.comm, self._open)
-        self.has_certificate = on_root(self.comm, (self.path / CERTIFICATE).exists)
-        if stored := self.checkpoint:
-            self.table = Table(self.comm, self._manifest.parent / stored["folder"], stored["parts"])
-            # In version 1, the seeds of these methods belong to meshes that are no more.
-            if stored["format_version"] == 1 and stored["inputs"]["method"] in ESTIMATING:
-                stored["seeds"] = 0
+    def __init__(
+        self,
+        comm: Comm,
+        path: Path,
+        identity: Document,
+        domain: Domain,
+        *,
+        resume: bool,
+        overwrite: bool,
+    ) -> None:
+        self.comm = comm
+        self.path = path
+        self._identity = identity
+        self._manifest = path / "checkpoint" / "checkpoint.json"
+        self._points = path / "branch.csv"
+        # Earlier results that are to be replaced stay until there is something to replace them.
+        self._is_stale = overwrite
 
-    def _open(self) -> list[Document | None]:
-        marks = (self._manifest, self.path / RESULT, self.path / "branch.csv")
+        self.checkpoint: Document | None = None
+        self.finished: Document | None = None
+        if resume:
+            self.checkpoint, self.finished = on_root(comm, lambda: self._read(domain))
+            self._note_rough_fingerprint(domain)
+        elif not overwrite:
+            on_root(comm, self._require_no_results)
+        on_root(comm, self._require_writable)
+        if self.checkpoint:
+            stored = self.checkpoint
+            self._table = Table(comm, self._manifest.parent / stored["folder"], stored["parts"])
+
+    @property
+    def _marks(self) -> list[Path]:
+        """The files by which a folder is known to hold results."""
+        return [self.path / RESULT, self._points, self._manifest]
+
+    def _require_no_results(self) -> None:
         with writing(self.path):
-            found = [mark for mark in marks if mark.exists()]
-            if found and not (self.resume or self.is_stale):
+            if any(mark.exists() for mark in self._marks):
                 raise InputError(
                     f"{self.path} already holds results. Choose another folder, go on with "
                     "--resume, or replace them with --overwrite."
                 )
-            if self.resume and marks[2] in found and marks[0] not in found:
+
+    def _require_writable(self) -> None:
+        with writing(self.path), tempfile.TemporaryFile(dir=self.path) as probe:
+            os.write(probe.fileno(), b"probe")
+
+    def _read(self, domain: Domain) -> list[Document | None]:
+        """The checkpoint and the finished result."""
+        with writing(self.path):
+            if self._points.exists() and not self._manifest.exists():
                 raise InputError(f"{self._manifest} is missing. Start again in another folder.")
-            stored = [read_document(m) if self.resume and m in found else None for m in marks[:2]]
-            for document in filter(None, stored):
-                self._require_same(document)
-            with tempfile.TemporaryFile(dir=self.path) as probe:
-                os.write(probe.fileno(), b"probe")
-        return stored
+            files = [self._manifest, self.path / RESULT]
+            documents = [read_document(file) if file.exists() else None for file in files]
+        for document in filter(None, documents):
+            require_same(self._identity, domain, document, self.path)
+        return documents
 
-    def _require_same(self, document: Document) -> None:
-        inputs, aliases = document["inputs"], fingerprints_in_format_1(self.domain)
-        if document["format_version"] == 1 and inputs["domain_fingerprint"] in aliases:
-            inputs = {**inputs, "domain_fingerprint": self.identity["domain_fingerprint"]}
-        for key, value in self.identity.items():
-            if inputs.get(key) != value:
-                name = key.removesuffix("_fingerprint")
-                detail = f" ({inputs.get(key)}, not {value})" if name == key else ""
-                raise InputError(
-                    f"{self.path} holds another run: its {name} differs{detail}. "
-                    "Resume with the same arguments, or choose another folder."
-                )
+    def _note_rough_fingerprint(self, domain: Domain) -> None:
+        versions = [each["format_version"] for each in (self.checkpoint, self.finished) if each]
+        if any(version < 3 for version in versions) and could_be_confused(domain):
+            warn(
+                f"{self.path}: an earlier release wrote it, which knew so thin or distant a domain "
+                "only roughly. See that it is this one.",
+                InputNote,
+            )
 
-    def _clear_stale(self) -> None:
-        """Earlier results stay until there is something to replace them with."""
-        if self.is_stale:
-            with writing(self.path):
-                for mark in (self.path / RESULT, self.path / "branch.csv", self._manifest):
-                    mark.unlink(missing_ok=True)
-        self.is_stale = False
+    def stored_seeds(self, method: Method) -> list[Seed]:
+        """The checkpoint's seeds, each None if it does not fit the method's mesh."""
+        stored = self.checkpoint
+        assert stored
+        # In version 1, the seeds of these methods belong to meshes that are no more.
+        if stored["format_version"] == 1 and stored["inputs"]["method"] in ESTIMATING:
+            return []
+        count = stored["seeds"]
 
-    def _fresh_name(self, parent: Path, stem: str) -> str:
-        names = (f"{stem}-{number}" for number in itertools.count(1))
-        return on_root(self.comm, lambda: next(n for n in names if not (parent / n).exists()))
+        def rows(index: int, keys: Ints) -> Floats:
+            return np.split(self._table.rows(keys), count, axis=1)[index]
 
-    @staticmethod
-    def _prune(parent: Path, stem: str, keep: str = "") -> None:
-        for old in parent.glob(f"{stem}-[0-9]*"):
-            # A user's folder may have such a name too, but holds more than parts of tables.
-            is_ours = all(path.is_dir() or path.match("part-*.npy") for path in old.rglob("*"))
-            if is_ours and old.name != keep and old.name.removeprefix(f"{stem}-").isdigit():
-                shutil.rmtree(old, ignore_errors=True)
+        return [method.unpack(partial(rows, index), self._table.size) for index in range(count)]
 
-    def save_checkpoint(self, state: Document, seeds: list[Packed]) -> None:
+    def save_checkpoint(self, method: Method, state: Document, seeds: list[Floats]) -> None:
         """Write a new table beside the old one, and only then point the manifest at it."""
         parent = self._manifest.parent
         name = self._fresh_name(parent, "state")
-        keys = seeds[0][0] if seeds else np.empty(0, dtype=np.int64)
-        rows = np.hstack([rows for _, rows in seeds]) if seeds else np.empty((0, 0))
+        keys, rows = _side_by_side(method, seeds)
 
         def commit(parts: list[Document]) -> None:
             self._clear_stale()
-            content = {"inputs": self.identity, "state": state, "folder": name, "parts": parts}
-            write_document(self._manifest, {**content, "seeds": len(seeds)})
-            self._prune(parent, "state", keep=name)
+            manifest = {
+                "inputs": self._identity | {"method": method.settings.method},
+                "state": state,
+                "folder": name,
+                "parts": parts,
+                "seeds": len(seeds),
+            }
+            write_document(self._manifest, manifest)
+            _prune(parent, "state", keep=name)
 
         try:
             parts = write_table(self.comm, parent / name, keys, rows)
@@ -145,42 +144,71 @@ class Folder:
         except InputError:
             on_root(self.comm, lambda: shutil.rmtree(parent / name, ignore_errors=True))
             raise
+        LOGGER.debug("Wrote a checkpoint in %s.", self.path)
 
     def save_points(self, points: list[Point]) -> None:
-        rows = [[getattr(point, name) for name in COLUMNS] for point in points]
-        lines = [COLUMNS, *(["" if x is None else repr(float(x)) for x in row] for row in rows)]
+        """Write branch.csv."""
+        lines = [",".join(COLUMNS)]
+        for point in points:
+            numbers = [getattr(point, name) for name in COLUMNS]
+            lines.append(",".join("" if x is None else repr(float(x)) for x in numbers))
 
         def write() -> None:
-            with replacing(self.path / "branch.csv") as file:
-                file.writelines(f"{','.join(line)}\n".encode() for line in lines)
+            with replacing(self._points) as file:
+                file.writelines(f"{line}\n".encode() for line in lines)
 
         on_root(self.comm, write)
 
     def save_result(
         self, outcome: Result | Branch, proof: Proof | None, inputs: Document, *, resumable: bool
     ) -> None:
+        """Store the outcome. The checkpoint is kept only if the run is `resumable`."""
         name = self._fresh_name(self.path, "fields")
+        inputs = inputs | self._identity | {"method": outcome.method}
+        # In a folder with no result, files of these names are the user's own.
+        has_result = on_root(self.comm, (self.path / RESULT).exists)
+        outdated = BESIDE_A_RESULT if has_result else []
+        with drafting(self.comm, self.path, RESULT, outdated) as draft:
+            save(self.comm, draft, outcome, proof, inputs, name)
+        on_root(self.comm, lambda: self._tidy(name, resumable=resumable))
+        LOGGER.info("Saved the result in %s.", self.path)
 
-        def clear() -> None:
-            for pattern in BESIDE_A_RESULT if (self.path / RESULT).exists() else ():
-                for old in self.path.glob(pattern):
-                    with suppress(OSError):
-                        old.unlink()
-            if proof:
-                with replacing(self.path / CERTIFICATE) as file:
-                    np.savez(file, allow_pickle=False, **proof.certificate)
+    def _tidy(self, fields: str, *, resumable: bool) -> None:
+        """Remove what a new result, with its `fields` in this folder, has made useless."""
+        _prune(self.path, "fields", keep=fields)
+        with writing(self.path):
+            if self._is_stale:
+                self._points.unlink(missing_ok=True)
+            if not resumable:
+                self._manifest.unlink(missing_ok=True)
+                _prune(self._manifest.parent, "state")
+                with suppress(OSError):
+                    self._manifest.parent.rmdir()
 
-        def tidy() -> None:
-            self._prune(self.path, "fields", keep=name)
+    def _clear_stale(self) -> None:
+        if self._is_stale:
             with writing(self.path):
-                if self.is_stale:
-                    (self.path / "branch.csv").unlink(missing_ok=True)
-                if not resumable:
-                    self._manifest.unlink(missing_ok=True)
-                    self._prune(self._manifest.parent, "state")
-                    with suppress(OSError):
-                        self._manifest.parent.rmdir()
+                for mark in self._marks:
+                    mark.unlink(missing_ok=True)
+        self._is_stale = False
 
-        on_root(self.comm, clear)
-        save(self.comm, self.path, outcome, {**inputs, **self.identity}, name)
-        on_root(self.comm, tidy)
+    def _fresh_name(self, parent: Path, stem: str) -> str:
+        names = (f"{stem}-{number}" for number in itertools.count(1))
+        return on_root(self.comm, lambda: next(n for n in names if not (parent / n).exists()))
+
+
+def _side_by_side(method: Method, seeds: list[Floats]) -> tuple[Ints, Floats]:
+    """The keys and rows of one table that holds all the seeds."""
+    if not seeds:
+        return np.empty(0, dtype=np.int64), np.empty((0, 0))
+    keys, rows = zip(*map(method.pack, seeds), strict=True)
+    return keys[0], np.hstack(rows)
+
+
+def _prune(parent: Path, stem: str, keep: str = "") -> None:
+    """Remove the numbered folders of tables, but for the one to keep."""
+    for old in parent.glob(f"{stem}-[0-9]*"):
+        # A user's folder may have such a name too, but holds more than parts of tables.
+        is_ours = all(path.is_dir() or path.match("part-*.npy") for path in old.rglob("*"))
+        if is_ours and old.name != keep and old.name.removeprefix(f"{stem}-").isdigit():
+            shutil.rmtree(old, ignore_errors=True)

@@ -8,7 +8,7 @@ import dolfinx
 
 from .._numerics.element import lagrange
 from .._numerics.field import Field
-from .._runtime.parallel import fail_together, on_root
+from .._runtime.together import fail_together, on_root
 from .function import FOR_A_FUNCTION, require_communicators
 from .storage import writing
 
@@ -17,12 +17,15 @@ ENDING = b"</VTKFile>"
 
 def write(field: Field, folder: Path, name: str) -> None:
     """They are drafted apart, and take their places only when all are whole."""
-    comm, element, draft = field.comm, field.element, folder / f".{name}.part"
+    comm = field.comm
+    element = field.element
+    draft = folder / f".{name}.part"
     require_communicators(comm, FOR_A_FUNCTION)
     # VTK's Lagrange cells have equally spaced nodes.
     even = lagrange(element.cell, element.degree, "equispaced")
     basis = element.basis(even.points)
-    nodes, values = basis @ field.nodes, field.values @ basis.T
+    nodes = basis @ field.nodes
+    values = field.values @ basis.T
     u = Field(comm, even, field.frame, field.vertices, nodes, values).deferred_function()()
     names = [f"{name}_p{comm.rank}_000000.vtu"]
     if comm.rank == 0:

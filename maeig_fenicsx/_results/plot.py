@@ -1,6 +1,7 @@
 """The pictures that fit a result. Rank 0 draws them from samples that the ranks send it."""
 
 import os
+import textwrap
 from pathlib import Path
 from typing import Any
 
@@ -11,15 +12,20 @@ from mpi4py import MPI
 from .._numerics.arrays import Floats
 from .._numerics.field import Field
 from .._numerics.subdivide import simplex_lattice
+from .._runtime.communicators import checked_comm
 from .._runtime.errors import InputError
-from .._runtime.parallel import Comm, on_root, total
-from .result import Branch, Result
+from .._runtime.parallel import Comm, total
+from .._runtime.threads import one_at_a_time
+from .._runtime.together import on_root
+from .result import Branch, Result, weight_caption
 from .storage import writing
-from .stored import load
+from .stored import outcome_of, read_folder
 
 FORMATS = ("png", "pdf", "svg")
+CAPTION_WIDTH = 70
 
 
+@one_at_a_time
 def plot(
     source: Result | Branch | str | os.PathLike[str],
     folder: str | os.PathLike[str] | None = None,
@@ -27,18 +33,43 @@ def plot(
     format: str = "png",
     comm: Comm = MPI.COMM_WORLD,
 ) -> list[Path]:
-    """Draw a result, a branch or a result folder, and give the files' paths.
+    """Draw a result, a branch or a result folder. It needs no display. Every rank must call it.
 
-    Fields are always PNG, and `format` is that of the curves. Every rank must call this.
+    Parameters
+    ----------
+    source
+        A `Result`, a `Branch`, or the ``out`` of a run.
+    folder
+        Where the pictures go. It may be left out if the source is a folder.
+    format
+        That of the curves: ``"png"``, ``"pdf"`` or ``"svg"``. The pictures of u are always PNG.
+    comm
+        The MPI communicator on which a folder is read.
+
+    Returns
+    -------
+    list of pathlib.Path
+        The files that were written.
+
+    Examples
+    --------
+    >>> import maeig_fenicsx as maeig
+    >>> paths = maeig.plot(maeig.solve("disk", method="steady", h=0.2), "pictures")
+    >>> sorted(path.stem for path in paths)
+    ['contours', 'cross_section', 'history', 'mesh', 'surface']
     """
-    if format not in FORMATS:
+    comm = checked_comm(comm)
+    if not isinstance(format, str) or format not in FORMATS:
         raise InputError(f"format must be one of {', '.join(FORMATS)}, not {format!r}.")
     if not isinstance(source, Result | Branch):
-        if folder is None:
-            folder = Path(source).parent if Path(source).name == "result.json" else source
-        source = load(source, comm=comm)
-    if folder is None:
-        raise InputError("Name a folder for the pictures.")
+        if not isinstance(source, str | os.PathLike):
+            raise InputError(f"source must be a Result, a Branch or a folder, not {source!r}.")
+        # No picture shows the bounds, so the certificate is not checked.
+        path, content = read_folder(comm, source)
+        source = outcome_of(comm, path, content, None)
+        folder = path if folder is None else folder
+    if not isinstance(folder, str | os.PathLike):
+        raise InputError(f"Name a folder for the pictures, not {folder!r}.")
     target = Path(folder)
     result = source.last if isinstance(source, Branch) else source
     if result:
@@ -57,15 +88,18 @@ def plot(
             figures["history"] = curves.history(result)
         if result and section:
             figures["cross_section"] = curves.cross_section(result, section)
-        paths = _save(figures, target, format)
-        return paths + (_save(views.figures(samples), target, "png") if samples else [])
+        paths = _save(figures, target, format, source.weight)
+        if samples:
+            paths += _save(views.figures(samples), target, "png", source.weight)
+        return paths
 
     return on_root(comm, draw)
 
 
 def _cross_section(result: Result) -> list[tuple[Floats, Floats]]:
     """u along the line in x through its minimum: all of it, and then close up."""
-    field, centre = result._field, np.array(result.u_min_at)
+    field = result._field
+    centre = np.array(result.u_min_at)
     reach = 2.5 / np.linalg.norm(np.linalg.inv(field.frame.stretch)[:, 0])
     sections = []
     for offsets in (np.linspace(-reach, reach, 3001), np.linspace(-reach, reach, 401) / 25):
@@ -77,7 +111,8 @@ def _cross_section(result: Result) -> list[tuple[Floats, Floats]]:
 
 def _samples(field: Field) -> dict[str, np.ndarray] | None:
     """On rank 0, each cell's lattice of points and values, with its small cells and its edges."""
-    element, d = field.element, field.element.dimension
+    element = field.element
+    d = element.dimension
     budget = (2e5 / total(field.comm, len(field.values))) ** (1 / d)
     n = 1 if element.degree == 1 else int(np.clip(budget, 2, 16))
     if element.is_simplex:
@@ -105,10 +140,13 @@ def _samples(field: Field) -> dict[str, np.ndarray] | None:
     }
 
 
-def _save(figures: dict[str, Any], folder: Path, format: str) -> list[Path]:
+def _save(figures: dict[str, Any], folder: Path, format: str, weight: str | None) -> list[Path]:
     paths = [folder / f"{name}.{format}" for name in figures]
     with writing(folder):
         folder.mkdir(parents=True, exist_ok=True)
         for path, figure in zip(paths, figures.values(), strict=True):
+            if weight:
+                caption = textwrap.fill(weight_caption(weight), CAPTION_WIDTH, max_lines=3)
+                figure.suptitle(f"{caption}\n{figure.get_suptitle()}".strip(), fontsize=9)
             figure.savefig(path, dpi=250, bbox_inches="tight")
     return paths

@@ -5,6 +5,7 @@ bare parallel projection, saved as an array beside the scene; `views.py` adds it
 """
 
 import sys
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,8 @@ from scipy.spatial import ConvexHull
 
 TYPES = {(2, 3): "TRIANGLE", (2, 4): "QUAD", (3, 4): "TETRA", (3, 8): "HEXAHEDRON"}
 PIXELS = 1500
-INK, PAPER = "#20354d", "#e8eef5"
+INK = "#20354d"
+PAPER = "#e8eef5"
 MATT = {"ambient": 0.5, "diffuse": 0.5}
 # Faces that meet at a smaller angle, in degrees, are taken for one curved face.
 SHARP = 20
@@ -26,7 +28,8 @@ def _in_space(points: Any) -> Any:
 
 
 def _grid(scene: Any) -> Any:
-    points, cells = scene["points"], scene["cells"]
+    points = scene["points"]
+    cells = scene["cells"]
     kind = pyvista.CellType[TYPES[points.shape[-1], cells.shape[1]]]
     joined = np.vstack(cells + points.shape[1] * np.arange(len(points))[:, None, None])
     grid: Any = pyvista.UnstructuredGrid({kind: joined}, _in_space(points))
@@ -34,13 +37,13 @@ def _grid(scene: Any) -> Any:
     return grid.clean(tolerance=1e-9)
 
 
-def _coloured(plotter: Any, shape: Any, scene: Any, lift: float = 0.0, **style: Any) -> None:
+def _coloured(plotter: Any, shape: Any, scene: Any, lift: Any = (0, 0, 0), **style: Any) -> None:
     limits = scene["values"].min(), 0
     plotter.add_mesh(
         shape, scalars="u", cmap="viridis", clim=limits, show_scalar_bar=False, **style
     )
     if (lines := shape.contour(scene["levels"], scalars="u")).n_points:
-        plotter.add_mesh(lines.translate((0, 0, lift)), color="white", line_width=3, lighting=False)
+        plotter.add_mesh(lines.translate(lift), color="white", line_width=3, lighting=False)
 
 
 def _boundary(grid: Any) -> Any:
@@ -58,10 +61,11 @@ def _outline(plotter: Any, boundary: Any) -> None:
 
 
 def mesh(plotter: Any, grid: Any, scene: Any) -> None:
+    """That of a solid."""
     edges = scene["edges"]
-    count, length, d = edges.shape
+    count, length, _ = edges.shape
     width = 3 if count < 5000 else 1.5
-    if d == 3 and length == 2:
+    if length == 2:
         # The boundary of linear cells may be no more than a polyhedron's faces, so cut it open.
         plane = {"normal": (0, -1, 0), "origin": grid.points[grid["u"].argmin()] + 1e-4}
         boundary = _boundary(grid)
@@ -70,8 +74,8 @@ def mesh(plotter: Any, grid: Any, scene: Any) -> None:
         plotter.add_mesh(grid.slice(**plane), color=PAPER, **style)
         return _outline(plotter, boundary)
     lines = np.column_stack([np.full(count, length), np.arange(count * length).reshape(count, -1)])
-    plotter.add_mesh(_boundary(grid) if d == 3 else grid, color=PAPER, lighting=d == 3, **MATT)
-    lifted = pyvista.PolyData(_in_space(edges) * 1.002 + [0, 0, 1e-3 * (d == 2)], lines=lines)
+    plotter.add_mesh(_boundary(grid), color=PAPER, **MATT)
+    lifted = pyvista.PolyData(_in_space(edges) * 1.002, lines=lines)
     plotter.add_mesh(lifted, color=INK, line_width=width, lighting=False)
 
 
@@ -82,27 +86,30 @@ def surface(plotter: Any, grid: Any, scene: Any) -> None:
 
 
 def contours(plotter: Any, grid: Any, scene: Any) -> None:
-    _coloured(plotter, grid, scene, lift=1e-3, lighting=False)
+    _coloured(plotter, grid, scene, lift=(0, 0, 1e-3), lighting=False)
 
 
-def slices(plotter: Any, grid: Any, scene: Any) -> None:
-    # Just off the minimum, no plane runs along the faces of cells.
-    x, y, z = grid.points[grid["u"].argmin()] + 1e-4 * np.ptp(grid.points, axis=0)
-    _coloured(plotter, grid.slice_orthogonal(x=x, y=y, z=z).combine(), scene, **MATT)
-    _outline(plotter, _boundary(grid))
+def cross_section(axis: int, plotter: Any, grid: Any, scene: Any) -> None:
+    """The plane across this axis, through the minimum."""
+    # Just off the minimum, the plane does not run along the faces of cells.
+    origin = grid.points[grid["u"].argmin()] + 1e-4 * np.ptp(grid.points, axis=0)
+    towards = np.eye(3)[axis] * (-1 if axis == 1 else 1)
+    _coloured(plotter, grid.slice(towards, origin), scene, lift=1e-3 * towards, lighting=False)
 
 
 def main(path: str, *names: str) -> None:
     scene = dict(np.load(path))
     grid = _grid(scene)
-    drawers = {draw.__name__: draw for draw in (mesh, surface, contours, slices)}
+    drawers: Any = {draw.__name__: draw for draw in (mesh, surface, contours)}
+    drawers |= {f"slice{axis}": partial(cross_section, axis) for axis in range(3)}
     views = zip(names, scene["cameras"], scene["reaches"], strict=True)
     for name, (_, up, towards), reach in views:
         plotter: Any = pyvista.Plotter(off_screen=True, window_size=[PIXELS, PIXELS])
         drawers[name](plotter, grid, scene)
         plotter.enable_parallel_projection()
         plotter.camera_position = [tuple(10 * towards), (0, 0, 0), tuple(up)]
-        plotter.camera.parallel_scale, plotter.camera.clipping_range = float(reach), (7, 13)
+        plotter.camera.parallel_scale = float(reach)
+        plotter.camera.clipping_range = (7, 13)
         image = plotter.screenshot(transparent_background=True)
         np.save(Path(path).with_name(f"{name}.npy"), image, allow_pickle=False)
         plotter.close()

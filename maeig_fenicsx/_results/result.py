@@ -4,7 +4,6 @@ import html
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field, fields
-from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 from typing import Any
 
 import dolfinx
@@ -14,7 +13,13 @@ from numpy.typing import ArrayLike
 from .._methods.settings import ESTIMATING
 from .._numerics.arrays import Floats
 from .._numerics.field import Field
-from .function import Function, evaluate, interpolate
+from .._numerics.nodal import Nodal
+from .digits import enclosure, right_digits
+from .evaluation import evaluate, interpolate
+from .function import Function
+
+# A method that was tried and set aside: its name as "method", and why as "reason".
+type Attempt = dict[str, str]
 
 
 def as_json(value: Any) -> Any:
@@ -30,28 +35,17 @@ def as_json(value: Any) -> Any:
     return value
 
 
-def _written(value: Decimal) -> str:
-    """With an exponent only if it is very large or small."""
-    return f"{value:f}" if -5 < value.adjusted() < 9 else f"{value:e}"
+def weight_caption(weight: str) -> str:
+    """What summaries and pictures say of a weight."""
+    if weight == "function":
+        return "with a weight f given as a function"
+    return f"with the weight f = {' '.join(weight.split())}"
 
 
-def right_digits(value: float, error: float | None) -> str:
-    """The value down to its error's first digit, so that rounding adds at most half of that."""
-    if not math.isfinite(value) or value == 0:
-        return str(value)
-    if error is None:
-        return f"{value:.6g}"
-    place = Decimal(f"{max(error, 1e-15 * abs(value)):.1e}").adjusted()
-    last = min(place, Decimal(value).adjusted())
-    return _written(Decimal(value).quantize(Decimal(1).scaleb(last)))
-
-
-def proved(lower: float, upper: float) -> str:
-    """The bounds, rounded away from each other at the second digit of their gap."""
-    digits = max(2, Decimal(upper).adjusted() - Decimal(upper - lower).adjusted() + 2)
-    low = Context(digits, ROUND_FLOOR).create_decimal(lower)
-    high = Context(digits, ROUND_CEILING).create_decimal(upper)
-    return f"{_written(low)} ≤ λ ≤ {_written(high)}  (proved)"
+def _remarks(weight: str | None, attempts: Iterable[Attempt]) -> list[str]:
+    """A summary's lines on the weight, and on the methods that were set aside."""
+    lines = [weight_caption(weight)] if weight else []
+    return lines + [f"Also tried {each['method']}: {each['reason']}." for each in attempts]
 
 
 def _listed(numbers: Iterable[float], form: str) -> str:
@@ -61,7 +55,7 @@ def _listed(numbers: Iterable[float], form: str) -> str:
 @dataclass(frozen=True, eq=False)
 class _Record:
     def to_dict(self) -> dict[str, Any]:
-        """The object that `--json` prints."""
+        """Give the fields as the plain object that ``--json`` prints."""
         return {item.name: as_json(getattr(self, item.name)) for item in fields(self) if item.repr}
 
 
@@ -77,9 +71,60 @@ class _Summary(_Record):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Result(_Summary):
-    """One solution. Every rank holds the same numbers, and its own part of `u`."""
+    """One solution, as `solve` returns it. Printing it shows the digits that can be trusted.
+
+    Every rank holds the same numbers, and its own part of `u`.
+
+    Attributes
+    ----------
+    eigenvalue
+        λ. For the paper's scheme with no ``rtol`` it is the mesh's own λₕ. It is NaN if no iterate
+        came near a solution.
+    error_estimate
+        An estimate of the absolute error in λ, or None. It is not a proof.
+    converged
+        Whether the result can be trusted as far as it says.
+    message
+        Why it has not converged, or None.
+    lower_bound, upper_bound
+        Proved bounds on λ, if they were asked for.
+    corners, gradient
+        If the gradient was asked for: arrays with a row for each corner, which hold its place and
+        the derivative of λ by that.
+    u_min, u_min_at
+        The least value of u, and its place.
+    problem, level
+        The name of the problem, and the C in its constraint ∫G(u) = C. A power has no level.
+    weight
+        The formula of the weight, ``"function"`` if it was given as one, or None.
+    dimension, volume
+        Those of the domain.
+    method
+        The method that gave this answer.
+    attempts
+        The other methods that were tried. Each is a dictionary with the ``"method"``, and the
+        ``"reason"`` why it was set aside.
+    parameters
+        What the method chose, such as ``"degree"`` or ``"h"``.
+    history
+        λ after each iteration.
+    iterations, dofs, ranks
+        The numbers of iterations, of unknowns and of MPI ranks.
+    seconds
+        The time that was spent on the ``"mesh"``, to ``"compile"`` forms, and to ``"solve"``.
+
+    Examples
+    --------
+    >>> import maeig_fenicsx as maeig
+    >>> result = maeig.solve("square")
+    >>> result.converged, result.method, round(result.eigenvalue, 3)
+    (True, 'newton', 52.243)
+    >>> round(result.u_min, 3), [round(x, 3) for x in result.u_min_at]
+    (-1.618, [0.5, 0.5])
+    """
 
     problem: str
+    weight: str | None = None
     method: str
     dimension: int
     eigenvalue: float
@@ -94,6 +139,7 @@ class Result(_Summary):
     volume: float
     converged: bool
     message: str | None
+    attempts: tuple[Attempt, ...] = ()
     iterations: int
     dofs: int
     ranks: int
@@ -101,6 +147,9 @@ class Result(_Summary):
     parameters: dict[str, float]
     history: tuple[float, ...] = field(repr=False)
     _function: Function = field(repr=False)
+    _nodal: Nodal | None = field(default=None, repr=False)
+    #: False for bounds that were stored with no certificate, which nothing can check.
+    _is_proved: bool = field(default=True, repr=False)
 
     @property
     def _field(self) -> Field:
@@ -108,27 +157,78 @@ class Result(_Summary):
 
     @property
     def u(self) -> dolfinx.fem.Function:
-        """The solution as a DOLFINx function. To put it on a space of yours, use `interpolate`."""
+        """The solution as a DOLFINx function, on a mesh of the method's choice.
+
+        The cells of ``newton`` can be too thin for DOLFINx to find points in. Use `evaluate` for
+        values, and `interpolate` to put u on a space of yours.
+
+        Examples
+        --------
+        >>> import maeig_fenicsx as maeig
+        >>> u = maeig.solve("disk", method="steady", h=0.2).u
+        >>> u.name, u.function_space.ufl_element().degree
+        ('u', 1)
+        """
         return self._function.get()
 
     def evaluate(self, points: ArrayLike) -> Floats:
-        """u at points [..., axis], and NaN outside the mesh. Every rank must call it."""
+        """Give u at some points. Every rank must call this, each with points of its own.
+
+        Parameters
+        ----------
+        points
+            An array whose last axis has the coordinates. In the plane, a third must be 0.
+
+        Returns
+        -------
+        numpy.ndarray
+            The values, which are NaN at points outside the domain.
+
+        Examples
+        --------
+        >>> import maeig_fenicsx as maeig
+        >>> maeig.solve("disk").evaluate([[0, 0], [2, 0]]).round(3).tolist()
+        [-1.159, nan]
+        """
         return evaluate(self._field, points)
 
     def interpolate(self, V: dolfinx.fem.FunctionSpace) -> dolfinx.fem.Function:
-        """u in a scalar space on any mesh of the domain. Every rank must call it."""
+        """Give u as a function of your own space. Every rank must call this.
+
+        Parameters
+        ----------
+        V
+            A scalar DOLFINx space on any mesh of the domain. A node that is just outside the
+            result's own mesh gets 0, and one that is far outside is an error.
+
+        Returns
+        -------
+        dolfinx.fem.Function
+            The interpolant.
+
+        Examples
+        --------
+        >>> from mpi4py import MPI
+        >>> import dolfinx, maeig_fenicsx as maeig
+        >>> mesh = dolfinx.mesh.create_unit_square(MPI.COMM_WORLD, 4, 4)
+        >>> V = dolfinx.fem.functionspace(mesh, ("Lagrange", 2))
+        >>> round(float(maeig.solve(mesh).interpolate(V).x.array.min()), 3)
+        -1.618
+        """
         return interpolate(self._field, V)
 
     def __str__(self) -> str:
         lines = [] if self.converged else [f"NOT CONVERGED: {self.message}"]
         lines.append(self._value_line())
         if self.lower_bound is not None and self.upper_bound is not None:
-            lines.append(proved(self.lower_bound, self.upper_bound))
+            remark = "proved" if self._is_proved else "stored with no certificate, so not checked"
+            lines.append(enclosure(self.lower_bound, self.upper_bound, remark))
         if math.isfinite(self.eigenvalue):
             lines.append(self._depth_line())
         if self.corners is not None and self.gradient is not None:
             for x, g in zip(self.corners + 0.0, self.gradient + 0.0, strict=True):
                 lines.append(f"∂λ/∂x at ({_listed(x, '.9g')}) ≈ ({_listed(g, '.4g')})")
+        lines += _remarks(self.weight, self.attempts)
         lines.append(
             f"{self.problem} by {self.method}: {self.dofs:,} unknowns, {self.iterations:,} "
             f"iterations, {sum(self.seconds.values()):.2f} s on {self.ranks} "
@@ -143,15 +243,20 @@ class Result(_Summary):
         if self.error_estimate is not None:
             return f"λ = {value}  (estimated error {self.error_estimate:.1e})"
         if self.method not in ESTIMATING and self.converged:
-            return f"λₕ = {value}  (this mesh's value; its error is of order h, and not estimated)"
+            error = "is of order h, and not estimated"
+            if self.parameters.get("order") == 2:
+                error = "is not estimated without rtol"
+            return f"λₕ = {value}  (this mesh's value; its error {error})"
         return f"λ ≈ {self.eigenvalue:.3g}  (no error estimate: no digit is assured)"
 
     def _depth_line(self) -> str:
         # u converges more slowly than λ, and is not extrapolated.
-        relative = self.error_estimate and (self.error_estimate / abs(self.eigenvalue)) ** 0.8
-        relative = self.parameters.get("u_error", relative)
+        relative = self.parameters.get("u_error")
+        if relative is None and self.error_estimate:
+            relative = (self.error_estimate / abs(self.eigenvalue)) ** 0.8
         # With no estimate beside it, it has only the digits that are right.
-        depth = right_digits(self.u_min, 10 * abs(self.u_min) * relative if relative else None)
+        error = 10 * abs(self.u_min) * relative if relative else None
+        depth = right_digits(self.u_min, error)
         scale = self.volume ** (1 / self.dimension)
         place = [round(x / scale, 3) * scale + 0.0 for x in self.u_min_at]
         return f"min u = {depth} near ({_listed(place, '.4g')})"
@@ -159,7 +264,28 @@ class Result(_Summary):
 
 @dataclass(frozen=True, kw_only=True)
 class Point(_Record):
-    """A point of a branch. Only a fold with an estimate has a `level_error_estimate`."""
+    """A point of a `Branch`, or its fold.
+
+    Attributes
+    ----------
+    level
+        The C in the constraint ∫G(u) = C.
+    eigenvalue, error_estimate
+        λ, and an estimate of its absolute error or None.
+    u_min
+        The least value of u.
+    level_error_estimate
+        For a fold, an estimate of the absolute error in its level. Otherwise it is None.
+    converged
+        Whether the point has met its tolerance.
+
+    Examples
+    --------
+    >>> import maeig_fenicsx as maeig
+    >>> fold = maeig.branch("disk", stop_at_fold=True).fold
+    >>> round(fold.level, 2), round(fold.eigenvalue, 4), round(fold.u_min, 2)
+    (10.22, 3.7618, -2.59)
+    """
 
     level: float
     eigenvalue: float
@@ -171,12 +297,34 @@ class Point(_Record):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Branch(_Summary):
-    """A curve of solutions. `last` is the one with the highest level, or the fold if it ends there.
+    """A curve of solutions, as `branch` returns it. Printing it shows a table.
 
-    `solutions` is None unless an eigenvalue was asked for, and is empty beyond the fold.
+    Attributes
+    ----------
+    points
+        Each `Point`, by rising level.
+    fold
+        The `Point` at which λ first turns back, or None if the branch has not passed one.
+    solutions
+        None, unless an eigenvalue was asked for. It then has a `Result` for each solution with
+        that λ: two, or none beyond the fold, or one if λ is the fold's within its error.
+    last
+        The `Result` at the end of the branch, with its u.
+    converged, message
+        Whether the branch has reached its goal within the tolerance, and why not.
+    problem, weight, method, attempts, dimension, volume, ranks, seconds
+        As in `Result`.
+
+    Examples
+    --------
+    >>> import maeig_fenicsx as maeig
+    >>> branch = maeig.branch("disk", eigenvalue=3)
+    >>> [round(solution.u_min, 2) for solution in branch.solutions]
+    [-1.56, -3.99]
     """
 
     problem: str
+    weight: str | None = None
     method: str
     dimension: int
     points: tuple[Point, ...]
@@ -185,12 +333,15 @@ class Branch(_Summary):
     volume: float
     converged: bool
     message: str | None
+    attempts: tuple[Attempt, ...] = ()
     ranks: int
     seconds: dict[str, float]
     last: Result | None = field(repr=False)
 
     def __str__(self) -> str:
-        lines = [f"{'C':>12}  {'λ' if self.method in ESTIMATING else 'λₕ':<18} min u"]
+        has_estimates = any(point.error_estimate is not None for point in self.points)
+        symbol = "λ" if has_estimates or self.method in ESTIMATING else "λₕ"
+        lines = [f"{'C':>12}  {symbol:<18} min u"]
         for point in self.points:
             value = right_digits(point.eigenvalue, point.error_estimate)
             lines.append(f"{point.level:12.6g}  {value:<18} {point.u_min:.4g}")
@@ -198,7 +349,7 @@ class Branch(_Summary):
             error = f"  (estimated error {fold.error_estimate:.1e})" if fold.error_estimate else ""
             lines.append(
                 f"Fold at C = {right_digits(fold.level, fold.level_error_estimate)}: "
-                f"λ = {right_digits(fold.eigenvalue, fold.error_estimate)}{error}"
+                f"{symbol} = {right_digits(fold.eigenvalue, fold.error_estimate)}{error}"
             )
         else:
             lines.append("No fold was found on this part of the branch.")
@@ -207,6 +358,7 @@ class Branch(_Summary):
         lines += [
             f"Solution at C ≈ {s.level:.6g}, min u ≈ {s.u_min:.4g}" for s in self.solutions or ()
         ]
+        lines += _remarks(self.weight, self.attempts)
         if self.message:
             lines.append(self.message if self.converged else f"NOT CONVERGED: {self.message}")
         return "\n".join(lines)

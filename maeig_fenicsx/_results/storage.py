@@ -13,14 +13,16 @@ import numpy as np
 
 from .._numerics.arrays import Floats, Ints
 from .._runtime.errors import InputError
-from .._runtime.parallel import Comm, fail_together, on_root, share
+from .._runtime.parallel import Comm, share
+from .._runtime.together import fail_together, on_root
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 Document = dict[str, Any]
 
 
 @contextmanager
 def writing(path: Path) -> Iterator[None]:
+    """Turn a failure of the file system in the block into an `InputError` about this path."""
     try:
         yield
     except OSError as error:
@@ -31,6 +33,7 @@ def writing(path: Path) -> Iterator[None]:
 
 
 def damaged(path: Path, cause: object) -> InputError:
+    """The error for a stored file that cannot be trusted."""
     return InputError(f"{path} is damaged: {cause}. Restore it, or start again in another folder.")
 
 
@@ -68,12 +71,14 @@ def _digest(document: Document) -> str:
 
 
 def write_document(path: Path, content: Document) -> None:
+    """Write a JSON object, with the format's version and a checksum."""
     document = {"format_version": FORMAT_VERSION, **content}
     with replacing(path) as file:
         file.write(json.dumps({**document, "sha256": _digest(document)}, indent=1).encode() + b"\n")
 
 
 def read_document(path: Path) -> Document:
+    """Read such an object, unless it is damaged or of a later version."""
     try:
         document = json.loads(path.read_bytes())
         version = document["format_version"]
@@ -126,14 +131,17 @@ class Table:
         self.width: int = on_root(comm, lambda: np.load(self._paths[0], mmap_mode="r").shape[1] - 1)
 
     def rows(self, keys: Ints) -> Floats:
-        rows, found = np.empty((len(keys), self.width)), np.zeros(len(keys), dtype=bool)
+        """The rows that have these keys, without the keys. Every rank must call this."""
+        rows = np.empty((len(keys), self.width))
+        found = np.zeros(len(keys), dtype=bool)
         with fail_together(self._comm):
             for path in self._paths:
                 part = np.load(path, mmap_mode="r")
                 if len(part):
                     at = np.minimum(np.searchsorted(part[:, 0], keys), len(part) - 1)
                     here = part[at, 0] == keys
-                    rows[here], found[here] = part[at[here], 1:], True
+                    rows[here] = part[at[here], 1:]
+                    found[here] = True
             if not found.all():
                 raise damaged(self._paths[0].parent, "it does not fit this mesh")
         return rows

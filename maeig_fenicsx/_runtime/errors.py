@@ -1,28 +1,37 @@
-"""What can go wrong, and the checks on numbers that users pass and on the size of a request."""
-
-import math
-import numbers
-import os
-from contextlib import suppress
-
-# Environment variables raise these.
-LIMITS = {
-    "UNKNOWNS": 10_000_000,
-    "NEWTON_UNKNOWNS": 400_000,
-    "MONOTONE_NODES": 400_000,
-    "CORNERS": 10_000,
-    "FILE_MB": 500,
-    "READ_SECONDS": 8,
-    "POINTS": 10_000,
-}
+"""What can go wrong: the package's exceptions and warnings."""
 
 
 class InputError(ValueError):
-    """Bad input: a domain, file, folder or parameter. Raised on every rank."""
+    """Bad input: a domain, file, folder, certificate or argument.
+
+    It is raised on every rank. Its message names the cause and a remedy.
+
+    Examples
+    --------
+    >>> import maeig_fenicsx as maeig
+    >>> try:
+    ...     maeig.solve("disk", "bratu")
+    ... except maeig.InputError as error:
+    ...     print(error)
+    The problem bratu needs a level C, such as --level 3.
+    """
 
 
 class ConvergenceWarning(UserWarning):
-    """Issued on every rank with a result whose `converged` is false."""
+    """Issued on every rank with a result or a branch whose ``converged`` is false.
+
+    Examples
+    --------
+    To have an exception in place of such a result:
+
+    >>> import warnings, maeig_fenicsx as maeig
+    >>> with warnings.catch_warnings(action="error", category=maeig.ConvergenceWarning):
+    ...     try:
+    ...         maeig.solve("disk", max_steps=2)
+    ...     except maeig.ConvergenceWarning as warning:
+    ...         print(warning)
+    Not converged: the tolerance is not met after 2 steps
+    """
 
 
 class InputNote(UserWarning):
@@ -30,46 +39,29 @@ class InputNote(UserWarning):
 
 
 class Interrupted(KeyboardInterrupt):
-    """SIGINT or SIGTERM ended a run that has a folder; `resume=True` continues it."""
+    """SIGINT or SIGTERM has ended a run that has a folder, after a last checkpoint.
+
+    The same call with ``resume=True`` goes on from there.
+
+    Examples
+    --------
+    >>> import signal, maeig_fenicsx as maeig
+    >>> def press_control_c(report):
+    ...     if report.stage == "branch":
+    ...         signal.raise_signal(signal.SIGINT)
+    >>> try:
+    ...     maeig.branch("disk", to=3, step=1, out="run", progress=press_control_c)
+    ... except maeig.Interrupted as stop:
+    ...     print(stop)
+    Stopped by a signal. Go on with --resume in run.
+    >>> len(maeig.branch("disk", to=3, step=1, out="run", resume=True).points)
+    3
+    """
 
 
 class Breakdown(ArithmeticError):
     """An iteration cannot go on. Raised on every rank, and turned into `converged = False`."""
 
 
-def require_positive(name: str, value: object, *, or_zero: bool = False) -> None:
-    """Accept None, which stands for a default, or a finite positive number."""
-    if value is None:
-        return
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
-        raise InputError(f"{name} must be a number, not {value!r}.")
-    number = float(value)
-    if not math.isfinite(number) or number < 0 or (number == 0 and not or_zero):
-        bound = "at least 0" if or_zero else "greater than 0"
-        raise InputError(f"{name} must be finite and {bound}, not {number:g}.")
-
-
-def require_count(name: str, value: object, low: int, high: float = math.inf) -> None:
-    """Accept None, or a whole number in a range."""
-    if value is None:
-        return
-    whole = isinstance(value, numbers.Integral) and not isinstance(value, bool)
-    if not whole or not low <= int(value) <= high:  # type: ignore[call-overload]
-        span = f"of at least {low}" if high == math.inf else f"from {low} to {high}"
-        raise InputError(f"{name} must be a whole number {span}, not {value!r}.")
-
-
-def limit(name: str) -> float:
-    text = os.environ.get(f"MAEIG_MAX_{name}", "") or str(LIMITS[name])
-    with suppress(ValueError):
-        if float(text) > 0:
-            return float(text)
-    raise InputError(f"MAEIG_MAX_{name} must be a positive number, not {text!r}.")
-
-
-def require_within(name: str, size: float, request: str, remedy: str) -> None:
-    if not size <= limit(name):
-        raise InputError(
-            f"{request}, and the limit is {limit(name):,.0f}. "
-            f"{remedy}, or raise the limit with the environment variable MAEIG_MAX_{name}."
-        )
+class Stalled(Breakdown):
+    """An iteration has come near its fixed point, or a cycle round it, and comes no nearer."""

@@ -1,19 +1,40 @@
-"""The clock of a run, the receiver of its progress, and the places where it saves or stops."""
+"""A run's link to the outside: its clock, the receiver of its progress, and requests to stop."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from time import perf_counter
+from typing import NamedTuple
 
-import numpy as np
-
-from .errors import Interrupted, require_positive
-from .parallel import Comm, largest, raise_together
+from .checks import require_positive
+from .errors import InputError, Interrupted
+from .parallel import Comm, largest
+from .together import raise_together
 
 
 @dataclass(frozen=True)
 class Progress:
-    """A report on a running solve. `fraction` is a guess, or None where there is none."""
+    """A report on a running solve, which the function `progress` is given after each step.
+
+    Attributes
+    ----------
+    stage
+        What is being worked on, such as ``"degree 5"``, ``"compiling"`` or ``"branch"``.
+    step
+        The number of steps so far. In the stage ``"branch"`` it counts the points.
+    eigenvalue
+        The working value of λ, of which no digit is assured, or None if there is none yet.
+    fraction
+        A guess at the share of the work that is done, or None.
+
+    Examples
+    --------
+    >>> import maeig_fenicsx as maeig
+    >>> reports = []
+    >>> result = maeig.solve("disk", progress=reports.append)
+    >>> reports[0].stage, reports[-1].step == result.iterations
+    ('degree 2', True)
+    """
 
     stage: str
     step: int = 0
@@ -21,60 +42,76 @@ class Progress:
     fraction: float | None = None
 
 
-@dataclass(frozen=True)
-class Snapshot:
-    """An unfinished iteration, from which a later run can go on."""
+class Requests(NamedTuple):
+    """What any rank has asked for since the last poll."""
 
-    seed: np.ndarray
-    history: list[float]
+    checkpoint: bool
+    stop: bool
 
 
-@dataclass
 class Monitor:
-    """`save` writes a checkpoint, with an unfinished iteration if there is one."""
+    """Each rank has one. What happens on one rank reaches the others in `poll`."""
 
-    comm: Comm
-    progress: Callable[[Progress], None] | None = None
-    checkpoint_seconds: float | None = None
-    save: Callable[[Snapshot | None], None] = lambda _: None
-
-    def __post_init__(self) -> None:
-        require_positive("checkpoint_seconds", self.checkpoint_seconds, or_zero=True)
-        self.seconds = {"mesh": 0.0, "compile": 0.0}
-        self._began = self._last_saved = perf_counter()
-        self._error: Exception | None = None
+    def __init__(
+        self,
+        comm: Comm,
+        progress: Callable[[Progress], None] | None = None,
+        checkpoint_seconds: float | None = None,
+    ) -> None:
+        if progress is not None and not callable(progress):
+            raise InputError(f"progress must be a function of a Progress, not {progress!r}.")
+        require_positive("checkpoint_seconds", checkpoint_seconds, or_zero=True)
+        self.comm = comm
+        self._progress = progress
+        self._checkpoint_seconds = checkpoint_seconds
+        self._seconds = {"mesh": 0.0, "compile": 0.0}
+        self._began = perf_counter()
+        self._last_saved = self._began
+        self._progress_error: Exception | None = None
         self._reason_to_stop = ""
 
     def report(self, update: Progress) -> None:
+        """Call the user's `progress`. What it raises is kept until all ranks can raise it."""
         try:
-            if self.progress and not self._error:
-                self.progress(update)
+            if self._progress and not self._progress_error:
+                self._progress(update)
         except Exception as error:
-            self._error = error
+            self._progress_error = error
 
-    def stop(self, reason: str) -> None:
-        """At the next pause, and on every rank."""
+    def raise_progress_error(self) -> None:
+        """Raise on every rank what `progress` has raised on any."""
+        raise_together(self.comm, self._progress_error)
+
+    def request_stop(self, reason: str) -> None:
+        """Ask the run to stop, as a signal does."""
         self._reason_to_stop = reason
 
-    def pause(self, snapshot: Callable[[], Snapshot] | None = None) -> None:
-        """All ranks call this where a run may save or stop, with any way to get their state."""
-        every = self.checkpoint_seconds
-        is_due = snapshot and every is not None and perf_counter() - self._last_saved >= every
-        wishes = [bool(each) for each in (self._error, self._reason_to_stop, is_due)]
-        fails, stops, saves = largest(self.comm, wishes)
-        if fails:
-            raise_together(self.comm, self._error)
-        if stops or saves:
-            self.save(snapshot() if snapshot else None)
-            self._last_saved = perf_counter()
-        if stops:
-            raise Interrupted(max(self.comm.allgather(self._reason_to_stop)))
+    def poll(self) -> Requests:
+        """Every rank must call this. It raises what `progress` has raised on any."""
+        interval = self._checkpoint_seconds
+        is_due = interval is not None and perf_counter() - self._last_saved >= interval
+        own = [self._progress_error is not None, is_due, bool(self._reason_to_stop)]
+        has_failed, checkpoint, stop = largest(self.comm, own)
+        if has_failed:
+            self.raise_progress_error()
+        return Requests(checkpoint=bool(checkpoint), stop=bool(stop))
+
+    def note_checkpoint(self) -> None:
+        """Start the wait for the next checkpoint."""
+        self._last_saved = perf_counter()
+
+    def interruption(self) -> Interrupted:
+        """The exception that ends a run which was asked to stop. Every rank must call this."""
+        return Interrupted(max(self.comm.allgather(self._reason_to_stop)))
 
     @contextmanager
-    def timing(self, stage: str) -> Iterator[None]:
+    def timing(self, part: str) -> Iterator[None]:
+        """Count the block's time under "mesh" or "compile"."""
         start = perf_counter()
         yield
-        self.seconds[stage] += perf_counter() - start
+        self._seconds[part] += perf_counter() - start
 
-    def totals(self) -> dict[str, float]:
-        return {**self.seconds, "solve": perf_counter() - self._began - sum(self.seconds.values())}
+    def seconds(self) -> dict[str, float]:
+        """Rank 0's time so far, by part. Every rank must call this."""
+        solving = perf_counter() - self._began - sum(self._seconds.values())
+        return self.comm.bcast({**self._seconds, "solve": solving})

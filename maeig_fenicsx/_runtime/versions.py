@@ -1,9 +1,12 @@
 """The versions of this package and of those that it stands on, and the tools that it lacks."""
 
+import importlib
 import os
 import platform
 import shutil
 import sysconfig
+from contextlib import suppress
+from importlib import metadata
 from pathlib import Path
 
 import basix
@@ -14,7 +17,7 @@ import ufl
 from mpi4py import MPI
 from petsc4py import PETSc
 
-VERSION = "0.3.0"
+VERSION = "0.4.0"
 
 
 def versions() -> dict[str, str]:
@@ -22,9 +25,19 @@ def versions() -> dict[str, str]:
         "maeig-fenicsx": VERSION,
         "python": platform.python_version(),
         **{module.__name__: module.__version__ for module in (dolfinx, basix, ufl, numpy, mpi4py)},
+        **{name: _installed(name) for name in ("scipy", "gmsh", "python-flint")},
         "petsc": ".".join(map(str, PETSc.Sys.getVersion())),
         "mpi": " ".join(MPI.Get_library_version().strip("\0").splitlines()[0].split()),
     }
+
+
+def _installed(name: str) -> str:
+    """From a package's record if it has one, since importing Gmsh is slow and may fail."""
+    with suppress(metadata.PackageNotFoundError):
+        return metadata.version(name)
+    with suppress(ImportError, OSError):
+        return str(importlib.import_module(name.removeprefix("python-")).__version__)
+    return "not found"
 
 
 def missing_tools() -> list[str]:

@@ -13,7 +13,7 @@ from support import DISK, SQUARE, finish, launch
 import maeig_fenicsx as maeig
 from maeig_fenicsx import radial
 from maeig_fenicsx._results import function
-from maeig_fenicsx._runtime.parallel import count_free
+from maeig_fenicsx._runtime.communicators import count_free
 
 QUICK = {
     "newton": ("disk", {"rtol": 1e-2}),

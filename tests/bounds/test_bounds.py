@@ -31,7 +31,7 @@ from support import (
 import maeig_fenicsx as maeig
 from maeig_fenicsx._methods.monotone import lattice, outline, proof
 from maeig_fenicsx._methods.newton.levels.method import LevelElements
-from maeig_fenicsx._results.result import proved
+from maeig_fenicsx._results.digits import proved
 
 
 def solve(domain, **options):
@@ -86,8 +86,14 @@ def test_the_command_shows_the_subject_and_refuses_damage_with_status_2(folder):
     status, output, _ = command("verify", folder)
     assert (status, output.splitlines()[-2:]) == (0, ["q = 2.0", str(result).splitlines()[1]])
     assert f"hull of {len(corners)} points" in output
+    assert all(repr(corner) in output for corner in corners.tolist())
     shown = json.loads(command("verify", folder / "certificate.npz", "--json", ranks=2)[1])
-    assert shown == {"lower_bound": result.lower_bound, "upper_bound": result.upper_bound}
+    assert shown == {
+        "lower_bound": result.lower_bound,
+        "upper_bound": result.upper_bound,
+        "domain": {"corners": corners.tolist()},
+        "q": 2.0,
+    }
     np.savez(folder / "bad.npz", **arrays | {"simplices": arrays["simplices"][1:]})
     status, output, errors = command("verify", folder / "bad.npz")
     assert (status, output, "leave a hole" in errors) == (2, "", True)
@@ -182,17 +188,17 @@ def test_a_gap_that_the_steps_do_not_reach_names_their_limit():
 
 
 def test_a_value_outside_the_bounds_is_a_failure(monkeypatch):
-    honest = LevelElements.solve
+    honest = LevelElements.conclude
     monkeypatch.setattr(
-        LevelElements, "solve", lambda *given: replace(honest(*given), eigenvalue=55.0)
+        LevelElements, "conclude", lambda *given: replace(honest(*given), eigenvalue=55.0)
     )
     with pytest.warns(maeig.ConvergenceWarning, match="outside the proved bounds"):
         maeig.solve("square", gap=1e-2)
 
 
 def test_bounds_closer_than_the_estimate_improve_the_value(monkeypatch):
-    honest, rough = LevelElements.solve, {"eigenvalue": SQUARE * 1.001, "error": 0.1 / SQUARE}
-    monkeypatch.setattr(LevelElements, "solve", lambda *given: replace(honest(*given), **rough))
+    honest, rough = LevelElements.conclude, {"eigenvalue": SQUARE * 1.001, "error": 0.1 / SQUARE}
+    monkeypatch.setattr(LevelElements, "conclude", lambda *given: replace(honest(*given), **rough))
     result = maeig.solve("square", bounds=True)
     assert result.lower_bound <= result.eigenvalue <= result.upper_bound
     assert_covers(result, SQUARE, 1e-3)

@@ -1,9 +1,7 @@
-"""Every demo, and every example in the README and the docs."""
+"""Every demo."""
 
 import csv
 import re
-import shlex
-import shutil
 
 import numpy as np
 import pytest
@@ -16,14 +14,11 @@ from support import (
     ROOT,
     SQUARE,
     TRIANGLE,
-    command,
     finish,
     launch,
 )
 
 import maeig_fenicsx as maeig
-
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def demo(name, *words, folder, ranks=1):
@@ -40,12 +35,24 @@ def numbers(pattern, text):
 
 def test_bratu_continuation(folder):
     output = demo("bratu_continuation", "--cuts", 6, 12, "--to", 13, folder=folder, ranks=2)
-    *coarse, newton, shooting = numbers("fold at .* λ =", output)
-    assert newton == shooting == pytest.approx(FOLD[2][0], abs=1e-6)
-    assert [*coarse, newton] == sorted([*coarse, newton])
+    extrapolated, shooting = numbers("fold at .* λ =", output)
+    assert (extrapolated, shooting) == pytest.approx([FOLD[2][0]] * 2, abs=1e-4)
+    on_meshes = numbers("fold at .* λₕ =", output)
+    assert [*on_meshes, shooting] == sorted([*on_meshes, shooting])
     with (folder / "output/bratu/branches.csv").open() as file:
         assert len(list(csv.DictReader(file))) == 3 * 26
     assert (folder / "output/bratu/bifurcation.png").exists()
+
+
+def test_own_loop(folder):
+    output = demo("own_loop", folder=folder)
+    assert numbers("λₕ =", output) == pytest.approx([0.904 * DISK, 0.998 * DISK], rel=1e-3)
+    assert numbers("residual", output)[1] < 0.03
+    assert (folder / "output/own_loop/convergence.png").exists()
+
+
+def test_dirichlet_problem(folder):
+    assert numbers("order", demo("dirichlet_problem", folder=folder, ranks=2))[-1] >= 1.9
 
 
 def test_paper_tables(folder):
@@ -67,6 +74,7 @@ def test_regular_polygons(folder):
     assert (values[0], values[-1]) == pytest.approx((TRIANGLE * 3 / 16, DISK * np.pi**2), abs=0.01)
 
 
+@pytest.mark.long
 def test_platonic_solids(folder):
     output = demo("platonic_solids", folder=folder)
     values = numbers("=", output)
@@ -78,6 +86,7 @@ def test_platonic_solids(folder):
     assert len(list(folder.rglob("slices.png"))) == 6
 
 
+@pytest.mark.long
 def test_extremal_shapes(folder):
     output = demo("extremal_shapes", folder=folder)
     values = numbers("volume² =", output)
@@ -90,6 +99,7 @@ def test_extremal_shapes(folder):
     assert (folder / "output/shapes/shapes.png").exists()
 
 
+@pytest.mark.long
 def test_parallel_sweep(folder):
     values = numbers("=", demo("parallel_sweep", folder=folder))
     assert values == sorted(values)
@@ -109,39 +119,9 @@ def test_own_problem(folder):
     assert (folder / "output/own_problem/surface.png").exists()
 
 
-def is_like(shown, printed):
-    """The same line. An estimate, and with it the last digit, may vary between machines."""
-    found = [re.fullmatch(r"λ = (\S+)  \(estimated error (\S+)\)", x) for x in (shown, printed)]
-    if not all(found):
-        return shown == printed
-    (value, error), (other, other_error) = (map(float, each.groups()) for each in found)
-    return abs(value - other) <= error and error == pytest.approx(other_error, rel=0.3)
-
-
-def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
-
-
-@pytest.mark.parametrize(
-    "page", [p for p in PAGES if blocks(p, "python") + blocks(p, "console")], ids=lambda p: p.name
-)
-def test_examples_print_what_the_page_says(page, folder):
-    """A `print` with a comment prints that, and a `$ maeig` line prints the lines below it."""
-    shutil.copytree(ROOT / "meshes", folder / "meshes")
-    for line, shown in re.findall(
-        r"^\$ maeig (.*)\n([^$]*)", "".join(blocks(page, "console")), re.MULTILINE
-    ):
-        status, output, errors = command(*shlex.split(line), cwd=folder)
-        assert status == 0, errors
-        for expected in shown.splitlines():
-            assert any(is_like(expected, line) for line in output.splitlines()), expected
-    if code := "\n".join(blocks(page, "python")):
-        status, output, errors = finish(launch("-c", code, cwd=folder))
-        assert status == 0, errors
-        assert output.splitlines() == re.findall(r"^ *print\(.*\)  # (.*)", code, re.MULTILINE)
-
-
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\((?!https:)([^)#]+)", page.read_text())
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+def test_moving_weight(folder):
+    values = numbers("λ =", demo("moving_weight", folder=folder))
+    # The weight is at least 1, and counts most where u is deepest.
+    assert max(values) < TRIANGLE * 3 / 16 / 1.4**2
+    assert 0 < np.argmin(values) < len(values) - 1
+    assert (folder / "output/moving_weight/moving_weight.png").exists()

@@ -46,8 +46,9 @@ def test_a_file_system_without_locks_is_a_warning(folder, monkeypatch):
     assert maeig.load(folder).eigenvalue == result.eigenvalue
 
 
-def test_a_reader_that_has_gone_ends_the_command_in_silence():
-    process = launch("-m", "maeig_fenicsx", "info")
+@pytest.mark.parametrize("unbuffered", ["", "1"])
+def test_a_reader_that_has_gone_ends_the_command_in_silence(unbuffered):
+    process = launch("-m", "maeig_fenicsx", "info", env={"PYTHONUNBUFFERED": unbuffered})
     process.stdout.close()
     assert (process.wait(100), process.stderr.read()) == (141, "")
 

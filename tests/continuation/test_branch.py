@@ -89,16 +89,16 @@ def test_the_papers_methods_trace_the_same_points_that_solve_gives(method):
 
 
 def fail_when(monkeypatch, condition):
-    solve, reached = LevelElements.solve, [0.0]
+    conclude, reached = LevelElements.conclude, [0.0]
 
-    def fragile(self, level, *rest, **options):
-        solution = solve(self, level, *rest, **options)
-        if condition(level, reached[0]):
+    def fragile(self, record):
+        solution = conclude(self, record)
+        if condition(record.level, reached[0]):
             return replace(solution, failure="made to fail", error=np.inf)
-        reached[0] = level
+        reached[0] = record.level
         return solution
 
-    monkeypatch.setattr(LevelElements, "solve", fragile)
+    monkeypatch.setattr(LevelElements, "conclude", fragile)
 
 
 def test_a_failed_step_is_halved(monkeypatch):

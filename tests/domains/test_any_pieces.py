@@ -157,7 +157,9 @@ def outcome(path):
         return str(error)
 
 
-@pytest.mark.parametrize(("seed", "d"), [(0, 2), (1, 3), (4, 3)])
+@pytest.mark.parametrize(
+    ("seed", "d"), [(0, 2), (1, 3), pytest.param(4, 3, marks=pytest.mark.long)]
+)
 def test_every_format_gives_the_volume_and_misses_a_piece(folder, seed, d):
     volume, points, pieces = cut(seed, d)
     whole = list(save_everywhere(folder / "whole", d, points, pieces))

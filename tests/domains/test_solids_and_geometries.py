@@ -98,9 +98,26 @@ def test_arrays_are_read_and_never_unpickled(folder):
     np.save(folder / "b.npy", CUBE.astype(object))
     with pytest.raises(maeig.InputError, match="unpickled"):
         read(folder / "b.npy")
-    for array in (CUBE.T, CUBE * 1j, np.ma.masked_equal(CUBE, 1)):
-        with pytest.raises(maeig.InputError, match="two columns or three"):
+    for array, cause in (
+        (CUBE.T, r"shape \(3, 8\), so they seem to be transposed"),
+        (CUBE * 1j, "are complex"),
+        (np.ma.masked_equal(CUBE, 1), "Row 2 is partly masked"),
+        (np.hstack([CUBE, CUBE]), "two columns or three"),
+    ):
+        with pytest.raises(maeig.InputError, match=cause):
             read(array)
+
+
+@pytest.mark.parametrize(
+    ("variables", "numbers"),
+    [("X Y Z", "0 0 0 1 0 0 0 1 0 0 0 1 1 2 3 4"), ("X Y", "0 0 1 0 1 1 0 1 1 2 3")],
+)
+def test_a_tecplot_zone_of_no_type_is_refused_unless_it_must_be_quadrilaterals(
+    folder, variables, numbers
+):
+    text = f"VARIABLES = {variables}\nZONE I=4, J=1, F=FEPOINT\n{numbers}\n"
+    with pytest.raises(maeig.InputError, match="no ET or ZONETYPE"):
+        read(written(folder, {"untyped.dat": text}))
 
 
 @pytest.mark.parallel([1, 2])

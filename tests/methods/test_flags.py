@@ -16,8 +16,9 @@ from support import CUBE, POLYHEDRA, assert_covers, command, read
 import maeig_fenicsx as maeig
 from maeig_fenicsx._methods.newton.flags import descent
 from maeig_fenicsx._methods.newton.flags.complex import Flags
-from maeig_fenicsx._methods.newton.flags.energy import Quotient, WrongCurvature
 from maeig_fenicsx._methods.newton.flags.method import USUAL
+from maeig_fenicsx._methods.newton.flags.penalties import WrongCurvature
+from maeig_fenicsx._methods.newton.flags.quotient import Quotient
 from maeig_fenicsx._methods.newton.flags.space import FlagSpace
 
 seeds = st.integers(0, 10**6)
@@ -82,7 +83,8 @@ def test_the_slightest_edges_are_left_out_and_allowed_for(corners):
 def test_shallow_edges_lie_within_the_bounds_and_near_monotones_value():
     points = np.random.default_rng(1).normal(size=(6, 3))
     points /= np.linalg.norm(points, axis=1, keepdims=True)
-    result, check = maeig.solve(points), maeig.solve(points, method="monotone", bounds=True)
+    result = maeig.solve(points)
+    check = maeig.solve(points, method="monotone", bounds=True)
     assert result.method == "newton"
     assert check.lower_bound < result.eigenvalue < check.upper_bound
     assert_covers(result, check.eigenvalue, 1e-4, check.error_estimate / check.eigenvalue)
@@ -103,12 +105,9 @@ def test_a_descent_cut_short_says_so():
 @settings(max_examples=8)
 @given(seeds)
 def test_a_cones_energy_is_the_volume_of_the_polar_body(seed):
-
     domain, flags = flags_of(np.random.default_rng(seed).normal(size=(7, 3)), hull=True)
-    hull, space = (
-        ConvexHull(domain.frame.to_round(domain.corners)),
-        FlagSpace(MPI.COMM_SELF, flags, 2, 3, 12),
-    )
+    hull = ConvexHull(domain.frame.to_round(domain.corners))
+    space = FlagSpace(MPI.COMM_SELF, flags, degree=2, q=3, points=12)
     polar = ConvexHull(hull.equations[:, :3] / -hull.equations[:, 3:]).volume
     # The mean of the cone's fourth power is 1 / 35.
     exact = polar / (hull.volume / 35)
@@ -125,9 +124,9 @@ def test_the_penaltys_derivatives_are_those_of_its_eigenvalues(seed):
         matrix[np.triu_indices(3)] = upper[:, 0]
         return (np.maximum(np.linalg.eigvalsh(matrix, "U"), 0) ** 2).sum()
 
-    here, ahead, behind = (
-        WrongCurvature(entries + s * change, np.ones(1)) for s in (0, 1e-6, -1e-6)
-    )
+    here = WrongCurvature(entries, np.ones(1))
+    ahead = WrongCurvature(entries + 1e-6 * change, np.ones(1))
+    behind = WrongCurvature(entries - 1e-6 * change, np.ones(1))
     slope = (cost(entries + 1e-6 * change) - cost(entries - 1e-6 * change)) / 2e-6
     assert np.vdot(here.gradient(), change) == pytest.approx(slope, abs=1e-6)
     bend = (ahead.gradient() - behind.gradient()) / 2e-6
@@ -137,11 +136,9 @@ def test_the_penaltys_derivatives_are_those_of_its_eigenvalues(seed):
 @pytest.mark.parallel([1, 2, 3])
 @pytest.mark.parametrize("domain", ["cube", WEDGE], ids=["cube", "wedge"])
 def test_ranks_agree_and_u_has_unit_norm(comm, folder, domain):
-
     options = {"problem": "power", "power": 2, "degree": 4, "step_tol": 1e-9}
-    result, alone = (
-        maeig.solve(domain, **options, **o) for o in ({"out": folder}, {"comm": MPI.COMM_SELF})
-    )
+    result = maeig.solve(domain, **options, out=folder)
+    alone = maeig.solve(domain, **options, comm=MPI.COMM_SELF)
     assert result.eigenvalue == pytest.approx(alone.eigenvalue, rel=1e-7)
     norm = dolfinx.fem.form((-result.u) ** 3 * ufl.dx(degree=14))
     assert comm.allreduce(dolfinx.fem.assemble_scalar(norm)) == pytest.approx(1, rel=1e-4)
@@ -151,8 +148,10 @@ def test_ranks_agree_and_u_has_unit_norm(comm, folder, domain):
 
 
 def test_u_on_the_cube_solves_the_equation():
-    result, step = maeig.solve("cube", rtol=1e-8), 5e-3
-    point, axes = np.array([0.31, 0.42, 0.67]), step * np.eye(3)
+    result = maeig.solve("cube", rtol=1e-8)
+    point = np.array([0.31, 0.42, 0.67])
+    step = 5e-3
+    axes = step * np.eye(3)
     hessian = sum(
         a * b * result.evaluate(point + a * axes[:, None] + b * axes)
         for a in (1, -1)

@@ -7,11 +7,12 @@ from support import BALL, CUBE, POLYHEDRA, RADIAL, arguments, assert_covers, bod
 
 import maeig_fenicsx as maeig
 from maeig_fenicsx import radial
-from maeig_fenicsx._api import begin
 from maeig_fenicsx._api.choice import choose
+from maeig_fenicsx._methods.case import Case
 from maeig_fenicsx._methods.newton.levels.spectrum import of_polyhedron
 from maeig_fenicsx._methods.newton.levels.sphere import grid, harmonics_at
-from maeig_fenicsx._methods.settings import ARCS, FLAGS, HARMONICS, MONOTONE, Settings
+from maeig_fenicsx._methods.settings import Settings
+from maeig_fenicsx._methods.solvers import ARCS, FLAGS, HARMONICS, MONOTONE
 from maeig_fenicsx._problems.problem import Bratu
 
 # λ times the squared volume, and its uncertainty, by a separate program at degree 96 or 128.
@@ -28,7 +29,7 @@ SOLIDS = {
 
 @pytest.fixture
 def harmonics_only(monkeypatch):
-    monkeypatch.setattr(begin, "choose", lambda *_: [HARMONICS])
+    monkeypatch.setattr("maeig_fenicsx._api.solve.choose", lambda *_: [HARMONICS])
 
 
 @pytest.mark.parametrize("case", RADIAL, ids=str)
@@ -111,8 +112,10 @@ def test_the_edges_give_the_harmonics_of_the_support_function():
         ("sixty_corners.csv", maeig.Power(1), {}, [HARMONICS, MONOTONE]),
     ],
 )
-def test_the_choice_of_solvers(domain, problem, options, order):
-    assert choose(read(body(domain)), problem, Settings(**options)) == order
+def test_the_choice_of_solvers(comm, domain, problem, options, order):
+    names = {"domain_name": domain, "problem_name": problem.name}
+    given = {"domain": read(body(domain)), "problem": problem, "settings": Settings(**options)}
+    assert choose(Case(comm=comm, weight=None, **given, **names)) == order
 
 
 def test_the_estimate_allows_for_the_drift_of_the_tails_factor_on_a_blunt_body():
@@ -120,3 +123,12 @@ def test_the_estimate_allows_for_the_drift_of_the_tails_factor_on_a_blunt_body()
     points /= np.linalg.norm(points, axis=1, keepdims=True)
     result, finer = maeig.solve(points, rtol=2e-5), maeig.solve(points, degree=9)
     assert abs(result.eigenvalue - finer.eigenvalue) < 0.6 * result.error_estimate
+
+
+@pytest.mark.parametrize("name", ["cone", "pyramid:40"])
+def test_u_is_in_its_place_on_a_body_whose_steiner_point_is_not_its_centroid(harmonics_only, name):
+    # Flags give these values on pyramid:100, and monotone confirms them on the cone.
+    result = maeig.solve(name)
+    assert result.u_min_at == pytest.approx((0, 0, 0.25), abs=3e-3)
+    near_the_base = result.evaluate([[0, 0, 0.05]])
+    assert near_the_base == pytest.approx([-0.875], abs=0.02)

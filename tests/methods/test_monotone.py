@@ -28,23 +28,25 @@ import maeig_fenicsx as maeig
 from maeig_fenicsx import radial
 from maeig_fenicsx._methods.monotone import start
 from maeig_fenicsx._methods.monotone.envelope import Envelope
+from maeig_fenicsx._methods.monotone.extrapolation import LatticeEigenvalues, extrapolate
 from maeig_fenicsx._methods.monotone.lattice import Lattice
 from maeig_fenicsx._methods.monotone.outline import inscribe
-from maeig_fenicsx._methods.monotone.policy import Values, extrapolate
 from maeig_fenicsx._methods.newton.levels.method import LevelElements
 
-seeds, dimensions = st.integers(0, 10**6), st.sampled_from([2, 3])
+seeds = st.integers(0, 10**6)
+dimensions = st.sampled_from([2, 3])
 
 
 def solve(domain, **options):
     return maeig.solve(domain, method="monotone", **options)
 
 
-def cloud(seed, n, count=14):
-    return read(np.random.default_rng(seed).normal(size=(count, n)), hull=True)
+def cloud(seed, d, count=14):
+    return read(np.random.default_rng(seed).normal(size=(count, d)), hull=True)
 
 
 @pytest.mark.parametrize("name", POLYHEDRA)
+@pytest.mark.long
 def test_polyhedra(name):
     result = solve(name, bounds=True)
     exact = POLYHEDRA[name] / result.volume**2
@@ -80,8 +82,8 @@ def test_the_balls_bounds_for_a_fractional_power():
 
 def test_the_cylinder_and_the_cone_lie_between_their_polygons():
     for round_one, cornered in (("cylinder:2,3", "prism:24,{},3"), ("cone:2,3", "pyramid:24,{},3")):
-        radii = 2, 2 / np.cos(np.pi / 24)
-        inner, outer = (solve(cornered.format(r), h=0.25) for r in radii)
+        inner = solve(cornered.format(2), h=0.25)
+        outer = solve(cornered.format(2 / np.cos(np.pi / 24)), h=0.25)
         result = solve(round_one, h=0.25)
         assert inner.volume < result.volume < outer.volume
         assert outer.eigenvalue < result.eigenvalue < inner.eigenvalue
@@ -104,18 +106,18 @@ def test_the_named_solids_have_their_volumes(name, volume):
 
 @settings(max_examples=20)
 @given(seeds, dimensions, st.integers(30, 400))
-def test_the_boxes_have_about_the_polytopes_volume_and_centroid(seed, n, count):
-    outline = inscribe(cloud(seed, n), 0.1)
-    lattice = Lattice(outline, count, 0)
-    assert lattice.weights.sum() == pytest.approx(ConvexHull(outline.corners).volume, rel=1e-2)
+def test_the_boxes_have_about_the_polytopes_volume_and_centroid(seed, d, count):
+    polytope = inscribe(cloud(seed, d), 0.1)
+    lattice = Lattice(polytope, count, 0)
+    assert lattice.weights.sum() == pytest.approx(ConvexHull(polytope.corners).volume, rel=1e-2)
     assert lattice.weights @ lattice.nodes == pytest.approx(0, abs=0.1)
 
 
 @settings(max_examples=10)
 @given(seeds, dimensions)
-def test_a_mass_is_the_volume_of_the_slopes_round_its_node(seed, n):
-    lattice = Lattice(inscribe(cloud(seed, n), 0.1), 40, n)
-    envelope = Envelope(np.vstack([lattice.nodes, lattice.outline.vertices]), start.cold(lattice))
+def test_a_mass_is_the_volume_of_the_slopes_round_its_node(seed, d):
+    lattice = Lattice(inscribe(cloud(seed, d), 0.1), 40, d)
+    envelope = Envelope(np.vstack([lattice.nodes, lattice.polytope.vertices]), start.cold(lattice))
     around = [
         envelope.slopes[(envelope.simplices == i).any(axis=1)] for i in range(len(envelope.v))
     ]
@@ -125,22 +127,24 @@ def test_a_mass_is_the_volume_of_the_slopes_round_its_node(seed, n):
 def test_lattices_that_are_far_too_coarse_are_not_extrapolated_from():
     """These are a sheared tetrahedron's, whose true value is 1."""
     rows = [(0.3, 0.295, 1.352), (0.21, 0.543, 1.209), (0.14, 0.843, 1.028)]
-    value, error = extrapolate([Values(0, *row) for row in rows])
+    value, error = extrapolate([LatticeEigenvalues(0, *row) for row in rows])
     assert abs(value - 1) < 0.7 * error
 
 
 @given(st.floats(2, 6), st.floats(-3, 3))
 def test_extrapolation_covers_a_third_order_remainder(ratio, third):
     found = [
-        Values(0, h, 1 - ratio * h**2, 1 + h**2 + third * h**3) for h in 0.1 / 1.42 ** np.arange(3)
+        LatticeEigenvalues(0, h, 1 - ratio * h**2, 1 + h**2 + third * h**3)
+        for h in 0.1 / 1.42 ** np.arange(3)
     ]
     value, error = extrapolate(found)
     assert abs(value - 1) <= error < found[-1].gap
 
 
 def test_monotone_takes_over_from_a_newton_that_fails(monkeypatch):
-    honest, lost = LevelElements.solve, {"failure": "made to fail", "error": np.inf}
-    monkeypatch.setattr(LevelElements, "solve", lambda *given: replace(honest(*given), **lost))
+    honest = LevelElements.conclude
+    lost = {"failure": "made to fail", "error": np.inf}
+    monkeypatch.setattr(LevelElements, "conclude", lambda *given: replace(honest(*given), **lost))
     result = maeig.solve("square")
     assert result.method == "monotone"
     assert_covers(result, SQUARE, 1e-3)
@@ -149,18 +153,16 @@ def test_monotone_takes_over_from_a_newton_that_fails(monkeypatch):
 @pytest.mark.parallel([1, 2, 3])
 def test_ranks_agree_and_u_has_unit_norm(comm, folder):
     options = {"h": 0.1, "bounds": True}
-    alone, result = (
-        solve("cube", **options, comm=MPI.COMM_SELF),
-        solve("cube", **options, out=folder),
-    )
+    alone = solve("cube", **options, comm=MPI.COMM_SELF)
+    result = solve("cube", **options, out=folder)
     loaded = maeig.load(folder, comm=MPI.COMM_SELF)
     for name in ("eigenvalue", "lower_bound", "upper_bound", "u_min"):
         assert getattr(alone, name) == getattr(result, name) == getattr(loaded, name)
-    assert comm.allreduce(
-        dolfinx.fem.assemble_scalar(dolfinx.fem.form(result.u**4 * ufl.dx))
-    ) == pytest.approx(1)
+    own_integral = dolfinx.fem.assemble_scalar(dolfinx.fem.form(result.u**4 * ufl.dx))
+    assert comm.allreduce(own_integral) == pytest.approx(1)
     points = np.array([*itertools.product([0, 0.3, 1], repeat=3), [0.5, 0.5, 1.01]])
-    values, is_inside = result.evaluate(points), (points == 0.3).all(axis=1)
+    values = result.evaluate(points)
+    is_inside = (points == 0.3).all(axis=1)
     assert values == pytest.approx(loaded.evaluate(points), nan_ok=True, abs=1e-9)
     assert values[:-1] == pytest.approx(is_inside[:-1] * values[is_inside], abs=1e-9)
     assert np.isnan(values[-1])
@@ -168,7 +170,8 @@ def test_ranks_agree_and_u_has_unit_norm(comm, folder):
 
 
 def test_u_is_the_radial_profile_and_serves_as_a_start():
-    result, points = solve("disk"), np.linspace([0, 0], [0.6, 0.7], 9)
+    result = solve("disk")
+    points = np.linspace([0, 0], [0.6, 0.7], 9)
     exact = radial.solve().u(np.linalg.norm(points, axis=1))
     assert result.evaluate(points) == pytest.approx(exact, abs=5e-3)
     assert solve("disk", start=result).iterations < result.iterations

@@ -181,7 +181,7 @@ def test_too_few_steps_give_no_estimate(steps):
 
 
 def test_a_solve_that_comes_nowhere_near_has_no_value(monkeypatch):
-    monkeypatch.setattr("maeig_fenicsx._methods.newton.levels.quotient.MOST_HALVINGS", 0)
+    monkeypatch.setattr("maeig_fenicsx._methods.newton.levels.energy.MOST_HALVINGS", 0)
     with pytest.warns(maeig.ConvergenceWarning):
         result = maeig.solve("square", method="newton")
     assert (result.converged, result.to_dict()["eigenvalue"]) == (False, None)
@@ -207,9 +207,14 @@ def test_hundreds_of_results_can_be_kept():
 
 
 def test_a_stage_that_breaks_down_leaves_the_last_good_one_standing(monkeypatch):
-    from maeig_fenicsx._methods.newton.levels import method
+    from maeig_fenicsx._methods.newton.levels.plane import ArcElements
 
-    monkeypatch.setitem(method.STAGES, 7, None)
+    def grid(self, stage, honest=ArcElements._grid):
+        if stage == 7:
+            raise np.linalg.LinAlgError("Singular matrix")
+        return honest(self, stage)
+
+    monkeypatch.setattr(ArcElements, "_grid", grid)
     with pytest.warns(maeig.ConvergenceWarning, match="a stage failed"):
         result = maeig.solve("square", rtol=1e-9, method="newton")
     assert result.parameters["degree"] == 6

@@ -7,19 +7,20 @@ import ufl
 from hypothesis import given
 from hypothesis import strategies as st
 
-from maeig_fenicsx._domains.round import Oval
-from maeig_fenicsx._methods.refinement import trend
-from maeig_fenicsx._methods.splitting.elliptic import Elliptic
+from maeig_fenicsx._domains.round import Oval, outline
+from maeig_fenicsx._methods.estimates import trend
+from maeig_fenicsx._methods.scheme import Scheme
 from maeig_fenicsx._methods.splitting.hessian import Hessian
-from maeig_fenicsx._methods.splitting.mesh import coarse_cells, outline
+from maeig_fenicsx._methods.splitting.mesh import coarse_cells
+from maeig_fenicsx._methods.splitting.pieces import Pieces
 from maeig_fenicsx._methods.splitting.space import Space
+from maeig_fenicsx._methods.splitting.stiffness import Assembled, Cached
 from maeig_fenicsx._numerics import cone
 from maeig_fenicsx._numerics.cells import Cells, gather_cells
 from maeig_fenicsx._numerics.frame import simplex_volumes
 from maeig_fenicsx._numerics.subdivide import refine
 from maeig_fenicsx._numerics.tiling import tile
-from maeig_fenicsx._results.result import right_digits
-from maeig_fenicsx._runtime.monitor import Monitor
+from maeig_fenicsx._results.digits import right_digits
 
 seeds, dimensions = st.integers(0, 10**6), st.sampled_from([2, 3])
 
@@ -100,40 +101,39 @@ def box(comm, d, n):
 
 
 @pytest.mark.parallel([1, 3])
+@pytest.mark.parametrize("stiffness", [Assembled, Cached])
 @pytest.mark.parametrize("d", [2, 3])
-def test_the_fast_stiffness_is_the_assembled_form(comm, d):
-    space = Space(comm, box(comm, d, 4), Monitor(comm))
+def test_the_elliptic_operators_are_their_forms(comm, d, stiffness):
+    space = Space.on(box(comm, d, 4))
+    pieces = Pieces(space, Scheme(order=2), stiffness)
     x = space.points.T
     p = cone.identity(d) * (2 + x[0]) + np.sin(np.arange(3 * d - 3)[:, None] + x[1]) / 4
     u = np.cos(x.sum(axis=0)) * space.interior
-    elliptic = Elliptic(space)
-    elliptic.assemble(p, 0.1)
+    pieces.set_values(np.vstack([u, p]))
+    pieces.elliptic.assemble(pieces.p, 0.1, tau=0.3)
 
-    full = np.zeros((space.size, d, d))
-    full[:, *np.triu_indices(d)] = full[:, *np.triu_indices(d)[::-1]] = p.T
-    cofactor = dolfinx.fem.Function(dolfinx.fem.functionspace(space.mesh, ("Lagrange", 1, (d, d))))
-    cofactor.x.array[: full.size] = (
-        np.linalg.inv(full) * np.linalg.det(full)[:, None, None]
-    ).ravel()
-    cofactor.x.scatter_forward()
-    flux = (0.1 * ufl.Identity(d) + cofactor) * ufl.grad(space.function(u))
-    expected = dolfinx.fem.assemble_vector(
-        dolfinx.fem.form(ufl.dot(flux, ufl.grad(space.test)) * ufl.dx)
-    )
-    expected.scatter_reverse(dolfinx.la.InsertMode.add)
-    assert elliptic.stiffness_times(u) == pytest.approx(
-        expected.array[: space.size] * space.interior
-    )
+    full = pieces.p.x.array.reshape(-1, d, d)
+    diffusion = dolfinx.fem.Function(pieces.p.function_space)
+    cofactors = np.linalg.inv(full) * np.linalg.det(full)[:, None, None]
+    diffusion.x.array[:] = (0.1 * np.eye(d) + cofactors).ravel()
+    flux = ufl.dot(diffusion * ufl.grad(pieces.u), ufl.grad(space.test))
+    drift = ufl.dot(ufl.div(diffusion), ufl.grad(pieces.u)) * space.test
+    found = pieces.elliptic.stiffness_times(u), pieces.elliptic.divergence
+    for integrand, product in zip((flux, drift), found, strict=True):
+        expected = dolfinx.fem.assemble_vector(dolfinx.fem.form(integrand * ufl.dx))
+        expected.scatter_reverse(dolfinx.la.InsertMode.add)
+        assert product == pytest.approx(expected.array[: space.size] * space.interior, abs=1e-12)
 
 
 @pytest.mark.parallel([1, 2])
 @pytest.mark.parametrize("d", [2, 3])
 def test_the_discrete_hessian_of_a_quadratic_is_exact_inside(comm, d):
-    space = Space(comm, box(comm, d, 8), Monitor(comm))
+    space = Space.on(box(comm, d, 8))
     matrix = symmetric_matrices(1, d)[0]
-    z = np.einsum("ni,ij,nj->n", space.points, matrix, space.points) / 2
-    found = Hessian(space, 0.0)(z, 1e-12)[:, (np.abs(space.points - 0.5) < 0.3).all(axis=1)]
-    assert np.abs(found - matrix[np.triu_indices(d)][:, None]).max(initial=0) < 1e-9
+    z = space.function(np.einsum("ni,ij,nj->n", space.points, matrix, space.points) / 2)
+    found = Hessian(space.scalars, Scheme(c=0))(z).x.array.reshape(-1, d, d)[: space.size]
+    is_inside = (np.abs(space.points - 0.5) < 0.3).all(axis=1)
+    assert np.abs(found[is_inside] - matrix).max(initial=0) < 1e-9
 
 
 @pytest.mark.parallel([1, 3])
@@ -141,7 +141,7 @@ def test_the_discrete_hessian_of_a_quadratic_is_exact_inside(comm, d):
 def test_fine_meshes_conform_and_fill_their_domain(comm, axes):
     oval = Oval(axes or [3, 1], 2 if axes else 4)
     if axes:
-        mesh = refine(comm, coarse_cells(comm, oval, 0.5), 5, oval.onto_boundary)
+        mesh = refine(comm, coarse_cells(comm, oval, 0.5), 5, oval.onto_boundary)[0]
     else:
         mesh = tile(comm, outline(oval, 0.05), 0.05)
     cells = Cells.simplices(*gather_cells(mesh))

@@ -30,7 +30,9 @@ def test_the_papers_tables(row):
     assert result.u_min == pytest.approx(float(row["u_min"]), rel=0.02)
 
 
-@pytest.mark.parametrize(("domain", "h"), [("disk", 1 / 10), ("ball", 1 / 3)])
+@pytest.mark.parametrize(
+    ("domain", "h"), [("disk", 1 / 10), pytest.param("ball", 1 / 3, marks=pytest.mark.long)]
+)
 @pytest.mark.parametrize("case", PROBLEMS, ids=str)
 def test_marching_reaches_the_steady_state(case, domain, h):
     marched, steady = (
@@ -52,19 +54,14 @@ def test_the_steady_state_depends_on_neither_sqp_nor_gamma(case, options):
     assert marched.eigenvalue == pytest.approx(steady.eigenvalue, rel=1e-6)
 
 
-@pytest.mark.parametrize(
-    ("domain", "cuts", "column"), [("disk", (20, 40, 60), 0), ("ball", (5, 10), 2)]
-)
 @pytest.mark.parametrize("case", PROBLEMS, ids=str)
-def test_the_defaults_approach_shooting(case, domain, cuts, column):
-    results = [maeig.solve(domain, **arguments(case), method="steady", h=1 / n) for n in cuts]
-    errors = np.abs(
-        np.array([[r.eigenvalue, r.u_min] for r in results]) - RADIAL[case][column:][:2]
-    )
+def test_the_defaults_approach_shooting_at_first_order(case):
+    cuts = (20, 40, 60)
+    results = [maeig.solve("disk", **arguments(case), method="steady", h=1 / n) for n in cuts]
+    errors = np.abs(np.array([[r.eigenvalue, r.u_min] for r in results]) - RADIAL[case][:2])
     rates = np.log(errors[:-1] / errors[1:]) / np.diff(np.log(cuts))[:, None]
     assert (rates > 0.15).all()
-    if domain == "disk":
-        assert 0.75 < rates[-1, 0] < 1.25
+    assert 0.75 < rates[-1, 0] < 1.25
 
 
 @pytest.mark.parallel([2, 3])
@@ -97,6 +94,7 @@ def test_ranks_agree(domain, method, h):
     ],
     ids=str,
 )
+@pytest.mark.long
 def test_eight_ranks_agree_with_one_though_some_have_no_cells(words, folder):
     (folder / "four.mesh").write_text(
         "MeshVersionFormatted 2 Dimension 2 Vertices 5 0 0 0 1 0 0 0 1 0 -1 0 0 0 -1 0 "

@@ -125,7 +125,7 @@ def cut(pattern):
         (None, {"domain": "ellipse:1,2"}, "domain differs"),
         (None, {"step": 0.5}, "step differs"),
         (None, {"rtol": 1e-3}, "rtol differs"),
-        (edit_manifest(format_version=3), {}, "newer"),
+        (edit_manifest(format_version=4), {}, "newer"),
         (edit_manifest(seeds=7), {}, "damaged"),
         (cut("checkpoint/checkpoint.json"), {}, "damaged"),
         (cut("checkpoint/*/*.npy"), {}, "damaged"),
@@ -164,6 +164,26 @@ def test_a_full_disk_leaves_the_last_checkpoint_whole(comm, folder, monkeypatch,
 
 
 @pytest.mark.parallel([1, 2])
+@pytest.mark.parametrize("calls", range(9))
+def test_a_failed_write_during_resume_loses_nothing(comm, folder, monkeypatch, calls):
+    options = {"gap": 0.1, "rtol": 1e-2, "out": folder, "resume": True}
+    first = maeig.solve("square", **options)
+    before = contents(folder)
+    allowed = iter(range(calls))
+
+    def full(_):
+        if comm.rank == 0 and next(allowed, None) is None:
+            raise OSError(errno.ENOSPC, "No space left on device")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "fsync", full)
+        with pytest.raises(maeig.InputError, match="No space"):
+            maeig.solve("square", **options, gradient=True)
+    assert contents(folder) == before
+    assert maeig.verify(folder) == (first.lower_bound, first.upper_bound)
+
+
+@pytest.mark.parallel([1, 2])
 def test_a_march_that_ran_out_of_steps_goes_on(folder):
     options = {"method": "splitting", "h": 0.2, "out": folder}
     with pytest.warns(maeig.ConvergenceWarning):
@@ -191,3 +211,24 @@ def test_a_users_folder_named_like_ours_is_left_alone(folder):
         maeig.solve("disk", rtol=1e-2, out=folder, overwrite=True)
     assert mine.read_text() == "mine"
     assert {path.name for path in folder.glob("fields-*")} == {"fields-2", "fields-2024"}
+
+
+@pytest.mark.parallel([1, 2])
+def test_the_stored_samples_of_format_3_open(comm, folder):
+    if comm.rank == 0:
+        shutil.copytree(ROOT / "tests/format-3", folder, dirs_exist_ok=True)
+    comm.Barrier()
+    proved = maeig.load(folder / "solve")
+    assert proved.lower_bound < 4 * 41.546533525 < proved.upper_bound
+
+    options = {"method": "splitting", "h": 0.3, "scheme": maeig.Scheme(order=2), "weight": "2 + x"}
+    assert maeig.load(folder / "march").weight == "2 + x"
+    resumed = maeig.solve("disk", "linear", **options, out=folder / "march", resume=True)
+    assert resumed.history[:10] == pytest.approx(
+        maeig.solve("disk", "linear", **options).history[:10]
+    )
+
+    options = {"step": 0.25, "method": "monotone", "rtol": 0.05}
+    stored = maeig.load(folder / "branch").points
+    branch = maeig.branch("reuleaux", to=0.75, **options, out=folder / "branch", resume=True)
+    assert (branch.points[:2], len(branch.points)) == (stored, 3)

@@ -1,16 +1,27 @@
-"""The polygon or polyhedron of a list of corners, or the hull of a cloud of points."""
+"""The polygon or polyhedron of a list of corners, or the hull of a cloud of points.
 
-from collections.abc import Sequence
+`from_points` first decides whether the points are a polygon's or a polyhedron's. `polygon` and
+`polyhedron` then take their convex hull. Unless `hull` is set, they check that every point lies on
+it, and that a polygon's corners go round it just once.
+"""
+
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import scipy
 
 from ..._numerics.arrays import Floats, number_rows
-from ..._runtime.errors import InputError, require_within
+from ..._numerics.tables import as_points
+from ..._runtime.errors import InputError
+from ..._runtime.limits import require_within
 from ..polytope import Polytope
-from .hull import HULL_ADVICE, deepest, dent_of, describe, describe_depth, hull_of
-from .precision import Plane, plane_of, rounding_unit
+from .depth import deepest, dent_of, describe_depth
+from .hull import hull_of
+from .messages import HULL_ADVICE, describe
+from .plane import Plane, plane_of
+from .precision import rounding_unit
 
+# What messages call each point, such as "line 3". Without names, the corners are counted.
 Names = Sequence[str] | None
 # Points that stand further out of their plane, as a share of their extent, are seldom meant flat.
 THIN = 1e-3
@@ -18,11 +29,14 @@ AS_SOLID = 'For the solid, write them as "polyhedron:…", or in Python pass the
 
 
 def from_array(given: object, *, hull: bool) -> Polytope:
-    try:
-        is_real = not (np.iscomplexobj(given) or np.ma.is_masked(given))  # type: ignore[arg-type]
-        points = np.array(given, dtype=float) if is_real else np.empty(0)
-    except (TypeError, ValueError):
-        points = np.empty(0)
+    """The polytope of a user's array, which must have one row for each corner."""
+    is_table = isinstance(given, Iterable) or hasattr(given, "__array__")
+    points = as_points(given, "The corners", keeps_masked=False) if is_table else np.empty(0)
+    if points.ndim == 2 and points.shape[1] > 3 and len(points) in (2, 3):
+        raise InputError(
+            f"The corners have the shape {points.shape}, so they seem to be transposed. Pass one "
+            "row for each corner."
+        )
     if points.ndim != 2 or points.shape[1] not in (2, 3):
         shape = f" of the shape {points.shape}" if points.ndim > 1 else ""
         raise InputError(
@@ -34,48 +48,68 @@ def from_array(given: object, *, hull: bool) -> Polytope:
 
 
 def from_points(points: Floats, names: Names = None, *, hull: bool) -> Polytope:
-    """A polygon or a polyhedron, by the rules of docs/domains.md. `names` serve in messages."""
+    """A polygon or a polyhedron, by the rules of docs/domains.md."""
     if points.shape[1] == 2 or len(points) < 4:
         return polygon(points, names, hull=hull)
     plane = plane_of(points, rounding_unit(points))
-    if plane and not plane.warp:
-        return polygon(points, names, hull=hull)
-    if not plane or (hull and plane.warp > THIN) or _is_sheet(points, plane, hull):
+    if plane is None:
         return polyhedron(points, names, hull=hull)
-    if not _is_doubled(points, 4 * plane.unit):
-        is_plain = plane.warp <= THIN and not plane.is_along_axes
-        try:
-            flat = polygon(points, names, hull=hull)
-        except InputError as error:
-            if is_plain:
-                raise InputError(f"{error} It is flat to its last digit. {AS_SOLID}.") from None
-            return polyhedron(points, names, hull=hull)
-        # Four points can be that flat by accident.
-        if is_plain or (len(flat.corners) > 4 and not plane.is_along_axes):
-            return flat
-    raise InputError(
+    if not plane.warp:
+        return polygon(points, names, hull=hull)
+    if (hull and plane.warp > THIN) or _is_sheet_along_axes(points, plane, hull):
+        return polyhedron(points, names, hull=hull)
+    return _from_nearly_flat(points, plane, names, hull)
+
+
+def _from_nearly_flat(points: Floats, plane: Plane, names: Names, hull: bool) -> Polytope:
+    """Choose between a rounded polygon and a thin solid, or refuse if both are likely."""
+    if _come_in_pairs(points, 4 * plane.unit):
+        raise _ambiguous()
+    is_surely_flat = plane.warp <= THIN and not plane.is_along_axes
+    try:
+        flat = polygon(points, names, hull=hull)
+    except InputError as error:
+        if is_surely_flat:
+            raise InputError(f"{error} It is flat to its last digit. {AS_SOLID}.") from None
+        return polyhedron(points, names, hull=hull)
+    # Four points can be that flat by accident.
+    if is_surely_flat or (len(flat.corners) > 4 and not plane.is_along_axes):
+        return flat
+    raise _ambiguous()
+
+
+def _ambiguous() -> InputError:
+    return InputError(
         "The corners lie in one plane to within their last digit, so they are ambiguous: a rounded "
         'polygon, or a thin solid. For the polygon, write them as "polygon:…", or in two '
         f"coordinates. {AS_SOLID}."
     )
 
 
-def _is_sheet(points: Floats, plane: Plane, hull: bool) -> bool:
-    """Rounding leaves a constant coordinate constant, and never puts one point above another."""
-    seen = np.delete(points, np.ptp(points, axis=0).argmin(), axis=1)
-    is_stacked = len(number_rows(seen)[0]) < len(number_rows(points)[0])
+def _is_sheet_along_axes(points: Floats, plane: Plane, hull: bool) -> bool:
+    """Whether the points are those of a thin solid that is parallel to two axes.
+
+    Rounding leaves a constant coordinate constant, and never puts one point above another.
+    """
+    thinnest_axis = np.ptp(points, axis=0).argmin()
+    distinct, _ = number_rows(points)
+    distinct_from_above, _ = number_rows(np.delete(points, thinnest_axis, axis=1))
+    is_stacked = len(distinct_from_above) < len(distinct)
     return plane.is_along_axes and (is_stacked or hull)
 
 
-def _is_doubled(points: Floats, reach: float) -> bool:
-    """Whether each point has just one other close by, as the corners of a tilted sheet do."""
-    distinct = points[number_rows(points)[0]]
-    distances = scipy.spatial.KDTree(distinct).query(distinct, 3)[0]
-    return bool(((distances[:, 1] <= reach) & (distances[:, 2] > 3 * reach)).all())
+def _come_in_pairs(points: Floats, reach: float) -> bool:
+    """Whether each point has just one other within `reach`, as the corners of a tilted sheet do."""
+    first, _ = number_rows(points)
+    distinct = points[first]
+    # The columns are the distances to the point itself, to the nearest and to the next nearest.
+    distances, _ = scipy.spatial.KDTree(distinct).query(distinct, 3)
+    is_paired = (distances[:, 1] <= reach) & (distances[:, 2] > 3 * reach)
+    return bool(is_paired.all())
 
 
 def polygon(points: Floats, names: Names = None, *, hull: bool) -> Polytope:
-    """Its corners are in order, unless it is their `hull`. They may lie in any plane of space."""
+    """The polygon with these corners in order, or their `hull`. They may lie in any plane."""
     if len(points) < 3:
         raise InputError(f"A polygon needs at least 3 corners, and this one has {len(points)}.")
     plane = plane_of(points, rounding_unit(points))
@@ -85,47 +119,67 @@ def polygon(points: Floats, names: Names = None, *, hull: bool) -> Polytope:
     if not hull:
         request = f"The polygon's {len(points):,} points count as {len(points) // 10:,} corners"
         require_within("CORNERS", len(points) / 10, request, "Simplify it")
-        _require_no_dent("polygon", body, points, names)
-        _require_one_round(body, points, names)
-    body.listed = points, plane.axes
-    body.note = plane.note and f"{plane.note}. {AS_SOLID}"
+        _require_corners_on_hull("polygon", body, points, names)
+        _require_one_circuit(body, points, names)
+        body.dent = dent_of(body)
+    body.listed = (points, plane.axes)
+    body.note = f"{plane.note}. {AS_SOLID}" if plane.note else None
     return body
 
 
 def polyhedron(points: Floats, names: Names = None, *, hull: bool) -> Polytope:
+    """The polyhedron with these corners in any order, or their `hull`."""
     if len(points) < 4:
         raise InputError(f"A polyhedron needs at least 4 corners, and this has {len(points)}.")
     body = hull_of(points, rounding_unit(points))
     if not hull:
-        _require_no_dent("polyhedron", body, points, names)
-    body.listed = points, np.eye(3)
+        _require_corners_on_hull("polyhedron", body, points, names)
+        body.dent = dent_of(body)
+    body.listed = (points, np.eye(3))
     return body
 
 
-def _place(given: Floats, names: Names, index: int) -> str:
-    return f"{names[index] if names else f'corner {index + 1}'}, {describe(given[index])}"
+def _describe_corner(given: Floats, names: Names, index: int) -> str:
+    name = names[index] if names else f"corner {index + 1}"
+    return f"{name}, {describe(given[index])}"
 
 
-def _require_no_dent(kind: str, body: Polytope, given: Floats, names: Names) -> None:
-    if (i := deepest(body, body.points)) is not None:
+def _require_corners_on_hull(kind: str, body: Polytope, given: Floats, names: Names) -> None:
+    """Refuse a corner inside the hull. `given` has the body's points as the user wrote them."""
+    index = deepest(body, body.points)
+    if index is not None:
         raise InputError(
-            f"The {kind} is not convex at {_place(given, names, i)}, "
-            f"{describe_depth(body, body.points[i])}. Remove or correct that corner, {HULL_ADVICE}."
-        )
-    body.dent = dent_of(body)
-
-
-def _require_one_round(body: Polytope, given: Floats, names: Names) -> None:
-    i = deepest(body, (body.points + np.roll(body.points, -1, axis=0)) / 2)
-    x, y = body.frame.to_round(body.points).T
-    turns = np.angle(np.roll(x + 1j * y, -1) / (x + 1j * y))
-    turns *= np.sign(turns.sum())
-    if i is None and np.abs(turns).sum() > 2 * np.pi + 0.05:
-        is_past = turns.cumsum() > 2 * np.pi + 1e-3
-        i = int(turns.argmin() if turns.min() < -1e-3 else is_past.argmax())
-    if i is not None:
-        raise InputError(
-            f"The polygon is not convex: it crosses or retraces itself after "
-            f"{_place(given, names, i)}. List each corner once, in order round the boundary, "
+            f"The {kind} is not convex at {_describe_corner(given, names, index)}, "
+            f"{describe_depth(body, body.points[index])}. Remove or correct that corner, "
             f"{HULL_ADVICE}."
         )
+
+
+def _require_one_circuit(body: Polytope, given: Floats, names: Names) -> None:
+    """Refuse a polygon with a side that cuts across its hull, or that goes round more than once."""
+    midpoints = (body.points + np.roll(body.points, -1, axis=0)) / 2
+    index = deepest(body, midpoints)
+    if index is None:
+        index = _retracing_side(body)
+    if index is not None:
+        raise InputError(
+            f"The polygon is not convex: it crosses or retraces itself after "
+            f"{_describe_corner(given, names, index)}. List each corner once, in order round the "
+            f"boundary, {HULL_ADVICE}."
+        )
+
+
+def _retracing_side(body: Polytope) -> int | None:
+    """The index of a side that runs backwards or begins a second circuit, if there is one."""
+    x, y = body.frame.to_round(body.points).T
+    corners = x + 1j * y
+    # The angle that each side subtends at the centre, positive in the polygon's own sense.
+    angles = np.angle(np.roll(corners, -1) / corners)
+    angles *= np.sign(angles.sum())
+    is_retraced = np.abs(angles).sum() > 2 * np.pi + 0.05
+    if not is_retraced:
+        return None
+    if angles.min() < -1e-3:
+        return int(angles.argmin())
+    is_past_full_turn = angles.cumsum() > 2 * np.pi + 1e-3
+    return int(is_past_full_turn.argmax())

@@ -1,13 +1,19 @@
-"""Nastran bulk data, in small, large and free fields."""
+"""Nastran bulk data, in small, large and free fields.
+
+The lines, with those of included files, are cut into fields and joined into cards. Each GRID card
+is a node, which is taken to the basic coordinate system, and each element's card is a cell.
+"""
 
 import re
 from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from .pieces import Numbered, Piece, Unreadable, damaged, refused, unknown_cells
-from .source import Source, at_line
+from .source import Source
+from .text import Line, at_line
 
 # The nodes of a hexahedron that lists its upright edges before its top ones, in VTK's order.
 UPRIGHTS_FIRST = (*range(12), 16, 17, 18, 19, 12, 13, 14, 15)
@@ -32,29 +38,39 @@ NO_CELLS = (
 )
 # These make or move grids or elements.
 GENERATORS = ("EGRID", "GRIDG", "GRIDU", "SELOC", "SEMPLN", "SEBULK")
+# Cards are padded to the longest that is read: a name, two numbers, and a hexahedron's 20 grids.
+CARD_LENGTH = 23
 
-Card = tuple[int, list[str]]
+# The fields of each coordinate system's card, by the system's number.
+type Systems = dict[str, list[str]]
+
+
+class Card(NamedTuple):
+    """An entry of the bulk data, which starts at this `line`. Its first field is its name."""
+
+    line: int
+    fields: list[str]
 
 
 def read(source: Source) -> list[Piece]:
-    lines = list(_lines(source, source.path))
-    marks = [i for i, (_, line) in enumerate(lines) if re.match(r"(?i)\s*BEGIN\b", line)]
-    if len(marks) > 1:
-        number, line = lines[marks[1]]
-        raise refused(f"a second section, {line.strip()!r} at line {number}")
-    cards = _cards(lines[marks[0] + 1 if marks else 0 :])
+    """The one piece of a Nastran file."""
+    cards = _cards(_bulk_lines(source))
     # meshio keeps a tag where Nastran has a grid's coordinate system.
-    is_tagged = "written by meshio" in source.text()[:200]
+    is_from_meshio = "written by meshio" in source.text()[:200]
     systems = {fields[1]: fields for _, fields in cards if fields[0].startswith("CORD")}
-    default = next((fields[2] for _, fields in cards if fields[0] == "GRDSET"), "")
-    mesh, written = Numbered(), []
+    default_system = next((fields[2] for _, fields in cards if fields[0] == "GRDSET"), "")
+    mesh = Numbered()
+    written = []
     for number, fields in cards:
         name = fields[0]
         with at_line(number, " ".join(fields)):
             if name == "GRID":
-                written.append([_real(word) for word in fields[3:6]])
-                system = "" if is_tagged else fields[2] or default
-                place = _basic(np.array(written[-1]), system, systems)
+                coordinates = [_real(word) for word in fields[3:6]]
+                written.append(coordinates)
+                place = np.array(coordinates)
+                if not is_from_meshio:
+                    system = fields[2] if fields[2] else default_system
+                    place = _in_basic_system(place, system, systems)
                 mesh.add_node(int(fields[1]), place.tolist())
             elif name in ELEMENTS:
                 mesh.cells.append(_element(fields))
@@ -67,67 +83,106 @@ def read(source: Source) -> list[Piece]:
     return [piece]
 
 
-def _lines(source: Source, path: Path) -> Iterator[tuple[int, str]]:
-    for number, line in enumerate(source.text(path).split("\n"), 1):
-        line = line.partition("$")[0].rstrip()
-        if named := re.match(r"""(?i)\s*INCLUDE\s*['"]?([^'"]*)""", line):
-            with source.entering(named[1].strip(), path) as inner:
+def _bulk_lines(source: Source) -> list[Line]:
+    """The lines after BEGIN BULK, or all of them if there is none."""
+    lines = list(_lines(source, source.path))
+    begins = [i for i, (_, line) in enumerate(lines) if re.match(r"(?i)\s*BEGIN\b", line)]
+    if len(begins) > 1:
+        number, line = lines[begins[1]]
+        raise refused(f"a second section, {line.strip()!r} at line {number}")
+    return lines[begins[0] + 1 :] if begins else lines
+
+
+def _lines(source: Source, path: Path) -> Iterator[Line]:
+    """The lines without comments, with those of included files in their place."""
+    for number, raw in enumerate(source.text(path).split("\n"), 1):
+        line = raw.partition("$")[0].rstrip()
+        include = re.match(r"""(?i)\s*INCLUDE\s*['"]?([^'"]*)""", line)
+        if include:
+            with source.entering(include[1].strip(), path) as inner:
                 yield from _lines(source, inner)
         elif line and not line.startswith(("//", "#")):
             yield number, line
 
 
-def _cards(lines: list[tuple[int, str]]) -> list[Card]:
-    """Each card's name and fields, with its continuations, padded with blanks."""
+def _cards(lines: list[Line]) -> list[Card]:
+    """The cards up to ENDDATA, each joined with its continuations and padded with blanks."""
     cards: list[Card] = []
     # A continuation may stand anywhere, if it has the label that its card's line ends with.
     waiting: dict[str, Card] = {}
-    strays = set()
+    unmatched_labels = set()
     for index, (number, line) in enumerate(lines):
         if line.upper().startswith("ENDDATA"):
-            if late := [n for n, text in lines[index:] if re.match(r"(?i)GRID|C[A-Z]{4}", text)]:
-                raise Unreadable(f"it has cards after ENDDATA, at line {late[0]}. Move them")
+            _require_no_cards(lines[index:])
             break
-        name, fields, label = _fields(line)
-        if name[:1] in "+*" and cards:
-            strays |= {name[1:].strip()} - waiting.keys()
-            card = waiting.pop(name[1:].strip(), cards[-1])
-            card[1].extend(fields)
+        name, fields, next_label = _fields(line)
+        if name[:1] in ("", "+", "*") and cards:
+            label = name[1:].strip()
+            if label not in waiting:
+                unmatched_labels.add(label)
+            card = waiting.pop(label, cards[-1])
+            card.fields.extend(fields)
         elif " " in name and name.split()[0].upper() in ("GRID", *ELEMENTS):
             raise damaged(f"line {number} has neither commas nor fields of 8 columns")
         else:
-            cards.append(card := (number, [name.upper().rstrip("* "), *fields]))
-        if label:
-            waiting[label] = card
-    if early := strays & waiting.keys():
+            card = Card(number, [name.upper().rstrip("* "), *fields])
+            cards.append(card)
+        if next_label:
+            waiting[next_label] = card
+    early = unmatched_labels & waiting.keys()
+    if early:
         raise refused(f"the continuation {min(early)} before its card")
-    return [(number, fields + [""] * (23 - len(fields))) for number, fields in cards]
+    return [Card(number, _padded(fields, CARD_LENGTH)) for number, fields in cards]
+
+
+def _require_no_cards(after_end: list[Line]) -> None:
+    for number, line in after_end:
+        if re.match(r"(?i)GRID|C[A-Z]{4}", line):
+            raise Unreadable(f"it has cards after ENDDATA, at line {number}. Move them")
+
+
+def _padded(fields: list[str], length: int) -> list[str]:
+    return fields + [""] * (length - len(fields))
 
 
 def _fields(line: str) -> tuple[str, list[str], str]:
-    """A line's name, its data, and the label of its continuation."""
-    if "," not in line:
-        line = line.expandtabs(8)
-        width = 16 if "*" in line[:8] else 8
-        fields = [line[start : start + width].strip() for start in range(8, 72, width)]
-        return line[:8].strip(), fields, line[73:80].strip()
-    name, *fields = (word.strip() for word in line.split(","))
+    """A line's name, its data, and the label of its continuation. A * marks large fields."""
+    if "," in line:
+        return _free_fields(line)
+    columns = line.expandtabs(8)
+    width = 16 if "*" in columns[:8] else 8
+    fields = [columns[start : start + width].strip() for start in range(8, 72, width)]
+    return columns[:8].strip(), fields, columns[73:80].strip()
+
+
+def _free_fields(line: str) -> tuple[str, list[str], str]:
+    """The same for a line whose fields are separated by commas."""
+    name, *fields = [word.strip() for word in line.split(",")]
     count = 4 if "*" in name else 8
     label = "".join(fields[count:])
     if len(fields) > count + 1 or label.isdigit():
         # The line simply runs on.
         return name, fields, ""
-    return name, (fields + [""] * count)[:count], label[1:].strip()
+    return name, _padded(fields[:count], count), label[1:].strip()
 
 
 def _real(word: str) -> float:
-    """Nastran may leave out the E, as in 7.5-3."""
-    return float(re.sub(r"(?<=[\d.])(?=[+-])", "e", word.lower().replace("d", "e")) or 0)
+    """The value of a field, which is zero if blank. Nastran may leave out the E, as in 7.5-3."""
+    if not word:
+        return 0.0
+    with_exponent = re.sub(r"(?<=[\d.])(?=[+-])", "e", word.lower().replace("d", "e"))
+    return float(with_exponent)
+
+
+def _integer(word: str) -> int:
+    return int(word) if word else 0
 
 
 def _element(fields: list[str]) -> tuple[str, list[int]]:
+    """The shape of an element's card, and its grids in VTK's order."""
     shape, corners, order = ELEMENTS[fields[0]]
-    nodes = [int(fields[3 + i] or 0) for i in order]
+    # The grids follow the name, the element's number and its property's.
+    nodes = [_integer(fields[3 + i]) for i in order]
     while len(nodes) > corners and not nodes[-1]:
         nodes.pop()
     if len(nodes) > corners and (0 in nodes or len(nodes) < min(len(order), 8)):
@@ -135,22 +190,31 @@ def _element(fields: list[str]) -> tuple[str, list[int]]:
     return shape, nodes
 
 
-def _basic(place: np.ndarray, system: str, systems: dict[str, list[str]]) -> np.ndarray:
-    """A place in the basic coordinate system."""
-    if not int(system or 0):
+def _in_basic_system(place: np.ndarray, system: str, systems: Systems) -> np.ndarray:
+    """The basic coordinates of a place that is given in the coordinate system `system`."""
+    if _integer(system) == 0:
         return place
     card = systems.get(system)
     if card is None or card[0] not in ("CORD2R", "CORD2C", "CORD2S"):
         raise refused(f"the coordinate system {system}, of {card[0] if card else 'no definition'}")
+    # Three points in another system define this one. Leaving this one out ends any loop.
     others = {key: value for key, value in systems.items() if key != system}
     given = np.reshape([_real(word) for word in card[3:12]], (3, 3))
-    a, b, c = (_basic(point, card[2], others) for point in given)
-    radius, (theta, phi) = place[0], np.radians(place[1:])
-    if card[0] == "CORD2C":
-        place = np.array([radius * np.cos(theta), radius * np.sin(theta), place[2]])
-    elif card[0] == "CORD2S":
-        across = np.sin(theta) * np.array([np.cos(phi), np.sin(phi)])
-        place = radius * np.append(across, np.cos(theta))
-    y = np.cross(b - a, c - a)
-    axes = np.array([np.cross(y, b - a), y, b - a])
-    return a + place @ (axes / np.linalg.norm(axes, axis=1, keepdims=True))
+    origin, on_z_axis, in_xz_plane = [_in_basic_system(point, card[2], others) for point in given]
+    z = on_z_axis - origin
+    y = np.cross(z, in_xz_plane - origin)
+    axes = np.array([np.cross(y, z), y, z])
+    unit_axes = axes / np.linalg.norm(axes, axis=1, keepdims=True)
+    return origin + _cartesian(place, card[0]) @ unit_axes
+
+
+def _cartesian(place: np.ndarray, kind: str) -> np.ndarray:
+    """The x, y and z of a place in a rectangular, cylindrical or spherical system."""
+    if kind == "CORD2R":
+        return place
+    radius = place[0]
+    theta, phi = np.radians(place[1:])
+    if kind == "CORD2C":
+        return np.array([radius * np.cos(theta), radius * np.sin(theta), place[2]])
+    across = np.sin(theta) * np.array([np.cos(phi), np.sin(phi)])
+    return radius * np.append(across, np.cos(theta))

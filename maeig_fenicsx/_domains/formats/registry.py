@@ -1,14 +1,30 @@
-"""The table of mesh formats, and how a file is told to be of one."""
+"""The table of mesh formats, and how a file is told to be of one.
+
+A mark in the file's first bytes decides. Failing that, a .msh or .mesh file may have the weaker
+mark of FreeFEM or Fluent. Failing that too, the suffix decides.
+"""
 
 import re
 from pathlib import Path
 from typing import NamedTuple
 
-from . import abaqus, audited, gmsh_files, nastran, surfaces, tables, vtk_files, xdmf
+from . import (
+    abaqus,
+    audited,
+    gmsh_files,
+    kratos,
+    nastran,
+    ply,
+    surfaces,
+    tables,
+    tecplot,
+    vtk_files,
+    xdmf,
+)
 
 
 class Format(NamedTuple):
-    """A file is told by the `mark` in its first bytes, or else by its suffix."""
+    """A format's reader, its suffixes with spaces between, and a pattern for its first bytes."""
 
     read: audited.Reader
     suffixes: str = ""
@@ -26,18 +42,18 @@ FORMATS = {
     "binary Medit": Format(audited.whole("medit", ".meshb"), ".meshb"),
     "FreeFEM": Format(tables.read_freefem),
     "Fluent": Format(audited.read_fluent),
-    "Tecplot": Format(tables.read_tecplot, ".tec", rb"(?is)ZONE.*(FE(POINT|BLOCK)|TYPE\s*=\s*FE)"),
+    "Tecplot": Format(tecplot.read, ".tec", rb"(?is)ZONE.*(FE(POINT|BLOCK)|TYPE\s*=\s*FE)"),
     "PERMAS": Format(audited.read_permas, ".post .post.gz .dato .dato.gz", rb"\$ENTER COMPONENT"),
     "Abaqus": Format(abaqus.read, ".inp"),
     "Nastran": Format(nastran.read, ".bdf .nas .fem", rb"(?m)^BEGIN BULK"),
     "Netgen": Format(audited.read_netgen, ".vol .vol.gz"),
     "OBJ": Format(surfaces.read_obj, ".obj"),
     "OFF": Format(surfaces.read_off, ".off"),
-    "PLY": Format(surfaces.read_ply, ".ply"),
+    "PLY": Format(ply.read, ".ply"),
     "STL": Format(surfaces.read_stl, ".stl"),
     "SU2": Format(tables.read_su2, ".su2"),
     "TetGen": Format(tables.read_tetgen, ".node .ele"),
-    "Kratos": Format(tables.read_kratos, ".mdpa"),
+    "Kratos": Format(kratos.read, ".mdpa"),
     "AVS": Format(audited.read_avs, ".avs"),
     "FLAC3D": Format(audited.read_flac3d, ".f3grid"),
     "CGNS": Format(audited.read_cgns, ".cgns"),
@@ -52,11 +68,16 @@ NAMESAKES = {"FreeFEM": rb"\s*\d+[ \t]+\d+[ \t]+\d+\s*[\r\n]\s*[-+.\d]", "Fluent
 
 
 def identify(path: Path, head: bytes) -> str | None:
-    for name, (_, _, mark) in FORMATS.items():
-        if mark and re.search(mark, head):
+    """The name of the format of a file that begins with `head`, or None if it is no known mesh."""
+    for name, mesh_format in FORMATS.items():
+        if mesh_format.mark and re.search(mesh_format.mark, head):
             return name
-    ending = path.name.lower()
-    for name, mark in NAMESAKES.items():
-        if ending.endswith((".msh", ".mesh")) and re.match(mark, head):
+    file_name = path.name.lower()
+    if file_name.endswith((".msh", ".mesh")):
+        for name, mark in NAMESAKES.items():
+            if re.match(mark, head):
+                return name
+    for name, mesh_format in FORMATS.items():
+        if file_name.endswith(tuple(mesh_format.suffixes.split())):
             return name
-    return next((n for n, f in FORMATS.items() if ending.endswith((*f.suffixes.split(),))), None)
+    return None

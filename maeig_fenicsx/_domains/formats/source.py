@@ -1,4 +1,8 @@
-"""The file being read and those that it names, within limits of size, time and memory."""
+"""The file being read and those that it names, within limits of size, time and memory.
+
+A reader opens every file through a `Source`, which counts its bytes against the limit on size.
+The processor time and the memory that the process may take grow with that count.
+"""
 
 import codecs
 import gzip
@@ -8,47 +12,53 @@ import signal
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from xml.etree import ElementTree
 
-import numpy as np
+from .pieces import Unreadable
 
-from .pieces import Unreadable, damaged
-
-# The memory that a reader may take, beside 200 bytes for each byte.
+# The bytes of memory that a reader may take for any file. Less would stop a damaged one sooner.
 BASE_MEMORY = 4e9
-# To follow the one character that starts a comment. C writes 1.#INF, and 1#2 is damaged.
-NOT_IN_A_NUMBER = r"(?:(?<![\d.].)|(?!\d|IN[FD]|[QS]NAN|J\b))"
+# The further memory that it may take for each byte that it reads.
+MEMORY_PER_BYTE = 200
 
 
 class Source:
-    """`scratch` is a folder for copies. Each MB that is opened adds a second of CPU time."""
+    """The file at `path`, and the way to those that it names. `scratch` is a folder for copies.
+
+    Making one starts a timer, which ends the process after so many `seconds` of processor time.
+    """
 
     def __init__(self, path: Path, scratch: Path, most_bytes: float, seconds: float) -> None:
-        self.path, self.scratch, self._most = path, scratch, most_bytes
+        self.path = path
+        self.scratch = scratch
+        self._most_bytes = most_bytes
+        self._bytes = 0
         self._counted = {path.resolve()}
-        self._bytes, self._open = 0, [path.resolve()]
+        # The chain of files that are being read, each named by the one before.
+        self._open = [path.resolve()]
+        # A limit that the user has set is left alone.
         self._limits_memory = resource.getrlimit(resource.RLIMIT_DATA)[0] == resource.RLIM_INFINITY
         signal.setitimer(signal.ITIMER_PROF, seconds)
         self._charge(path.stat().st_size)
 
     def _charge(self, size: int) -> None:
+        """Count so many more bytes, and allow a second more for each MB, and more memory."""
         self._bytes += size
-        if self._bytes > self._most:
+        if self._bytes > self._most_bytes:
             raise Unreadable(
-                f"unpacked, and with the files that it names, it has over {self._most / 1e6:,.0f} "
-                "MB. Pass a coarser mesh, or raise the limit with the environment variable "
-                "MAEIG_MAX_FILE_MB"
+                "unpacked, and with the files that it names, it has over "
+                f"{self._most_bytes / 1e6:,.0f} MB. Pass a coarser mesh, or raise the limit with "
+                "the environment variable MAEIG_MAX_FILE_MB"
             )
-        left = signal.getitimer(signal.ITIMER_PROF)[0]
-        signal.setitimer(signal.ITIMER_PROF, left + size / 1e6 + 0.05)
+        seconds_left, _ = signal.getitimer(signal.ITIMER_PROF)
+        signal.setitimer(signal.ITIMER_PROF, seconds_left + size / 1e6 + 0.05)
         if self._limits_memory:
-            room = int(BASE_MEMORY + 200 * self._bytes)
+            room = int(BASE_MEMORY + MEMORY_PER_BYTE * self._bytes)
             # macOS rejects this limit.
             with suppress(ValueError, OSError):
                 resource.setrlimit(resource.RLIMIT_DATA, (room, resource.RLIM_INFINITY))
 
     def named(self, name: str, by: Path) -> Path:
-        """The file that another one names."""
+        """The path of the file that the file `by` names. Its size is counted once."""
         if re.match(r"\w\w+://", name):
             raise Unreadable(f"it names {name}, which is not a file on disk. Save a copy beside it")
         path = by.parent / name
@@ -64,7 +74,7 @@ class Source:
 
     @contextmanager
     def entering(self, name: str, by: Path) -> Iterator[Path]:
-        """A named file that may name others in turn."""
+        """Give the path of a named file that may name others. Errors within get its name."""
         path = self.named(name, by)
         if path.resolve() in self._open:
             raise Unreadable(f"it names {name} in a loop. Remove that reference")
@@ -77,71 +87,28 @@ class Source:
             self._open.pop()
 
     def data(self, path: Path | None = None) -> bytes:
-        """The bytes, unpacked, and with any text in UTF-8."""
-        path = path or self.path
+        """The bytes of this file or of `path`, unpacked, and with any text in UTF-8."""
+        if path is None:
+            path = self.path
         if path.suffix.lower() == ".gz":
             with gzip.open(path) as file:
-                data = file.read(int(min(self._most, 2**31)) + 1)
+                data = file.read(int(min(self._most_bytes, 2**31)) + 1)
             self._charge(len(data))
         else:
             data = path.read_bytes()
         if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
             text = data.decode("utf-16", "replace")
+            # An XML declaration would name the wrong encoding.
             return re.sub(r"^<\?xml.*?\?>", "", text).encode()
         return data.removeprefix(codecs.BOM_UTF8)
 
     def text(self, path: Path | None = None) -> str:
-        return re.sub(r"\r+\n?", "\n", self.data(path).decode("utf-8", "replace").rstrip("\x1a"))
+        """The text of this file or of `path`, with Unix line ends and no DOS end-of-file mark."""
+        text = self.data(path).decode("utf-8", "replace").rstrip("\x1a")
+        return re.sub(r"\r+\n?", "\n", text)
 
     def copy(self, content: str | bytes, suffix: str) -> Path:
-        """A file for a library to read, with nothing beside it."""
+        """Write the content for a library to read, with no file beside it, and give its path."""
         path = self.scratch / f"copy{suffix}"
         path.write_bytes(content.encode() if isinstance(content, str) else content)
         return path
-
-
-def parse_xml(data: bytes) -> ElementTree.Element:
-    try:
-        return ElementTree.fromstring(data.lstrip())
-    except ElementTree.ParseError as error:
-        raise damaged(f"its XML is cut off or damaged ({error})") from None
-
-
-@contextmanager
-def at_line(number: int, line: str) -> Iterator[None]:
-    """Give an error the place that it comes from."""
-    try:
-        yield
-    except Unreadable as error:
-        raise Unreadable(f"at line {number}, {error}") from None
-    except (ValueError, IndexError):
-        cause = "lacks a number, or has a word in the place of one. Correct it"
-        if re.search(r"(?i)\s[-+]?\d+,\d+(e[-+]?\d+)?(\s|$)", line):
-            cause = "has a decimal comma. Export it with decimal points"
-        raise Unreadable(f"line {number}, {line.strip()[:60]!r}, {cause}") from None
-
-
-def uncommented(text: str, mark: str) -> str:
-    return re.sub(rf"{mark[0]}{NOT_IN_A_NUMBER if len(mark) == 1 else mark[1:]}.*", "", text)
-
-
-def numbered_lines(text: str, comment: str) -> list[tuple[int, str]]:
-    """The lines that hold more than a comment, with their numbers."""
-    lines = (line.strip() for line in uncommented(text, comment).split("\n"))
-    return [(number, line) for number, line in enumerate(lines, 1) if line]
-
-
-def real(word: str) -> float:
-    return float(word.lower().replace("d", "e"))
-
-
-def table(words: list[str], start: int, rows: int, width: int, what: str) -> np.ndarray:
-    """So many rows of numbers, from a list of words."""
-    if rows < 0 or start + rows * width > len(words):
-        raise damaged(f"it claims {rows:,} {what}, more than it holds")
-    try:
-        values = [real(word) for word in words[start : start + rows * width]]
-    except ValueError as error:
-        word = str(error).rpartition(" ")[2]
-        raise damaged(f"it claims {rows:,} {what}, but has {word} among their numbers") from None
-    return np.reshape(values, (rows, width))

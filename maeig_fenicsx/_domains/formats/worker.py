@@ -12,16 +12,28 @@ import types
 from pathlib import Path
 from typing import Any
 
+_real_import = builtins.__import__
 
-def _untimed_import(*arguments: Any, real: Any = __import__, **options: Any) -> Any:
-    left = signal.setitimer(signal.ITIMER_PROF, 0)[0]
+
+def _untimed_import(*arguments: Any, **options: Any) -> Any:
+    """Import with the reader's timer paused, since a large library is slow to load."""
+    seconds_left, _ = signal.setitimer(signal.ITIMER_PROF, 0)
     try:
-        return real(*arguments, **options)
+        return _real_import(*arguments, **options)
     finally:
-        signal.setitimer(signal.ITIMER_PROF, left)
+        signal.setitimer(signal.ITIMER_PROF, seconds_left)
+
+
+def _stub_parent_packages() -> None:
+    """Put an empty module in each parent's place, so this folder loads without DOLFINx or MPI."""
+    for height, name in enumerate(("maeig_fenicsx._domains", "maeig_fenicsx"), 1):
+        package = types.ModuleType(name)
+        package.__path__ = [str(Path(__file__).parents[height])]
+        sys.modules[name] = package
 
 
 def _answer(folder: str, name: str, path: str, most_bytes: str, seconds: str) -> object:
+    """The file's pieces, or a string that says why it cannot be read."""
     from maeig_fenicsx._domains.formats import pieces, registry, source
 
     try:
@@ -34,14 +46,16 @@ def _answer(folder: str, name: str, path: str, most_bytes: str, seconds: str) ->
     except ModuleNotFoundError as error:
         return f"this format needs the package {error.name}. Run `pip install {error.name}`"
     except Exception as error:
-        said = " ".join(str(error).split())[:200].rstrip(".") or "it does not follow the format"
+        # The libraries raise errors of every type on a damaged file.
+        one_line = " ".join(str(error).split())
+        said = one_line[:200].rstrip(".")
+        if not said:
+            said = "it does not follow the format"
         return f"{said}. Export the mesh again, as Gmsh .msh, XDMF or VTU"
 
 
 if __name__ == "__main__":
     builtins.__import__ = _untimed_import
-    # With an empty module in each package's place, this folder loads without DOLFINx or MPI.
-    for height, name in enumerate(("maeig_fenicsx._domains", "maeig_fenicsx"), 1):
-        sys.modules[name] = package = types.ModuleType(name)
-        package.__path__ = [str(Path(__file__).parents[height])]
-    Path(sys.argv[1], "answer").write_bytes(pickle.dumps(_answer(*sys.argv[1:])))
+    _stub_parent_packages()
+    answer = _answer(*sys.argv[1:])
+    Path(sys.argv[1], "answer").write_bytes(pickle.dumps(answer))

@@ -1,4 +1,13 @@
-"""Finding a function whose certificate proves a given gap. All of it is on one rank."""
+"""Finds a function whose certificate proves upper − lower ≤ gap · lower, all on one rank.
+
+With v scaled so that Σ wᵢ vᵢᵖ = 1, the bounds of docs/bounds.md are
+
+    min mᵢ / (wᵢ vᵢ^q)  ≤  λ(P)  ≤  Σ vᵢ mᵢ / ‖v‖^(d+1).
+
+Their gap falls as h², so a lattice's two eigenvalues tell how many nodes are needed. The nested
+iteration goes on to such a lattice. There it takes further Newton steps, since the lower bound goes
+by the worst node. The iterate is then written as a certificate, and the checker gives its bounds.
+"""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -6,112 +15,197 @@ from contextlib import suppress
 import numpy as np
 from scipy.spatial import KDTree
 
-from ... import _checker
-from ..._domains import Curved, Domain, Oval, Polytope, Ruled
+from ..._checker import FORMAT_VERSION, Certificate, Refused, verify
+from ..._numerics.arrays import Floats, Ints
+from ..._numerics.patches import vertices_of_pieces
 from ..._runtime.errors import Breakdown
+from ..._runtime.limits import limit
 from ..._runtime.monitor import Progress
-from ..method import Proof, power_of, size_exponent
+from ..method import power_of, size_exponent
+from ..refinement import is_worthwhile
+from ..states import Proof
 from .envelope import Envelope
-from .ladder import Ladder
+from .nested_iteration import NestedIteration
 from .outline import RETREAT
-from .policy import is_worthwhile
 
-# The share of the gap that the lower bound may lose, and the part of it spent on surplus mass.
-SHORTFALL, SURPLUS, STEPS_TO_TIGHTEN = 0.05, 0.025, 15
+# The share of a lattice's own gap that the lower bound may lose to the worst node's lack of mass.
+SHORTFALL = 0.05
+# The share of that gap that is spent on surplus mass, which saves Newton steps.
+SURPLUS = 0.025
+# The most Newton steps that are spent on the worst node.
+STEPS_TO_TIGHTEN = 15
+# The proved gap is expected to be this times a lattice's own, since the iteration stops early.
+EXPECTED_LOSS = 1.06
+
+# A lattice gets this times the nodes that the gap seems to need, so that it seldom just misses.
+NODE_MARGIN = 1.05
+# It has at least this times the nodes of the one before, or it would gain too little.
+LEAST_GROWTH = 1.2
+# It may have up to this times the next regular count, if that saves a further lattice.
+LONGEST_STRETCH = 1.4
+
 # A tie is undone by moving values by this share of the depth, and ten times more in each round.
-NUDGE, REPAIRS = 1e-13, 5
+NUDGE = 1e-13
+# How often the checker is asked, with such a repair after each refusal.
+REPAIRS = 5
 
 
 def prove(
-    ladder: Ladder, counts: list[float], gap: float, most_steps: float
+    nested: NestedIteration, counts: list[float], gap: float, most_steps: float, *, insists: bool
 ) -> Iterator[Progress | Proof]:
-    """Go on up the ladder until a certificate has this gap. Gives each step, and each proof."""
-    events = _ascend(ladder, counts, gap)
-    while ladder.steps < most_steps:
-        if (event := next(events, None)) is None:
+    """Refine until a certificate has this gap. Gives each step, and each proof.
+
+    `counts` are the regular lattices' nodes. A gap that is out of reach is given up early, unless
+    the user `insists` on the best there is.
+    """
+    events = _refine(nested, counts, gap, insists=insists)
+    while nested.steps < most_steps:
+        event = next(events, None)
+        if event is None:
             return
         yield event
-    yield _certify(ladder)
+    yield _certify(nested)
     raise Breakdown("--max-steps allows no further step")
 
 
-def _ascend(ladder: Ladder, counts: list[float], gap: float) -> Iterator[Progress | Proof]:
-    n, exponent = ladder.domain.dimension, size_exponent(ladder.problem, ladder.domain.dimension)
-    if not ladder.count:
-        yield from ladder.climb(counts[0], None)
+def _refine(
+    nested: NestedIteration, counts: list[float], gap: float, *, insists: bool
+) -> Iterator[Progress | Proof]:
+    """`prove` with no limit on the steps. Only the last lattice and hopeful ones are certified."""
+    d = nested.domain.dimension
+
+    def count_after(reached_gap: float) -> float | None:
+        """The next lattice's count, if the latest one has this gap."""
+        needed = len(nested.newton.lattice.nodes) * (reached_gap / gap) ** (d / 2)
+        return _next_count(counts, nested.count, needed, insists=insists)
+
+    if not nested.has_begun:
+        yield from nested.solve_on(counts[0], None)
     while True:
-        values, growth = ladder.values(), ladder.now.lattice.outline.growth
-        # An iteration that is stopped early costs the lower bound a few per cent of the gap.
-        expected = 1.06 * abs(values.high / values.low * growth**exponent - 1)
-        following = _following(counts, ladder.count, values.nodes * (expected / gap) ** (n / 2))
-        if expected <= gap or following is None:
-            yield from _tighten(ladder, min(1.0, abs(values.gap) / values.high))
-            yield (proof := _certify(ladder))
-            needed = values.nodes * (proof.gap / gap) ** (n / 2)
-            following = None if proof.gap <= gap else _following(counts, ladder.count, needed)
-        if following is None:
+        own_gap, expected_gap = _gaps(nested)
+        next_count = count_after(expected_gap)
+        if expected_gap <= gap or next_count is None:
+            yield from _tighten(nested, own_gap)
+            proof = _certify(nested)
+            yield proof
+            if proof.gap <= gap:
+                return
+            next_count = count_after(proof.gap)
+        if next_count is None:
             return
-        yield from ladder.climb(following, None)
+        yield from nested.solve_on(next_count, None)
 
 
-def _following(counts: list[float], count: float, needed: float) -> float | None:
-    """The next regular count of nodes, or the needed one if that is not much beyond it."""
-    needed = max(1.05 * needed, 1.2 * count)
-    regular = next((each for each in counts if each > 1.2 * count), None)
-    if regular is None:
+def _gaps(nested: NestedIteration) -> tuple[float, float]:
+    """The relative gap of the latest lattice's two eigenvalues, and that expected of its proof."""
+    eigenvalues = nested.eigenvalues()
+    own_gap = min(1.0, abs(eigenvalues.gap) / eigenvalues.rayleigh)
+    # The lower bound is that of the dilated polytope which holds the domain.
+    exponent = size_exponent(nested.problem, nested.domain.dimension)
+    dilation = nested.newton.lattice.polytope.dilation
+    ratio_of_bounds = eigenvalues.rayleigh / eigenvalues.by_weights * dilation**exponent
+    return own_gap, EXPECTED_LOSS * abs(ratio_of_bounds - 1)
+
+
+def _next_count(counts: list[float], count: float, needed: float, *, insists: bool) -> float | None:
+    """The next regular count, or the needed one if that is not much beyond it. None gives up."""
+    finer_counts = [each for each in counts if each > LEAST_GROWTH * count]
+    if not finer_counts:
         return None
-    following = needed if needed < 1.4 * regular else regular
-    return following if is_worthwhile(following, needed) else None
+    regular = finer_counts[0]
+    wanted = max(NODE_MARGIN * needed, LEAST_GROWTH * count)
+    next_count = wanted if wanted < LONGEST_STRETCH * regular else regular
+
+    most = limit("MONOTONE_NODES")
+    if insists:
+        has_room = most > 1.01 * count
+        return min(next_count, most) if has_room else None
+    return next_count if is_worthwhile(next_count, wanted, most) else None
 
 
-def _tighten(ladder: Ladder, gap: float) -> Iterator[Progress]:
-    """Iterate until no node holds the lower bound back, beside the lattice's own `gap`."""
+def _tighten(nested: NestedIteration, own_gap: float) -> Iterator[Progress]:
+    """Step until no node costs the lower bound much, compared with the lattice's own gap."""
+    # Any iterate proves some bounds, so a step that fails only ends the tightening.
     with suppress(Breakdown):
         for _ in range(STEPS_TO_TIGHTEN):
-            if ladder.now.shortfall > SHORTFALL * gap:
-                yield ladder.step(SURPLUS * gap)
+            if nested.newton.shortfall > SHORTFALL * own_gap:
+                yield nested.step(SURPLUS * own_gap)
 
 
-def _certify(ladder: Ladder) -> Proof:
-    """The iterate's certificate, with the near ties that misled Qhull undone."""
-    lattice, envelope, frame = ladder.now.lattice, ladder.now.envelope, ladder.domain.frame
-    count, random = len(lattice.nodes), np.random.default_rng(0)
-    certificate = {
-        "format_version": np.array(_checker.FORMAT_VERSION),
-        "q": np.array(power_of(ladder.problem)),
+def _certify(nested: NestedIteration) -> Proof:
+    """The iterate's certificate and its bounds, with the near ties that misled Qhull undone."""
+    fixed_arrays = _lattice_arrays(nested)
+    envelope = nested.newton.envelope
+    random = np.random.default_rng(0)
+    for repair in range(REPAIRS):
+        certificate = fixed_arrays | _envelope_arrays(envelope)
+        try:
+            lower, upper = verify(certificate)
+        except Refused as error:
+            refusal = error
+        else:
+            return Proof(lower, upper, certificate)
+        if len(refusal.points) == 0:
+            break
+        envelope = _nudged(envelope, refusal.points, NUDGE * 10**repair, random)
+    raise Breakdown(f"the checker refused the function: {refusal}")
+
+
+def _lattice_arrays(nested: NestedIteration) -> Certificate:
+    """The arrays of a certificate that give the problem, the domain and the latest lattice."""
+    lattice = nested.newton.lattice
+    frame = nested.domain.frame
+    arrays = {
+        "format_version": np.array(FORMAT_VERSION),
+        "q": np.array(power_of(nested.problem)),
         "centre": frame.centre,
-        "stretch": frame.stretch @ lattice.outline.axes.T,
+        "stretch": frame.stretch @ lattice.polytope.axes.T,
         "nodes": lattice.nodes,
         "grid": lattice.grid,
         "owners": lattice.owners.astype(np.int32),
-        **_as_given(ladder.domain),
+        **nested.domain.certified(),
     }
-    if "corners" in certificate or "patches" in certificate:
-        inside = _checker.hull_points(certificate)[0]
-        certificate["anchors"] = KDTree(inside).query(lattice.outline.corners)[1]
-    for repair in range(REPAIRS):
-        points, v = envelope.points.copy(), envelope.v.copy()
-        certificate |= {"values": v, "vertices": points[count:], "simplices": envelope.simplices}
-        try:
-            return Proof(*_checker.verify(certificate), certificate)
-        except _checker.Refused as error:
-            fault = error
-        if not len(fault.points):
-            break
-        nodes, corners = np.split(fault.points, [fault.points.searchsorted(count)])
-        v[nodes] += NUDGE * 10**repair * v.max() * random.random(len(nodes))
-        points[corners] *= 1 - RETREAT * random.random((len(corners), 1))
-        envelope = Envelope(points, v)
-    raise Breakdown(f"the checker refused the function: {fault}")
+    if "corners" in arrays or "patches" in arrays:
+        _, arrays["anchors"] = KDTree(anchor_points(arrays)).query(lattice.polytope.corners)
+    return arrays
 
 
-def _as_given(domain: Domain) -> _checker.Certificate:
-    if isinstance(domain, Polytope):
-        return {"corners": np.asarray(domain.points, float)}
-    if isinstance(domain, Oval):
-        return {"oval": np.append(domain.axes, domain.exponent).astype(float)}
-    if isinstance(domain, Ruled):
-        return {"cone" if domain.is_cone else "cylinder": domain.sizes[1:].astype(float)}
-    assert isinstance(domain, Curved)
-    places = _checker.patch_lattice(domain.dimension, domain.degree)[:, 1:] / domain.degree
-    return {"patches": domain.boundary_nodes(places), "halvings": np.array(domain.halvings)}
+def anchor_points(certificate: Certificate) -> Floats:
+    """The points [point, axis] by which a polytope or a curved mesh is known, in P's coordinates y.
+
+    They are a polytope's corners, or the vertices of a mesh's boundary patches once those have been
+    halved. Each corner of P has an anchor: the number of the nearest of these points. From the
+    anchors the checker finds how far P must shrink to lie inside the domain.
+    """
+    inverse_stretch = np.linalg.inv(certificate["stretch"])
+
+    def to_y(x: Floats) -> Floats:
+        return (x - certificate["centre"]) @ inverse_stretch.T
+
+    if "corners" in certificate:
+        return to_y(certificate["corners"])
+    return vertices_of_pieces(to_y(certificate["patches"]), int(certificate["halvings"]))
+
+
+def _envelope_arrays(envelope: Envelope) -> Certificate:
+    """The arrays of a certificate that give the function."""
+    node_count = len(envelope.v)
+    return {
+        "values": envelope.v.copy(),
+        "vertices": envelope.points[node_count:].copy(),
+        "simplices": envelope.simplices,
+    }
+
+
+def _nudged(
+    envelope: Envelope, at_fault: Ints, nudge: float, random: np.random.Generator
+) -> Envelope:
+    """The envelope after the nodes at fault are lowered, and the vertices at fault move inwards."""
+    is_node = at_fault < len(envelope.v)
+    nodes = at_fault[is_node]
+    vertices = at_fault[~is_node]
+    v = envelope.v.copy()
+    v[nodes] += nudge * v.max() * random.random(len(nodes))
+    points = envelope.points.copy()
+    points[vertices] *= 1 - RETREAT * random.random((len(vertices), 1))
+    return Envelope(points, v)

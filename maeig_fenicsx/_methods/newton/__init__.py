@@ -1,1 +1,1 @@
-"""High-order finite elements and Newton's method, refined to a tolerance."""
+"""The method `newton`: levels/ solves for level sets on any domain, and flags/ on polyhedra."""

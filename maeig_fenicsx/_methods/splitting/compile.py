@@ -12,7 +12,8 @@ import ufl
 
 from ..._runtime.errors import InputError
 from ..._runtime.monitor import Monitor, Progress
-from ..._runtime.parallel import Comm, on_root
+from ..._runtime.parallel import Comm
+from ..._runtime.together import on_root
 from ..._runtime.versions import missing_tools
 
 # No form here takes this long, so an older lock has lost its owner.

@@ -1,4 +1,8 @@
-"""The elliptic operator K(εI + cof p), and its solves with and without the mass."""
+"""Step 1 of the scheme, the elliptic solve with the coefficient A = εI + cof p.
+
+K is the matrix of `forms.elliptic`, and B that of `forms.divergence`, which order 1 leaves out.
+B only ever acts on the last u, so each system is symmetric and positive definite.
+"""
 
 from functools import cached_property
 
@@ -8,88 +12,115 @@ from petsc4py import PETSc
 
 from ..._numerics import cone
 from ..._numerics.arrays import Floats
-from ..._numerics.ksp import KspOptions, LinearSolver, factorisation
-from .space import Space
-from .stiffness import Stiffness
+from ..._numerics.ksp import CG, JACOBI, KspOptions, LinearSolver, factorisation
+from ..._runtime.errors import Breakdown
+from . import forms
+from .packing import RepeatedForm
+from .space import Unknown, owned
+from .stiffness import Coefficient, Stiffness
+from .tensors import entries
 
-CG: KspOptions = {"ksp_type": "cg", "ksp_initial_guess_nonzero": 1}
-JACOBI: KspOptions = {"pc_type": "jacobi", "ksp_norm_type": "natural"}
 MULTIGRID: KspOptions = {
     "pc_type": "gamg",
     "pc_use_amat": 0,
     "pc_gamg_aggressive_coarsening": 0,
-    "pc_gamg_reuse_interpolation": 0,
+    "pc_gamg_reuse_interpolation": 1,
     "mg_levels_ksp_type": "richardson",
     "mg_levels_ksp_max_it": 1,
     "mg_levels_pc_type": "sor",
 }
-FACTORISE_BELOW = {2: 300_000, 3: 10_000}
-# About this many extra iterations cost as much as a new preconditioner.
-RENEWAL_COST = 40
+# By order and dimension, the unknowns below which a Cholesky factor is the quicker preconditioner.
+FACTORISE_BELOW = {(1, 2): 300_000, (2, 2): 60_000, (1, 3): 10_000, (2, 3): 10_000}
+# About so many extra iterations cost as much as a new factor, and as new coarse matrices.
+FACTOR_COST = 20
+MULTIGRID_COST = 3
 
 
 class Elliptic:
-    """One matrix, K + M/τ, which is K alone for an infinite τ."""
+    """The operators at the pair (u, p) that was last assembled."""
 
-    def __init__(self, space: Space) -> None:
-        self._space, self._stiffness = space, Stiffness(space)
-        self._diffusion = dolfinx.la.vector(space.index_map, len(cone.identity(space.dimension)))
-
-        # PETSc drops negative indices, which leaves only the diagonal of the boundary's rows.
-        owned = space.index_map.local_range[0] + np.arange(space.size)
-        numbers = space.function(owned * 1.0).x.array.astype(PETSc.IntType)
-        free = np.where(space.function(space.interior).x.array > 0, numbers, -1)
-        rows, columns = self._stiffness.rows, self._stiffness.columns
-        self._matrix = PETSc.Mat().create(space.comm)
-        self._matrix.setSizes([(space.size, space.index_map.size_global)] * 2)
-        self._matrix.setType("aij")
-        self._matrix.setPreallocationCOO(
-            *(np.where(rows == columns, numbers[side], free[side]) for side in (rows, columns))
-        )
-        self._x, self._b = self._matrix.createVecs()
+    def __init__(self, u: Unknown, order: int, stiffness: type[Stiffness]) -> None:
+        space = u.space
+        self._space = space
+        self._u = u
+        self._coefficient = Coefficient(space)
+        self._stiffness = stiffness(space, self._coefficient)
+        self._matrix = self._stiffness.matrix
+        self._x, self._product = self._matrix.createVecs()
         self._shift = np.zeros(space.size)
         self._step = LinearSolver("elliptic", self._matrix, CG | JACOBI)
-        self._wasted, self._usual = RENEWAL_COST, 0
+        self._factorises = space.index_map.size_global < FACTORISE_BELOW[order, space.dimension]
+        self._renewal_cost = FACTOR_COST if self._factorises else MULTIGRID_COST
+        self._wasted_iterations = self._renewal_cost
+        self._usual_iterations = 0
 
-    def assemble(self, p: Floats, epsilon: float, tau: float = np.inf) -> None:
+        #: B u, which is zero at order 1.
+        self.divergence = np.zeros(space.size)
+        self._divergence_form = None
+        if order == 2:
+            form = forms.divergence(u, space.test, self._coefficient.matrix)
+            self._divergence_form = RepeatedForm(space, form)
+            self._load = dolfinx.fem.create_vector(space.scalars)
+
+    def assemble(self, p: dolfinx.fem.Function, epsilon: float, tau: float = np.inf) -> None:
+        """Assemble B u and the matrix K + M/τ, which is K alone for an infinite τ."""
         space = self._space
-        nodal = self._diffusion.array.reshape(-1, len(p))
-        nodal[: space.size] = (cone.cofactor(p) + epsilon * cone.identity(space.dimension)).T
-        self._diffusion.scatter_forward()
-        edges, diagonal = self._stiffness.entries(nodal)
+        diffusion = cone.cofactor(entries(p)) + epsilon * cone.identity(space.dimension)
+        self._coefficient.nodal[:] = diffusion.T
         self._shift = space.mass / tau
-        diagonal[: space.size] += self._shift
-        self._matrix.setValuesCOO(np.concatenate([edges, edges, diagonal]))
+        self._stiffness.assemble(self._shift)
+        if form := self._divergence_form:
+            self._load.array[:] = 0
+            dolfinx.fem.assemble_vector(self._load.array, form.compiled, coeffs=form.coefficients())
+            self._load.scatter_reverse(dolfinx.la.InsertMode.add)
+            self.divergence = self._load.array[: space.size] * space.interior
 
-    def stiffness_times(self, u: Floats) -> Floats:
-        self._x.array[:] = u
-        self._matrix.mult(self._x, self._b)
-        return self._b.array_r - self._shift * u
+    def stiffness_times(self, z: Floats) -> Floats:
+        """K z."""
+        self._x.array[:] = z * self._space.interior
+        self._matrix.mult(self._x, self._product)
+        return self._product.array_r - self._shift * self._x.array_r
 
-    def step(self, u: Floats, guess: Floats, rtol: float) -> Floats:
-        """Solve (M + τK) z = M u."""
+    def step(self, guess: Floats, rtol: float) -> Floats:
+        """Solve (M + τK) z = (M − τB) u."""
         interior = self._space.interior
-        return self._step.solve(self._shift * u * interior, guess, rtol) * interior
+        load = self._shift * owned(self._u) * interior - self.divergence
+        return self._step.solve(load, guess, rtol) * interior
 
-    def invert(self, source: Floats, guess: Floats, rtol: float) -> Floats:
-        """Solve K z = M source, preconditioned with an earlier K for as long as that pays."""
-        ksp, interior = self._steady.ksp, self._space.interior
+    def invert(self, load: Floats, rtol: float) -> Floats:
+        """Solve K z = load, preconditioned with an earlier K for as long as that pays."""
+        ksp = self._steady.ksp
+        interior = self._space.interior
         # A user's direct solver has no iteration to make up for an earlier K.
-        renew = self._wasted >= RENEWAL_COST or ksp.getType() == "preonly"
-        if renew:
+        renews = self._wasted_iterations >= self._renewal_cost or ksp.getType() == "preonly"
+        if renews:
             self._matrix.copy(ksp.getOperators()[1], PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
-        z = self._steady.solve(self._space.mass * source * interior, guess, rtol) * interior
-        if renew:
-            self._wasted, self._usual = 0, ksp.getIterationNumber() + 2
-        self._wasted += max(0, ksp.getIterationNumber() - self._usual)
+        try:
+            z = self._steady.solve(load * interior, rtol=rtol) * interior
+        except Breakdown:
+            if renews:
+                raise
+            # K has moved too far from the earlier one.
+            self._wasted_iterations = self._renewal_cost
+            return self.invert(load, rtol)
+        if renews:
+            self._wasted_iterations = 0
+            self._usual_iterations = ksp.getIterationNumber() + 2
+        self._wasted_iterations += max(0, ksp.getIterationNumber() - self._usual_iterations)
         return z
 
     @cached_property
     def _steady(self) -> LinearSolver:
         earlier = self._matrix.duplicate()
         earlier.setOption(PETSc.Mat.Option.SPD, True)
-        options = {**CG, "ksp_max_it": 1000, **MULTIGRID}
-        if earlier.size[0] < FACTORISE_BELOW[self._space.dimension]:
+        # D²ₕ magnifies a rough error in z as K does, so it is the residual that must be small.
+        options: KspOptions = {
+            "ksp_type": "cg",
+            "ksp_norm_type": "unpreconditioned",
+            "ksp_max_it": 1000,
+            **MULTIGRID,
+        }
+        if self._factorises:
             options |= factorisation("cholesky", earlier, mumps_from=np.inf, shared_from=8000)
         solver = LinearSolver("steady", self._matrix, options)
         solver.ksp.setOperators(self._matrix, earlier)

@@ -1,7 +1,20 @@
-"""Functions on one flag's cell, x = a₀ + r (a₁ − a₀) + rs (a₂ − a₁) + rst (a₃ − a₂).
+"""The functions on one flag's cell, x = a₀ + r (a₁ − a₀) + rs (a₂ − a₁) + rst (a₃ − a₂).
 
-There −u = rst · w, and w is a sum of products of functions of r, s and t. All derivatives are in
-log r, log s and log t, where rounding cannot swamp a cone's zero curvature.
+There v = −u = rst · w, and w is a sum of products Rᵢ(r) Sⱼ(s) Tₖ(t). On each axis y, the functions
+span the constants and y^first times the polynomials in y^step:
+
+    axis    first          step           y = 0 is
+    r       2              2              the corner
+    s       (q + 1) / 2    1              the edge
+    t       (q − 1) / 3    (q − 1) / 3    the face
+
+This file tabulates those functions at the Gauss points of each axis. From the tables it evaluates
+w's jets, and sums densities against one or two basis functions, one axis at a time.
+
+The ten jets are w itself, the three slopes of v over rst, and the six upper entries of v's Hessian
+over rst. The derivatives are along the vectors y ∂x/∂y of the three axes, so that rounding cannot
+swamp a cone's zero curvature. With θ = y ∂/∂y, slope i is (1 + θᵢ) w, and the Hessian's entry
+(i, j) is θᵢ (1 + θⱼ) w for i ≤ j.
 """
 
 import itertools
@@ -13,96 +26,156 @@ from scipy.special import roots_sh_jacobi
 
 from ...._numerics.arrays import Floats, gauss
 
-# With θ = y d/dy, the rows of a line's table are w, (1 + θ) w, θ w and θ (1 + θ) w.
-ITSELF, SLOPE, TURN, BEND = range(4)
+# The first three functions of an axis. All others vanish at both ends, and are flat at the wall.
+END = 0  # It is 1 at y = 0, where the cell collapses.
+WALL = 1  # It is 1 at the wall y = 1.
+WALL_SLOPE = 2  # It vanishes at both ends, and has a slope at the wall.
+
+# The rows of an axis's table, which has these four for each function f.
+ITSELF = 0  # f
+SLOPE = 1  # (1 + θ) f
+THETA = 2  # θ f
+CURVATURE = 3  # θ (1 + θ) f
+
+# The upper entries (row, column) of a symmetric 3 × 3 matrix.
 UPPER = tuple(itertools.combinations_with_replacement(range(3), 2))
 ROWS, COLUMNS = np.transpose(UPPER)
 # How often each upper entry stands in its matrix.
 COUNTS = np.where(ROWS == COLUMNS, 1.0, 2.0)
-# The row on each axis for w, and for the slopes and the Hessian of −u over rst.
+
+# For each jet, the rows that it takes from the tables of r, s and t.
 JETS = (
-    (ITSELF,) * 3,
-    *(tuple(SLOPE if a == i else ITSELF for a in range(3)) for i in range(3)),
-    *(
-        tuple(({i: BEND} if i == j else {i: TURN, j: SLOPE}).get(a, ITSELF) for a in range(3))
-        for i, j in UPPER
-    ),
+    (ITSELF, ITSELF, ITSELF),  # w
+    (SLOPE, ITSELF, ITSELF),  # r
+    (ITSELF, SLOPE, ITSELF),  # s
+    (ITSELF, ITSELF, SLOPE),  # t
+    (CURVATURE, ITSELF, ITSELF),  # rr
+    (THETA, SLOPE, ITSELF),  # rs
+    (THETA, ITSELF, SLOPE),  # rt
+    (ITSELF, CURVATURE, ITSELF),  # ss
+    (ITSELF, THETA, SLOPE),  # st
+    (ITSELF, ITSELF, CURVATURE),  # tt
 )
-VALUE, SLOPES, HESSIAN = 0, slice(1, 4), slice(4, 10)
-# The functions of a line that are 1 at its collapsed end, 1 at the wall, and sloped at the wall.
-END, WALL, WALL_SLOPE = range(3)
+# Where the three kinds stand among the jets.
+VALUE = 0
+SLOPES = slice(1, 4)
+HESSIAN = slice(4, 10)
+
+# The polynomials are Legendre's from this y to 1, so they are well conditioned where y is not tiny.
+TINY = 1e-3
 
 
-def line(y: Floats, degree: int, first: float, step: float) -> Floats:
-    """The table [row, point, function] of 1, and of y^first times polynomials in y^step."""
-    # The polynomials are well conditioned where y is not tiny.
-    span = [1e-3**step, 1]
-    m = Legendre.identity(span)
-    wall = 1 + first / step * (1 - m)
-    inner = [(1 - m) ** 2 * Legendre.basis(j, span) for j in range(degree - 2)]
-    columns, z = [], y**step
-    for f in (-wall, wall, 1 - m, *inner):
-        turned = first * f + step * m * f.deriv()
-        twice = first * turned + step * m * turned.deriv()
-        columns.append([each(z) for each in (f, f + turned, turned, turned + twice)])
+class Basis:
+    """One degree's tables on a grid. Each axis has Gauss points, and then its wall, of weight 1."""
+
+    def __init__(self, degree: int, q: float, points: int) -> None:
+        self.degree = degree
+        face_power = (q - 1) / 3
+        # Each axis's `first` and `step`. The true first power towards a corner is higher than 2,
+        # but even ones serve round bodies far better.
+        self._powers = [(2.0, 2.0), ((q + 1) / 2, 1.0), (face_power, face_power)]
+
+        rules = [gauss(points), gauss(points), _rule_towards_face(points, face_power)]
+        axis_weights = [np.append(weights, 1) for _, weights in rules]
+        #: The grid's points on each axis.
+        self.points = [np.append(y, 1) for y, _ in rules]
+        #: The grid's weights [r, s, t].
+        self.weights = np.einsum("i,j,k->ijk", *axis_weights)
+        self.tables = self.tabulate(self.points)
+
+    def tabulate(self, points: list[Floats]) -> list[Floats]:
+        """Each axis's table [row, point, function] at that axis's points."""
+        return [
+            _axis_table(y, self.degree, first, step)
+            for y, (first, step) in zip(points, self._powers, strict=True)
+        ]
+
+    def jets(self, local: Floats) -> Floats:
+        """The jets [jet, flag, r, s, t] of the function with the coefficients [flag, i, j, k]."""
+        return np.stack([contract(local, self.factors(jet)) for jet in range(len(JETS))])
+
+    def load(self, jet: int, density: Floats) -> Floats:
+        """The sums [flag, i, j, k] of a density [flag, r, s, t] against a jet of each product."""
+        return contract(density, [factor.T for factor in self.factors(jet)])
+
+    def blocks(self, densities: dict[tuple[int, int], Floats]) -> Floats:
+        """Each flag's matrix, Σ density · (test jet of a product) · (trial jet of another).
+
+        `densities` has one [flag, r, s, t] for each (test jet, trial jet). The answer is
+        [flag, i i′, j j′ k k′], with the primes on the trial product.
+        """
+        # Sum over t. Terms that take the same rows in r can share their later sums.
+        s_tables = defaultdict(list)
+        sums_over_t = defaultdict(list)
+        for (test, trial), density in densities.items():
+            r_rows, s_rows, t_rows = zip(JETS[test], JETS[trial], strict=True)
+            s_tables[r_rows].append(self._pair_table(1, *s_rows))
+            sums_over_t[r_rows].append(density @ self._pair_table(2, *t_rows))
+
+        # Sum over s and over each group's terms in one product, which gives [flag, r, j j′, k k′].
+        sums_over_s = [
+            np.concatenate(s_tables[r_rows]).T @ np.concatenate(sums_over_t[r_rows], axis=2)
+            for r_rows in s_tables
+        ]
+
+        # Sum over r and over the groups likewise.
+        stacked = np.concatenate(sums_over_s, axis=1)
+        r_tables = np.concatenate([self._pair_table(0, *r_rows) for r_rows in s_tables])
+        return r_tables.T @ stacked.reshape(*stacked.shape[:2], -1)
+
+    def factors(self, jet: int) -> list[Floats]:
+        """A jet's three factors, each as [point, function]."""
+        return [table[row] for table, row in zip(self.tables, JETS[jet], strict=True)]
+
+    def _pair_table(self, axis: int, test_row: int, trial_row: int) -> Floats:
+        """The products of two rows of an axis's table, as [point, pair of functions]."""
+        table = self.tables[axis]
+        products = table[test_row][:, :, None] * table[trial_row][:, None]
+        return products.reshape(len(products), -1)
+
+
+def contract(array: Floats, matrices: list[Floats]) -> Floats:
+    """Apply a matrix along each of the last three axes of an array [flag, r, s, t]."""
+    first, second, third = matrices
+    along_two = second @ (array @ third.T)
+    along_all = first @ along_two.reshape(*array.shape[:2], len(second) * len(third))
+    return along_all.reshape(len(array), len(first), len(second), len(third))
+
+
+def _axis_table(y: Floats, degree: int, first: float, step: float) -> Floats:
+    """The table [row, point, function] that spans 1, and y^first times polynomials in y^step."""
+    # Each function is y^first · p(z), with z = y^step. END gets its constant 1 last.
+    span = [TINY**step, 1]
+    z = Legendre.identity(span)
+    wall = 1 + first / step * (1 - z)
+    inner = [(1 - z) ** 2 * Legendre.basis(j, span) for j in range(degree - 2)]
+    polynomials = [-wall, wall, 1 - z, *inner]
+
+    def theta(p: Legendre) -> Legendre:
+        """The polynomial of θ (y^first · p)."""
+        return first * p + step * z * p.deriv()
+
+    z_at_points = y**step
+    columns = []
+    for p in polynomials:
+        once = theta(p)
+        rows = [p, p + once, once, once + theta(once)]
+        columns.append([row(z_at_points) for row in rows])
     table = np.transpose(columns, (1, 2, 0)) * y[:, None] ** first
     table[[ITSELF, SLOPE], :, END] += 1
     return table
 
 
-class Basis:
-    """One degree's tables. Each axis has Gauss points, and then its wall with the weight 1."""
+def _rule_towards_face(count: int, face_power: float) -> tuple[Floats, Floats]:
+    """Points and weights in t, from a Gauss–Jacobi rule in z = t^face_power.
 
-    def __init__(self, degree: int, q: float, points: int) -> None:
-        self.degree, face = degree, (q - 1) / 3
-        # The first power towards a corner is higher, but even ones serve round bodies far better.
-        self._powers = (2.0, 2.0), ((q + 1) / 2, 1.0), (face, face)
-        x, w = gauss(points)
-        # In z = t^face the integrands are polynomials times a power, which grows as q falls.
-        power = max(0, 2 / face - 3)
-        z, dz = roots_sh_jacobi(points + (power > 1), power + 1, power + 1)
-        rules = (x, w), (x, w), (z ** (1 / face), dz / face * z ** (1 / face - 1 - power))
-        self.points = [np.append(points, 1) for points, _ in rules]
-        self.weights = np.einsum("i,j,k->ijk", *(np.append(weights, 1) for _, weights in rules))
-        self.tables = self.at(self.points)
-
-    def at(self, points: list[Floats]) -> list[Floats]:
-        return [line(y, self.degree, *p) for y, p in zip(points, self._powers, strict=True)]
-
-    def jets(self, local: Floats) -> Floats:
-        """[jet, flag, r, s, t] from coefficients [flag, i, j, k]."""
-        return np.stack([contract(local, self._rows(jet)) for jet in range(len(JETS))])
-
-    def load(self, jet: int, density: Floats) -> Floats:
-        """The sums of a density [flag, r, s, t] against a jet of each function."""
-        return contract(density, [row.T for row in self._rows(jet)])
-
-    def _rows(self, jet: int) -> list[Floats]:
-        return [table[row] for table, row in zip(self.tables, JETS[jet], strict=True)]
-
-    def blocks(self, densities: dict[tuple[int, int], Floats]) -> Floats:
-        """The sums against pairs of jets, one axis at a time, as [flag, i, i, j, j, k, k]."""
-
-        def both(axis: int, test: int, trial: int) -> Floats:
-            table = self.tables[axis]
-            return (table[test][:, :, None] * table[trial][:, None]).reshape(table.shape[1], -1)
-
-        alike = defaultdict(list)
-        for (test, trial), density in densities.items():
-            r, s, t = zip(JETS[test], JETS[trial], strict=True)
-            alike[r].append((both(1, *s), density @ both(2, *t)))
-        summed = []
-        for terms in alike.values():
-            tables, partial = zip(*terms, strict=True)
-            summed.append(np.concatenate(tables).T @ np.concatenate(partial, axis=2))
-        stacked = np.concatenate(summed, axis=1)
-        first = np.concatenate([both(0, *r) for r in alike]).T
-        return first @ stacked.reshape(*stacked.shape[:2], -1)
-
-
-def contract(array: Floats, matrices: list[Floats]) -> Floats:
-    """Apply a matrix along each of the last three axes."""
-    first, second, third = matrices
-    array = second @ (array @ third.T)
-    flat = first @ array.reshape(*array.shape[:2], len(second) * len(third))
-    return flat.reshape(len(array), len(first), len(second), len(third))
+    In z the integrands are polynomials times a power of z, which grows as q falls.
+    """
+    power = max(0, 2 / face_power - 3)
+    if power > 1:
+        # A high power draws the points away from the face, and one more makes up for that.
+        count += 1
+    z, z_weights = roots_sh_jacobi(count, power + 1, power + 1)
+    t = z ** (1 / face_power)
+    # Multiply by dt/dz, and divide by the power that the Jacobi weights have in them.
+    return t, z_weights / face_power * z ** (1 / face_power - 1 - power)

@@ -1,7 +1,15 @@
-"""A descent on the penalised quotient, in one space.
+"""The minimum of the penalised quotient E + P over the functions of unit norm, at one degree.
 
-The penalty's active points change from step to step, which slows Newton's method to a linear rate.
-So each factorisation starts a run of BFGS steps, which cost a tenth as much.
+Newton's step δ keeps the norm to first order. With the Lagrangian's Hessian H, it solves
+
+    H δ + μ · source = −residual,    source · δ = 0.
+
+The points of wrong curvature change from step to step, which slows Newton's method to a linear
+rate. So each factorisation of H starts a run of BFGS steps, which cost a tenth as much. `descend`
+is the loop over the factorisations, `_bfgs` the loop over their steps, and `_line_search` cuts a
+step short. Where steps had to be cut, the next H gains viscosity, a penalty on all curvature.
+
+A step's fall is the decrease of E + P, relative to E + P.
 """
 
 from collections.abc import Callable, Iterator
@@ -9,21 +17,46 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...._numerics.arrays import Floats
+from ...._numerics.arrays import Floats, Operator
 from ...._runtime.errors import Breakdown
-from .energy import Penalties, Quotient, Trial
+from .penalties import Penalties
+from .quotient import Quotient, Trial
 
-MOST_FACTORS, STEPS_PER_FACTOR, CUTS = 15, 8, 4
-# The fall over so many steps stands for what is left.
+# A descent that has not settled after so many factorisations has failed.
+MOST_FACTORS = 15
+# More BFGS steps save factorisations, but lean on an ever older Hessian.
+STEPS_PER_FACTOR = 8
+# The fall over so many steps stands for the error that is left.
 LAST_STEPS = 3
-# Viscosity damps the steps. Below the least it does not slow them enough to hide their fall.
-LEAST_VISCOSITY, HOPELESS_VISCOSITY = 1e-3, 1e3
+# A fall this small is rounding.
+NEGLIGIBLE_FALL = 1e-14
+
+# Viscosity damps the steps. Up to this much, it does not slow them enough to hide their fall.
+LEAST_VISCOSITY = 1e-3
+# A descent that needs this much has failed.
+HOPELESS_VISCOSITY = 1e3
 # No step may raise the penalties' share of λ much above this.
 MOST_PENALTY = 0.03
 
+# The line search tries so many lengths before it leaves the rest to a new factorisation.
+TRIED_LENGTHS = 4
+# Each length is this share of the one before.
+CUT = 0.4
+# A step must achieve this share of the fall that its slope promises, which is Armijo's rule.
+SUFFICIENT_FALL = 0.05
+# The gradient is the value's only up to quadrature, which hides a fall smaller than this.
+HIDDEN_FALL = 1e-6
+
+
+class Step(NamedTuple):
+    """The state after one factorisation's steps, and once it has settled, its relative error."""
+
+    state: Trial
+    error: float | None
+
 
 class Move(NamedTuple):
-    """A step's end, the share of the full step that it took, and its relative fall."""
+    """A step's end, the share of the full step that it took, and its fall."""
 
     state: Trial
     length: float
@@ -36,78 +69,120 @@ def descend(
     penalties: Penalties,
     viscosity: float,
     tolerance: Callable[[float], float],
-) -> Iterator[tuple[Trial, float | None]]:
-    """The state after each factorisation. The last has the relative error that it is left with."""
-    state, falls = energy.at(w, penalties), []
-    run_off = 2 * state.bias + MOST_PENALTY / 3
+) -> Iterator[Step]:
+    """The iterates from w on, until the error is within `tolerance(value)`, or a `Breakdown`."""
+    state = energy.at(w, penalties)
+    falls: list[float] = []
+    # Beyond this share of the penalties, the descent is running off among non-convex functions.
+    most_share = 2 * state.penalty_share + MOST_PENALTY / 3
     for _ in range(MOST_FACTORS):
         energy.linearise(state, penalties, viscosity)
-        is_damped, first_length = viscosity > LEAST_VISCOSITY * penalties.curvature, 0.0
-        for move in _bfgs(energy, state, penalties):
-            state, first_length = move.state, first_length or move.length
+        is_damped = viscosity > LEAST_VISCOSITY * penalties.curvature
+        newton_length = 0.0
+        for index, move in enumerate(_bfgs(energy, state, penalties)):
+            if index == 0:
+                newton_length = move.length
+            state = move.state
             falls.append(move.fall)
-            noise = sum(falls[-LAST_STEPS:]) if move.fall > 1e-14 else move.fall
-            if noise <= tolerance(state.value) and not is_damped and state.bias <= run_off:
-                yield state, noise
+            error = _error_left(falls)
+            is_within_tolerance = error <= tolerance(state.value)
+            if is_within_tolerance and not is_damped and state.penalty_share <= most_share:
+                yield Step(state, error)
                 return
-        viscosity = _adapted(viscosity, first_length)
-        if state.bias > run_off or viscosity >= HOPELESS_VISCOSITY:
+        viscosity = _next_viscosity(viscosity, newton_length)
+        if state.penalty_share > most_share or viscosity >= HOPELESS_VISCOSITY:
             break
-        yield state, None
+        yield Step(state, None)
     raise Breakdown("the descent did not settle")
 
 
-def _adapted(viscosity: float, length: float) -> float:
-    """More after a Newton step that had to be cut short, and less after a whole one."""
-    if length < 0.3:
+def _error_left(falls: list[float]) -> float:
+    """The relative error of the value after steps with these falls."""
+    if falls[-1] > NEGLIGIBLE_FALL:
+        return sum(falls[-LAST_STEPS:])
+    return falls[-1]
+
+
+def _next_viscosity(viscosity: float, newton_length: float) -> float:
+    """More viscosity after a Newton step that was cut very short, and less after a whole one."""
+    if newton_length < 0.3:
         return max(LEAST_VISCOSITY, 10 * viscosity)
-    if length < 1:
+    if newton_length < 1:
         return viscosity
-    return viscosity / 20 if viscosity > 1e-4 else 0.0
+    if viscosity > 1e-4:
+        return viscosity / 20
+    return 0.0
 
 
 def _bfgs(energy: Quotient, state: Trial, penalties: Penalties) -> Iterator[Move]:
-    """The moves from one factorisation, which keep the norm to first order."""
-    solve, border, pairs = energy.system.solve, state.source, list[tuple[Floats, Floats]]()
+    """The moves from one factorisation, of which the first is Newton's. There may be none."""
     try:
-        response = solve(border)
+        solve = _constrained_solver(energy.system.solve, state.source)
     except Breakdown:
         return
 
-    def inverse(load: Floats) -> Floats:
-        """The two-loop recursion."""
-        parts = []
-        for step, change in reversed(pairs):
-            parts.append(step @ load / (step @ change))
-            load = load - parts[-1] * change
-        found = solve(load)
-        found -= response * (border @ found) / (border @ response)
-        for (step, change), part in zip(pairs, reversed(parts), strict=True):
-            found += (part - change @ found / (step @ change)) * step
-        return found
-
+    history: list[tuple[Floats, Floats]] = []
     for _ in range(STEPS_PER_FACTOR):
-        move = _search(energy, state, inverse(-state.residual), penalties)
+        direction = _two_loop_recursion(solve, history, -state.residual)
+        move = _line_search(energy, state, direction, penalties)
         if move is None:
             return
         yield move
-        step, change = move.state.w - state.w, move.state.residual - state.residual
+        step = move.state.w - state.w
+        change = move.state.residual - state.residual
         if step @ change > 0:
-            pairs.append((step, change))
+            history.append((step, change))
         state = move.state
 
 
-def _search(energy: Quotient, state: Trial, direction: Floats, penalties: Penalties) -> Move | None:
+def _constrained_solver(solve: Operator, source: Floats) -> Operator:
+    """From a solver for H, the one for H δ + μ · source = load with source · δ = 0."""
+    response = solve(source)
+
+    def constrained(load: Floats) -> Floats:
+        free = solve(load)
+        return free - response * (source @ free) / (source @ response)
+
+    return constrained
+
+
+def _two_loop_recursion(
+    solve: Operator, history: list[tuple[Floats, Floats]], load: Floats
+) -> Floats:
+    """Apply BFGS's inverse Hessian: `solve`, updated by each step and its change of residual."""
+    shares = []
+    for step, change in reversed(history):
+        share = step @ load / (step @ change)
+        shares.append(share)
+        load = load - share * change
+    direction = solve(load)
+    for (step, change), share in zip(history, reversed(shares), strict=True):
+        direction += (share - change @ direction / (step @ change)) * step
+    return direction
+
+
+def _line_search(
+    energy: Quotient, state: Trial, direction: Floats, penalties: Penalties
+) -> Move | None:
+    """The longest of the tried steps that falls enough and keeps the penalties small, if any."""
     slope = float(state.residual @ direction) / state.value
-    if abs(slope) < 1e-14:
+    if abs(slope) < NEGLIGIBLE_FALL:
         return Move(state, 1.0, 0.0)
-    for length in 0.4 ** np.arange(CUTS if slope < 0 else 0):
+    is_downhill = slope < 0
+    if not is_downhill:
+        return None
+
+    most_share = max(1.5 * state.penalty_share, MOST_PENALTY)
+    for length in CUT ** np.arange(TRIED_LENGTHS):
         trial = energy.at(state.w + length * direction, penalties)
-        fall = 1 - trial.value / state.value
-        if slope > -1e-6:
-            # The gradient is the value's only up to quadrature, which hides so small a fall.
-            fall = -length * (slope + float(trial.residual @ direction) / state.value) / 2
-        is_sound = trial.quotient > 0 and trial.bias <= max(1.5 * state.bias, MOST_PENALTY)
-        if is_sound and fall > -0.05 * length * slope:
+        if slope > -HIDDEN_FALL:
+            # The trapezoidal rule on the slopes sees a fall that the values cannot.
+            end_slope = float(trial.residual @ direction) / state.value
+            fall = -length * (slope + end_slope) / 2
+        else:
+            fall = 1 - trial.value / state.value
+        is_sound = trial.quotient > 0 and trial.penalty_share <= most_share
+        if is_sound and fall > -SUFFICIENT_FALL * length * slope:
+            # A step that was cut falls little, so it counts with what a whole one would promise.
             return Move(trial, length, max(fall, -slope / 2))
     return None

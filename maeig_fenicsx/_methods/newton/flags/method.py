@@ -1,132 +1,244 @@
-"""`newton` on flags, for a power on a polyhedron. Each stage is one degree."""
+"""`newton` on flags, for det D²u = λ f |u|^q on a polyhedron, with u = 0 on the boundary.
+
+    λ = min ∫ v dMA(u),    over the convex u = −v with ∫ f v^(q+1) dx = 1.
+
+Each stage finds this minimum at one degree, on the round polyhedron. Degree 2 starts from the cone
+on the boundary, and each later degree from the one below. A stage's error is estimated from how λ
+changes with the degree, and is at least twice what the penalties and the quadrature change in it.
+The λ that is reported includes the penalties, which vanish on the solution.
+Last, λ and u are scaled back to the given polyhedron. `Refining` decides when to stop.
+"""
 
 from collections.abc import Callable, Iterator
-from dataclasses import replace
-from functools import cache, partial
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from ...._domains import Polyhedron
 from ...._numerics.arrays import Floats
-from ...._problems.problem import Power
-from ...._runtime.errors import Breakdown, limit, require_within
-from ...method import Seed, Solution
-from ...refinement import ROUNDING, Refining, trend
+from ...._numerics.field import Field
+from ...._numerics.frame import Frame
+from ...._runtime.errors import Breakdown
+from ...._runtime.limits import limit, require_within
+from ...estimates import trend
+from ...method import power_of
+from ...refinement import ROUNDING, Refining
 from ...settings import Settings
+from ...states import Approximation, Iterate, Seed
 from .complex import Flags
-from .descent import LEAST_VISCOSITY, descend
-from .energy import Penalties, Quotient, Trial
+from .descent import LEAST_VISCOSITY, Step, descend
+from .interpolant import interpolate
+from .penalties import Penalties
+from .quotient import Quotient, Trial
 from .space import FlagSpace
 
-DEFAULT_AIM, TREND_SHARE = 1e-4, 1.5
-FIRST_DEGREE, FIRST_ESTIMATE, LAST_DEGREE = 2, 4, 10
-MOST_CORNERS = 500
-# The limit on the unknowns is one on the matrix, which would have so many entries for each. With
-# no tolerance asked for, only the usual number is spent.
-ENTRIES_PER_UNKNOWN, USUAL_UNKNOWNS = 150, 60_000
+# The relative error of λ to aim for, if no tolerance is asked for.
+DEFAULT_AIM = 1e-4
+# A degree's error is taken to be at least this times its difference from the degree below.
+TREND_SHARE = 1.5
 # λ moves by up to this times the relative distance that the boundary does.
 SENSITIVITY = 9
-# The Gauss points on an axis beyond the degree: for the descent, and for a check of its value.
-EXTRA_POINTS, CHECK_POINTS = 4, 7
-# A degree need only be solved to this share of its fall from the one below.
-SHARE_OF_FALL, FIRST_STEP_TOL = 1e-2, 1e-3
-# The first start is a cone, whose kinks are let down gently.
-GENTLE, USUAL = Penalties(curvature=10, kinks=0.1), Penalties(curvature=1, kinks=1)
+
+# The lowest degree that has an axis's three functions END, WALL and WALL_SLOPE.
+FIRST_DEGREE = 2
+# An estimate needs three degrees, so this is the first that has one.
+FIRST_ESTIMATE = 4
+# No degree beyond this is tried unless it is asked for.
+LAST_DEGREE = 10
+
+# A polyhedron with more corners is not searched for flags.
+MOST_CORNERS = 500
+# The limit on the unknowns is one on the matrix, which would have so many entries for each.
+ENTRIES_PER_UNKNOWN = 150
+# With no tolerance asked for, only so many unknowns are spent, which trades accuracy for time.
+USUAL_UNKNOWNS = 60_000
+
+# The Gauss points on an axis beyond the degree. More would cost time at every step.
+EXTRA_POINTS = 4
+# The same for the one finer quadrature that checks each degree's value.
+CHECK_POINTS = 7
+# With two flags across the polyhedron, a rule integrates about this degree for each of its points.
+DEGREE_PER_POINT = 2.5
+
+# The descent from the cone only has to give a start, so it is solved to this relative error.
+CONE_STEP_TOL = 0.1
+# The first degree has none below it to compare with, and is solved to this relative error.
+FIRST_STEP_TOL = 1e-3
+# A later degree need only be solved to this share of its fall from the one below.
+SHARE_OF_FALL = 1e-2
+
+# The penalties for the cone, whose kinks are let down gently.
+GENTLE = Penalties(curvature=10, kinks=0.1)
+# Those for each degree.
+USUAL = Penalties(curvature=1, kinks=1)
 # A descent that runs off, as for q near 1 at a high degree, starts again with these.
 FIRM = Penalties(curvature=10, kinks=10)
 
 
-def _flags(domain: Polyhedron, settings: Settings) -> Flags | None:
-    asymmetry = np.clip((settings.rtol or DEFAULT_AIM) / SENSITIVITY / 10, 1e-12, 1e-5)
-    return Flags.of(domain, float(asymmetry)) if len(domain.corners) <= MOST_CORNERS else None
+@dataclass(frozen=True)
+class _OnFlags(Approximation):
+    """u by its coefficients in a space of flag elements."""
 
+    space: FlagSpace
+    w: Floats
+    frame: Frame
 
-def _unknowns(flags: Flags, degree: int) -> float:
-    return len(flags.distinct) * (degree + 1.0) ** 6 / ENTRIES_PER_UNKNOWN
-
-
-def _last_degree(flags: Flags, settings: Settings) -> int:
-    budget = min(limit("NEWTON_UNKNOWNS"), np.inf if settings.rtol else USUAL_UNKNOWNS)
-    fitting = [k for k in range(LAST_DEGREE + 1) if _unknowns(flags, k) <= budget]
-    return max(fitting, default=0)
-
-
-def _firmly_if_need_be(
-    energy: Quotient, w: Floats, tolerance: Callable[[float], float]
-) -> Iterator[tuple[Trial, float | None]]:
-    try:
-        yield from descend(energy, w, USUAL, 0.0, tolerance)
-    except Breakdown:
-        yield from descend(energy, w, FIRM, LEAST_VISCOSITY, tolerance)
+    def make_field(self) -> Field:
+        return interpolate(self.space, self.w, self.frame)
 
 
 class FlagElements(Refining):
-    """A state's w has unit norm on the round domain, and is whole on every rank."""
+    """The stages of rising degree. Each w has unit norm on the round polyhedron."""
 
     @staticmethod
-    def fitting(domain: Polyhedron, settings: Settings) -> Flags | None:
+    def fitting(domain: Polyhedron, settings: Settings, *, has_weight: bool) -> Flags | None:
         """The flags, unless they would not come near the aim."""
-        flags = _flags(domain, settings)
-        if flags is None or _last_degree(flags, settings) < FIRST_ESTIMATE:
+        flags = _flags(domain, settings, has_weight)
+        if flags is None or _affordable_degree(flags, settings) < FIRST_ESTIMATE:
             return None
         return flags if SENSITIVITY * flags.distortion < DEFAULT_AIM else None
 
     def prepare(self) -> None:
-        assert isinstance(self.domain, Polyhedron) and isinstance(self.problem, Power)
-        settings, self._q = self.settings, self.problem.q
-        flags = _flags(self.domain, settings)
+        """Find the flags and the last degree, and refuse a degree that is beyond the limit."""
+        polyhedron = self.domain.as_polyhedron()
+        assert polyhedron is not None
+        settings = self.settings
+        flags = _flags(polyhedron, settings, self.weight is not None)
         assert flags
-        self._flags, self._last = flags, settings.degree or _last_degree(flags, settings)
-        unknowns = _unknowns(flags, self._last)
+        self._flags = flags
+        self._q = power_of(self.problem)
+
+        self._last_degree = _last_degree(flags, settings)
+        unknowns = _equivalent_unknowns(flags, self._last_degree)
         request = f"newton's matrix would be as large as that of {unknowns:.2g} unknowns"
         require_within("NEWTON_UNKNOWNS", unknowns, request, "Choose a lower degree")
-        self.aim, self.outline_error = settings.rtol or DEFAULT_AIM, SENSITIVITY * flags.distortion
+
+        self.aim = _aim(settings)
+        self.outline_error = SENSITIVITY * flags.distortion
         self.has_fixed_stages = settings.degree is not None
+
+    def iterates(self, level: float, seed: Seed, step_tol: float | None) -> Iterator[Iterate]:
+        """An iterate for each factorisation. The last of each degree has its error estimate."""
+        energy = self._energy(FIRST_DEGREE, EXTRA_POINTS)
+        for state, _ in _descend_from_cone(energy):
+            yield self._iterate(energy.space, state)
+
+        # The values at which the degrees so far have settled.
+        values: list[float] = []
+        tolerance = partial(self._descent_tolerance, step_tol, values)
+        for degree in range(FIRST_DEGREE, self._last_degree + 1):
+            previous_space = energy.space
+            if degree > FIRST_DEGREE:
+                energy = self._energy(degree, EXTRA_POINTS)
+            start = energy.space.taken_from(previous_space, state.w)
+            for state, descent_error in _descend_with_retry(energy, start, tolerance):
+                iterate = self._iterate(energy.space, state)
+                if descent_error is not None:
+                    values.append(state.value)
+                    error = self._estimate(degree, state, values, descent_error)
+                    iterate = replace(iterate, is_settled=True, error=error)
+                yield iterate
 
     def _energy(self, degree: int, extra_points: int) -> Quotient:
         space = FlagSpace(self.comm, self._flags, degree, self._q, degree + extra_points)
-        return Quotient(space, self._q)
+        return Quotient(space, self._q, self.weight.at_inner if self.weight else None)
 
-    def iterates(self, level: float, seed: Seed, step_tol: float | None) -> Iterator[Solution]:
-        values: list[float] = []
+    def _descent_tolerance(
+        self, step_tol: float | None, values_below: list[float], value: float
+    ) -> float:
+        """The relative error at which a descent that has reached this value may stop."""
+        if step_tol:
+            return step_tol
+        if not values_below:
+            return FIRST_STEP_TOL
+        fall = max(abs(values_below[-1] / value - 1), self.aim / 100)
+        return max(SHARE_OF_FALL * fall, ROUNDING / 10)
 
-        def tolerance(value: float) -> float:
-            if not values:
-                return step_tol or FIRST_STEP_TOL
-            fall = max(abs(values[-1] / value - 1), self.aim / 100)
-            return step_tol or max(SHARE_OF_FALL * fall, ROUNDING / 10)
-
-        energy = self._energy(FIRST_DEGREE, EXTRA_POINTS)
-        for state, _ in descend(energy, energy.space.cone(), GENTLE, 1.0, lambda _: 0.1):
-            yield self._solution(level, energy.space, state)
-        for degree in range(FIRST_DEGREE, self._last + 1):
-            below = energy.space
-            if degree > FIRST_DEGREE:
-                energy = self._energy(degree, EXTRA_POINTS)
-            start = energy.space.taken_from(below, state.w)
-            for state, noise in _firmly_if_need_be(energy, start, tolerance):
-                solution = self._solution(level, energy.space, state)
-                if noise is not None:
-                    values.append(state.value)
-                    error = trend(values, ROUNDING + 3 * noise, TREND_SHARE) + 3 * noise
-                    if error < np.inf:
-                        error = max(error, 2 * self._bias(degree, state))
-                    solution = replace(solution, is_settled=True, error=error)
-                yield solution
+    def _estimate(
+        self, degree: int, state: Trial, values: list[float], descent_error: float
+    ) -> float:
+        """The relative error of the last of the degrees' values, or infinity if it has none."""
+        noise = 3 * descent_error
+        error = trend(values, ROUNDING + noise, TREND_SHARE) + noise
+        if self.weight:
+            error += self.weight.unresolved(DEGREE_PER_POINT * (degree + EXTRA_POINTS))
+        if error < np.inf:
+            return max(error, 2 * self._bias(degree, state))
+        return error
 
     def _bias(self, degree: int, state: Trial) -> float:
-        """The penalties' share of λ, and the quadrature's error, which all degrees can share."""
-        finer = self._energy(degree, CHECK_POINTS).at(state.w, USUAL)
-        return abs(state.bias) + abs(finer.quotient / state.quotient - 1)
+        """The penalties' share of λ plus the quadrature's error.
 
-    def _solution(self, level: float, space: FlagSpace, state: Trial) -> Solution:
-        frame, degree = self.domain.frame, space.basis.degree
-        norm = frame.jacobian ** (-1 / (self._q + 1))
-        return Solution(
-            level=level,
-            eigenvalue=float(state.value * norm ** (3 - self._q) / frame.jacobian**2),
-            u=cache(partial(space.field, norm * state.w, frame)),
+        All degrees can have these in common, so the differences between degrees may not show them.
+        """
+        finer = self._energy(degree, CHECK_POINTS).at(state.w, USUAL)
+        return abs(state.penalty_share) + abs(finer.quotient / state.quotient - 1)
+
+    def _iterate(self, space: FlagSpace, state: Trial) -> Iterate:
+        """A state on the round polyhedron, as λ and u on the given one."""
+        frame = self.domain.frame
+        degree = space.basis.degree
+        # This multiple of w has unit norm on the given polyhedron.
+        scale = frame.jacobian ** (-1 / (self._q + 1))
+        return Iterate(
+            eigenvalue=float(state.value * scale ** (3 - self._q) / frame.jacobian**2),
+            u=_OnFlags(space, scale * state.w, frame),
             dofs=space.size,
             parameters={"degree": degree, "cells": len(self._flags.orbit)},
             stage=f"degree {degree}",
         )
+
+
+def _aim(settings: Settings) -> float:
+    return settings.rtol if settings.rtol else DEFAULT_AIM
+
+
+def _flags(domain: Polyhedron, settings: Settings, has_weight: bool) -> Flags | None:
+    """The flags, or None if there are too many corners or the faces do not fit together."""
+    if len(domain.corners) > MOST_CORNERS:
+        return None
+    if has_weight:
+        # It need not have any of the polyhedron's symmetries.
+        return Flags.of(domain, asymmetry=None)
+    # An inexact symmetry may move λ by a tenth of the aim.
+    asymmetry = np.clip(_aim(settings) / SENSITIVITY / 10, 1e-12, 1e-5)
+    return Flags.of(domain, float(asymmetry))
+
+
+def _equivalent_unknowns(flags: Flags, degree: int) -> float:
+    """The size of the matrix at this degree, in the unknowns that the limit is stated in."""
+    entries = len(flags.distinct) * (degree + 1.0) ** 6
+    return entries / ENTRIES_PER_UNKNOWN
+
+
+def _affordable_degree(flags: Flags, settings: Settings) -> int:
+    """The highest degree whose matrix is within the limits."""
+    budget = limit("NEWTON_UNKNOWNS")
+    if not settings.rtol:
+        budget = min(budget, USUAL_UNKNOWNS)
+    degrees = [k for k in range(LAST_DEGREE + 1) if _equivalent_unknowns(flags, k) <= budget]
+    return max(degrees, default=0)
+
+
+def _last_degree(flags: Flags, settings: Settings) -> int:
+    """The degree that was asked for, or else the highest affordable one."""
+    if settings.degree:
+        return settings.degree
+    return _affordable_degree(flags, settings)
+
+
+def _descend_from_cone(energy: Quotient) -> Iterator[Step]:
+    """A rough and damped descent, which smooths the cone into a start for the first degree."""
+    cone = energy.space.cone()
+    return descend(energy, cone, GENTLE, viscosity=1.0, tolerance=lambda _: CONE_STEP_TOL)
+
+
+def _descend_with_retry(
+    energy: Quotient, w: Floats, tolerance: Callable[[float], float]
+) -> Iterator[Step]:
+    """A descent from w, and if that fails, another from w with firmer penalties."""
+    try:
+        yield from descend(energy, w, USUAL, viscosity=0.0, tolerance=tolerance)
+    except Breakdown:
+        yield from descend(energy, w, FIRM, viscosity=LEAST_VISCOSITY, tolerance=tolerance)

@@ -1,97 +1,121 @@
-"""One degree's continuous functions on all the flags. Every rank holds all the coefficients."""
+"""The continuous functions of one degree on all the flags.
 
-import itertools
-import math
+On each flag's cell −u = rst · w, where
+
+    w(r, s, t) = Σ w[i, j, k] · Rᵢ(r) Sⱼ(s) Tₖ(t)
+
+with the functions R, S and T of `basis.py`. This file says which of these local coefficients are
+one and the same unknown, so that w is continuous, is one constant on each face, and does not change
+along an edge. Flags that a symmetry exchanges have the same coefficients, so only the distinct
+flags are numbered. In the code, `w` is the vector of the unknowns, and every rank holds all of it.
+"""
 
 import numpy as np
 
-from ...._numerics.arrays import Floats, Ints, number_rows
-from ...._numerics.element import lagrange
-from ...._numerics.field import Field
-from ...._numerics.frame import Frame
+from ...._numerics.arrays import Bools, Floats, Ints
 from ...._runtime.parallel import Comm, share
-from .basis import END, ITSELF, WALL, Basis, contract
-from .complex import Flags, groups
+from .basis import END, WALL, Basis
+from .complex import Flags, joined_across
 
-# A stored field has two layers of polynomials in t, which follow the fractional power at a face.
-LAYERS = (0.0, 0.12, 1.0)
-FIELD_DEGREES, FIELD_NODES = (4, 8), 400_000
+# What stands in place of an unknown's number for a product Rᵢ Sⱼ Tₖ that is left out.
+LEFT_OUT = -1
 
 
 class FlagSpace:
-    """`dofs` is [distinct flag, i, j, k], with −1 for a product that is left out."""
+    """The unknowns of one degree, for the power q and so many Gauss points on each axis."""
 
     def __init__(self, comm: Comm, flags: Flags, degree: int, q: float, points: int) -> None:
-        self.comm, self.flags, self.basis = comm, flags, Basis(degree, q, points)
-        self.dofs = _number(flags.distinct_across, degree)
+        self.comm = comm
+        self.flags = flags
+        self.basis = Basis(degree, q, points)
+        #: The unknown of each local coefficient [distinct flag, i, j, k], or LEFT_OUT.
+        self.dofs = _number_unknowns(flags.distinct_across, degree)
         self.size = int(self.dofs.max()) + 1
         #: The distinct flags whose integrals this rank takes.
-        self.mine = share(comm, len(self.dofs))
+        self.own_flags = share(comm, len(self.dofs))
 
     def local(self, w: Floats) -> Floats:
-        return np.append(w, 0)[self.dofs]
+        """The local coefficients [distinct flag, i, j, k] of the function with these unknowns."""
+        return coefficients(w, self.dofs)
 
     def add_up(self, local: Floats, dofs: Ints) -> Floats:
-        return np.bincount(dofs.ravel() + 1, local.ravel(), self.size + 1)[1:]
+        """Assemble a vector: add each entry of `local` to the unknown that `dofs` names for it."""
+        # The shift by one gives the products that are left out a bin, which is then dropped.
+        sums = np.bincount(dofs.ravel() + 1, local.ravel(), self.size + 1)
+        return sums[1:]
 
     def taken_from(self, other: "FlagSpace", w: Floats) -> Floats:
-        """The same function, cut off if this degree is the lower."""
-        common = (slice(None), *[slice(min(self.dofs.shape[1], other.dofs.shape[1]))] * 3)
+        """The unknowns here of the function w of another degree, cut off if that is the higher."""
+        # A higher degree only adds functions, so both spaces have the first ones on each axis.
+        common = slice(min(self.basis.degree, other.basis.degree) + 1)
+        # The products that are left out write to a spare last entry.
         taken = np.zeros(self.size + 1)
-        taken[self.dofs[common]] = other.local(w)[common]
+        taken[self.dofs[:, common, common, common]] = other.local(w)[:, common, common, common]
         return taken[:-1]
 
     def cone(self) -> Floats:
-        """w = 1, for which v falls linearly from the centre to each face."""
+        """The unknowns of w = 1, for which −u falls linearly from the centre to each face."""
+        # On each axis, the functions END and WALL add up to 1.
+        both = slice(END, WALL + 1)
         w = np.zeros(self.size)
-        w[self.dofs[:, : WALL + 1, : WALL + 1, : WALL + 1]] = 1
+        w[self.dofs[:, both, both, both]] = 1
         return w
 
-    def field(self, w: Floats, frame: Frame) -> Field:
-        """u on hexahedra that are collapsed as the flags' cells are."""
-        flags, layers = self.flags, len(LAYERS) - 1
-        affordable = int((FIELD_NODES / layers / len(flags.orbit)) ** (1 / 3)) - 1
-        degree = int(np.clip(min(self.basis.degree + 1, affordable), *FIELD_DEGREES))
-        element, mine = lagrange("hexahedron", degree), share(self.comm, len(flags.orbit))
-        y, index = np.unique(element.points.round(14), return_inverse=True)
-        i, j, k = index.reshape(-1, 3).T
-        nodes, values, edges = [], [], np.diff(flags.centres[mine], axis=1, prepend=0)
-        for low, high in itertools.pairwise(LAYERS):
-            t = low + (high - low) * y
-            tables = [table[ITSELF] for table in self.basis.at([y, y, t])]
-            u = -contract(self.local(w), tables) * math.prod(np.ix_(y, y, t))
-            values.append(u[:, i, j, k][flags.orbit[mine]])
-            nodes.append(np.cumprod([np.ones(len(i)), y[i], y[j], t[k]], axis=0).T @ edges)
-        return Field(
-            self.comm,
-            element,
-            frame,
-            _vertices(flags.across, layers)[mine].reshape(-1, 8),
-            np.stack(nodes, axis=1).reshape(-1, element.size, 3),
-            np.stack(values, axis=1).reshape(-1, element.size),
-        )
+
+def coefficients(w: Floats, dofs: Ints) -> Floats:
+    """The entries of w that `dofs` names, with 0 for a product that is left out."""
+    # As an index, LEFT_OUT picks the appended zero.
+    return np.append(w, 0)[dofs]
 
 
-def _number(across: Ints, degree: int) -> Ints:
-    """w is one constant on a face, and is the same all along an edge."""
-    labels = np.indices((degree + 1,) * 3).reshape(3, -1).T
-    is_collapsed = np.zeros_like(labels, dtype=bool)
-    for axis in range(2):
-        is_collapsed[:, axis] = (labels[:, axis + 1 :] == END).any(axis=1)
-    is_kept = ~(is_collapsed & (labels > WALL)).any(axis=1)
-    shared = ((labels == WALL) | is_collapsed) @ [1, 2, 4]
-    sets = np.array([groups(across, [a for a in range(3) if bits >> a & 1]) for bits in range(8)])
-    names = np.where(is_collapsed, END, labels) @ (degree + 1) ** np.arange(3)
-    keys = (sets[shared].T * 8 + shared) * len(labels) + names
-    dofs = np.full(keys.shape, -1)
-    dofs[:, is_kept] = np.unique(keys[:, is_kept], return_inverse=True)[1].reshape(len(keys), -1)
-    return dofs.reshape(-1, *[degree + 1] * 3)
+def _number_unknowns(across: Ints, degree: int) -> Ints:
+    """The unknown of each local coefficient [flag, i, j, k], given the neighbours [wall, flag].
+
+    Two coefficients are one unknown if they belong to the same product, and their flags are joined
+    across the walls on which that product does not vanish.
+    """
+    shape = (degree + 1,) * 3
+    # The indices (i, j, k) of all the products, as [product, axis].
+    products = np.indices(shape).reshape(3, -1).T
+
+    # Along a collapsed axis only a constant is allowed. That is END + WALL, so those two count as
+    # one product, and the others are left out.
+    is_collapsed = _collapsed_axes(products)
+    is_kept = ~(is_collapsed & (products > WALL)).any(axis=1)
+    merged = np.where(is_collapsed, END, products)
+    product_number = np.ravel_multi_index(tuple(merged.T), shape, order="F")
+
+    reaches_wall = (products == WALL) | is_collapsed
+    keys = _supports(across, reaches_wall) * len(products) + product_number
+
+    dofs = np.full(keys.shape, LEFT_OUT)
+    _, numbers = np.unique(keys[:, is_kept], return_inverse=True)
+    dofs[:, is_kept] = numbers.reshape(len(keys), -1)
+    return dofs.reshape(-1, *shape)
 
 
-def _vertices(across: Ints, layers: int) -> Ints:
-    """The numbers [flag, layer, vertex], which flags share on their common walls."""
-    keys = []
-    for layer, k, j, i in itertools.product(range(layers), *[range(2)] * 3):
-        walls = np.flatnonzero([i, j, layer + k == layers]).tolist()
-        keys.append([groups(across, walls), np.full(across.shape[1], i + 2 * j + 4 * (layer + k))])
-    return number_rows(np.transpose(keys, (2, 0, 1)).reshape(-1, 2))[1].reshape(-1, layers, 8)
+def _collapsed_axes(products: Ints) -> Bools:
+    """The axes along which each product must be constant, as [product, axis].
+
+    Only END is nonzero at 0. So a product with END in t reaches the face t = 0, where w depends on
+    neither r nor s. One with END in s reaches the edge s = 0, where w does not depend on r.
+    """
+    reaches_edge = products[:, 1] == END
+    reaches_face = products[:, 2] == END
+    is_collapsed = np.zeros(products.shape, dtype=bool)
+    is_collapsed[:, 0] = reaches_edge | reaches_face
+    is_collapsed[:, 1] = reaches_face
+    return is_collapsed
+
+
+def _supports(across: Ints, reaches_wall: Bools) -> Ints:
+    """A number [flag, product] for the set of flags that share each product of each flag.
+
+    `reaches_wall` is [product, wall]. Products that reach different walls get different numbers.
+    """
+    # Each of the eight sets of walls is written as three bits.
+    wall_sets = [[wall for wall in range(3) if bits & 2**wall] for bits in range(8)]
+    wall_set_of_product = reaches_wall @ [1, 2, 4]
+    # As [set of walls, flag].
+    patches = np.array([joined_across(across, walls) for walls in wall_sets])
+    return patches[wall_set_of_product].T * len(wall_sets) + wall_set_of_product

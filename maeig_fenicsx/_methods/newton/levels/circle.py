@@ -1,10 +1,18 @@
-"""Functions of the normal in the plane, by their values at the Lobatto points of arcs.
+"""Functions of the direction θ in the plane, by their values at the Lobatto points of arcs.
 
-On the cone over an arc, h is homogeneous and is a polynomial along the chord. It may kink where
-arcs meet, so a polygon is exact. W = h″ + h is linear, and the area is a quadratic form.
+The circle of directions is cut into arcs. A support function is homogeneous, h(r θ) = r h(θ), so
+on the cone over an arc it is known from its values on the chord. There it is taken to be a
+polynomial. It may kink where arcs meet, so a polygon is exact. In the plane W is a number,
+
+    W = h″ + h,      and the area      V = (1/2) ∫ h W dθ      is a quadratic form in h.
+
+`Arcs` places the nodes, and evaluates h between them. `Circle` gives W at the nodes, integrates by
+Lobatto's rule, and builds the preconditioner, for which `_ring_solver` factorises a banded matrix.
+Coefficients are the values of h, as [node, shape].
 """
 
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -13,81 +21,120 @@ from scipy.linalg import LinAlgError, cho_solve_banded, cholesky_banded
 
 from ...._numerics.arrays import Floats, Ints, Operator
 from ...._runtime.errors import Breakdown
-from .radial import INNER, TOP, Profiles
+from .directions import Directions
+from .profiles import INNER, TOP, Profiles
+
+# Where a weight vanishes, the preconditioner keeps this share of the mean tension.
+LEAST_TENSION = 1e-4
+
+
+class _Lobatto(NamedTuple):
+    """The polynomials of one degree on [0, 1], by their values at the Lobatto points."""
+
+    points: Floats
+    weights: Floats
+    #: The matrix from the values to a Legendre series on [−1, 1].
+    to_series: Floats
+    #: The matrix of the form ∫ h′², in the rises of h from each point to the next.
+    slope_form: Floats
+    #: The matrices [point, rise] to h′ and to h″.
+    derivatives: tuple[Floats, Floats]
 
 
 @cache
-def _lobatto(degree: int) -> tuple[Floats, Floats, Floats, Floats]:
-    """On [0, 1]: the points, their weights, the matrix from values to a Legendre series, and the
-    matrix of ∫ h′² in the rises from each point to the next."""
-    last = np.eye(degree + 1)[-1]
-    x = np.concatenate([[-1], legendre.legroots(legendre.legder(last)).real, [1]])
-    weights = 1 / (degree * (degree + 1) * legendre.legval(x, last) ** 2)
+def lobatto(degree: int) -> _Lobatto:
+    """The tables of one degree, which all arcs share."""
+    highest = np.eye(degree + 1)[-1]
+    extrema = legendre.legroots(legendre.legder(highest)).real
+    x = np.concatenate([[-1], extrema, [1]])
+    weights = 1 / (degree * (degree + 1) * legendre.legval(x, highest) ** 2)
     to_series = np.linalg.inv(legendre.legvander(x, degree))
-    slopes = legendre.legvander(x, degree - 1) @ legendre.legder(to_series, scl=2)
-    by_rises = slopes @ np.tri(degree + 1, degree, -1)
-    return (x + 1) / 2, weights, to_series, by_rises.T * weights @ by_rises
+    values_to_slopes = legendre.legvander(x, degree - 1) @ legendre.legder(to_series, scl=2)
+    rises_to_slopes = values_to_slopes @ np.tri(degree + 1, degree, -1)
+    slope_form = (rises_to_slopes.T * weights) @ rises_to_slopes
+    derivatives = (rises_to_slopes, values_to_slopes @ rises_to_slopes)
+    return _Lobatto((x + 1) / 2, weights, to_series, slope_form, derivatives)
 
 
 class Arcs:
-    """The `nodes` lie on the chords, in order round the circle, and so are not unit vectors."""
+    """Arcs that start at the angles `cuts`, each with a degree. Neighbours share an end node."""
 
     def __init__(self, cuts: Floats, degrees: Ints) -> None:
-        self.cuts, self.degrees = cuts, degrees
+        self.cuts = cuts
+        self.degrees = degrees
         self.widths = np.diff(cuts, append=cuts[0] + 2 * np.pi)
-        self.first, self.size = degrees.cumsum() - degrees, int(degrees.sum())
-        ends = np.column_stack([np.cos(cuts), np.sin(cuts)])
-        chords = np.roll(ends, -1, axis=0) - ends
-        along = np.concatenate([_lobatto(degree)[0][:-1] for degree in degrees])
-        self.nodes = ends.repeat(degrees, 0) + along[:, None] * chords.repeat(degrees, 0)
+        #: The number of each arc's first node.
+        self.first = degrees.cumsum() - degrees
+        #: The number of nodes.
+        self.size = int(degrees.sum())
+
+        starts = np.column_stack([np.cos(cuts), np.sin(cuts)])
+        chords = np.roll(starts, -1, axis=0) - starts
+        along = np.concatenate([lobatto(degree).points[:-1] for degree in degrees])
+        #: [node, axis], in order round the circle. They lie on the chords, and are not of length 1.
+        self.nodes = starts.repeat(degrees, 0) + along[:, None] * chords.repeat(degrees, 0)
 
     def of_degree(self, degree: int) -> tuple[Ints, Ints]:
-        """Those arcs, and their nodes [arc, point] with both ends."""
+        """The arcs that have this degree, and their nodes [arc, point] with both ends."""
         arcs = np.flatnonzero(self.degrees == degree)
-        return arcs, (self.first[arcs, None] + np.arange(degree + 1)) % self.size
+        return arcs, self._nodes_of(arcs, degree)
 
     def at(self, c: Floats, directions: Floats) -> Floats:
-        """The function with the values c, at any vectors."""
-        turns = (np.arctan2(directions[:, 1], directions[:, 0]) - self.cuts[0]) % (2 * np.pi)
-        arc = np.searchsorted(self.cuts - self.cuts[0], turns, side="right") - 1
-        # Angles are measured from the middle of the arc.
-        half = self.widths[arc] / 2
-        angle = (turns - (self.cuts[arc] - self.cuts[0]) - half).clip(-half, half)
-        scales = np.hypot(*directions.T) * np.cos(angle) / np.cos(half)
-        along, values = np.tan(angle) / np.tan(half), np.empty((len(arc), c.shape[1]))
+        """The functions with the values c [node, shape] at any vectors, as [vector, shape]."""
+        arcs, along, scales = self._locate(directions)
+        values = np.empty((len(arcs), c.shape[1]))
         for degree in np.unique(self.degrees):
-            here = np.flatnonzero(self.degrees[arc] == degree)
-            basis = legendre.legvander(along[here], degree) @ _lobatto(degree)[2]
-            nodes = (self.first[arc[here], None] + np.arange(degree + 1)) % self.size
+            here = np.flatnonzero(self.degrees[arcs] == degree)
+            basis = legendre.legvander(along[here], degree) @ lobatto(degree).to_series
+            nodes = self._nodes_of(arcs[here], degree)
             values[here] = (basis[:, None] @ c[nodes])[:, 0]
         return scales[:, None] * values
 
+    def _nodes_of(self, arcs: Ints, degree: int) -> Ints:
+        """The nodes [arc, point], with both ends, of arcs that all have this degree."""
+        return (self.first[arcs, None] + np.arange(degree + 1)) % self.size
 
-class Circle:
-    """Lobatto's rule on the arcs. Every rank holds all of it."""
+    def _locate(self, directions: Floats) -> tuple[Ints, Floats, Floats]:
+        """Where the ray of each vector meets a chord.
 
-    dimension, step_type = 2, np.float64
+        This gives the arc, the place on its chord from −1 to 1, and the ratio of the vector to that
+        point of the chord.
+        """
+        starts = self.cuts - self.cuts[0]
+        angles = (np.arctan2(directions[:, 1], directions[:, 0]) - self.cuts[0]) % (2 * np.pi)
+        arcs = np.searchsorted(starts, angles, side="right") - 1
+        half = self.widths[arcs] / 2
+        from_middle = (angles - starts[arcs] - half).clip(-half, half)
+        along = np.tan(from_middle) / np.tan(half)
+        scales = np.hypot(*directions.T) * np.cos(from_middle) / np.cos(half)
+        return arcs, along, scales
+
+
+class Circle(Directions):
+    """Lobatto's rule on the arcs, whose points are the nodes. Every rank holds all of it.
+
+    Twice the area of the body with the values h is, with r the rises of h from node to node,
+
+        Σ end_terms · h² − r · slope_form r.
+    """
+
+    dimension = 2
+    step_type = np.float64
 
     def __init__(self, arcs: Arcs) -> None:
-        self._arcs, size, sines = arcs, arcs.size, np.sin(arcs.widths)
-        self.weights, self._gaps, self._ends = np.zeros((3, size))
-        self._ends[arcs.first] = np.tan(arcs.widths / 2) + np.tan(np.roll(arcs.widths, 1) / 2)
-        triples = []
-        for degree in np.unique(arcs.degrees):
-            (which, nodes), (points, weights, _, block) = arcs.of_degree(degree), _lobatto(degree)
-            np.add.at(self.weights, nodes, np.outer(sines[which], weights))
-            self._gaps[nodes[:, :-1]] = np.outer(sines[which], np.diff(points))
-            entries = block / sines[which, None, None]
-            triple = np.broadcast_arrays(entries, nodes[:, :-1, None], nodes[:, None, :-1])
-            triples.append(np.reshape(triple, (3, -1)))
-        entries, *places = np.hstack(triples)
-        self._stiffness = sparse.csr_array((entries, np.array(places, int)), (size, size))
+        self._arcs = arcs
+        self._weights, self._gaps = _weights_and_gaps(arcs)
+        self._slope_form = _slope_form(arcs)
+        # Only a node where two arcs meet has an end term, which is one tangent from each.
+        self._end_terms = np.zeros(arcs.size)
+        self._end_terms[arcs.first] = np.tan(arcs.widths / 2) + np.tan(np.roll(arcs.widths, 1) / 2)
 
     def fields(self, c: Floats) -> list[Floats]:
-        """h, and then W."""
+        """h, and the W whose load is the gradient of the area."""
         # Taking the rises first keeps the digits of a tiny arc.
-        slopes = self._stiffness @ _rises(c)
-        return [c, (self._ends[:, None] * c + _kinks(slopes)) / self.weights[:, None]]
+        slopes = self._slope_form @ rises(c)
+        area_gradient = self._end_terms[:, None] * c + kinks(slopes)
+        return [c, area_gradient / self._weights[:, None]]
 
     def determinant(self, entries: list[Floats]) -> Floats:
         return entries[0]
@@ -96,74 +143,150 @@ class Circle:
         return [np.ones(1)]
 
     def integral(self, field: Floats) -> Floats:
-        return self.weights @ field
+        return self._weights @ field
 
     def load(self, field: Floats) -> Floats:
-        return self.weights[:, None] * field
+        return self._weights[:, None] * field
 
     def pulls(self, load: Floats) -> Floats:
-        """∫ f θ dθ over each arc, for the f that has this load. No arc spans two corners."""
-        arcs, pulls = self._arcs, np.empty((len(self._arcs.cuts), 2))
-        integrand = (load / self.weights)[:, None] * arcs.nodes
+        """∫ f θ dθ over each arc, as [arc, axis], for the f that has this load.
+
+        These are the pulls of gradient.py, since no arc spans the normals of two corners.
+        """
+        arcs = self._arcs
+        integrand = (load / self._weights)[:, None] * arcs.nodes
+        means = np.empty((len(arcs.cuts), 2))
         for degree in np.unique(arcs.degrees):
             which, nodes = arcs.of_degree(degree)
-            pulls[which] = _lobatto(degree)[1] @ integrand[nodes]
-        return pulls * np.sin(arcs.widths)[:, None]
+            means[which] = lobatto(degree).weights @ integrand[nodes]
+        return means * np.sin(arcs.widths)[:, None]
 
-    def preconditioner(self, profiles: Profiles, bend: Floats, tension: Floats) -> Operator:
-        """The form for linear elements between the nodes. The top, a point, borders it."""
-        pairs = (profiles.speeds[:, None] * profiles.speeds).reshape(-1, len(profiles.s))
-        blocks = (self.load(bend) @ pairs.T).reshape(-1, profiles.size, profiles.size)
-        mass = profiles.values * tension @ profiles.values.T
-        solve_inner = _ring_solver(blocks[:, INNER, INNER], mass[INNER, INNER], 1 / self._gaps)
+    def preconditioner(self, profiles: Profiles, stiffness: Floats, tension: Floats) -> Operator:
+        """The inverse of the form for linear elements between the nodes.
+
+        The inner shapes are solved for round the ring. The top is a point, so it adds only two
+        unknowns, and these are solved for by their Schur complement.
+        """
+        # The form's two terms: [node, shape, shape] of the speeds, and [shape, shape] of h′.
+        speed_pairs = (profiles.speeds[:, None] * profiles.speeds).reshape(-1, len(profiles.s))
+        blocks = (self.load(stiffness) @ speed_pairs.T).reshape(-1, profiles.size, profiles.size)
+        by_gap, by_level = _separated(tension)
+        mass = (profiles.values * by_level) @ profiles.values.T
+        links = by_gap / self._gaps
+        solve_inner = _ring_solver(blocks[:, INNER, INNER], mass[INNER, INNER], links)
 
         def times(x: Floats) -> Floats:
-            return (blocks @ x[..., None])[..., 0] - _kinks(_rises(x) / self._gaps[:, None]) @ mass
+            slopes = rises(x) * links[:, None]
+            return (blocks @ x[..., None])[..., 0] - kinks(slopes) @ mass
 
+        # [axis, node, shape]: the top moves along one axis, and the inner shapes follow freely.
         shifts = np.zeros((2, len(blocks), profiles.size))
         shifts[..., TOP] = self._arcs.nodes.T
         for shift in shifts:
             shift[:, INNER] = -solve_inner(times(shift)[:, INNER])
-        compliance = np.linalg.inv([[np.vdot(a, times(b)) for a in shifts] for b in shifts])
+        schur = [[np.vdot(a, times(b)) for a in shifts] for b in shifts]
+        inverse_schur = np.linalg.inv(schur)
 
         def solve(load: Floats) -> Floats:
-            x = np.tensordot(compliance @ np.tensordot(shifts, load), shifts, 1)
+            top_move = inverse_schur @ np.tensordot(shifts, load)
+            x = np.tensordot(top_move, shifts, 1)
             x[:, INNER] += solve_inner(load[:, INNER])
             return x
 
         return solve
 
 
-def _rises(values: Floats) -> Floats:
+def _separated(tension: Floats) -> tuple[Floats | float, Floats]:
+    """Factors in θ and in s whose product stands for the tension, and keeps the matrix narrow."""
+    if tension.ndim == 1:
+        return 1.0, tension
+    by_level = tension.mean(axis=0)
+    return np.maximum(tension.sum(axis=1) / by_level.sum(), LEAST_TENSION), by_level
+
+
+def _weights_and_gaps(arcs: Arcs) -> tuple[Floats, Floats]:
+    """Each node's quadrature weight, and its gap to the next. An arc measures sin(its width)."""
+    sines = np.sin(arcs.widths)
+    weights = np.zeros(arcs.size)
+    gaps = np.zeros(arcs.size)
+    for degree in np.unique(arcs.degrees):
+        which, nodes = arcs.of_degree(degree)
+        rule = lobatto(degree)
+        np.add.at(weights, nodes, np.outer(sines[which], rule.weights))
+        gaps[nodes[:, :-1]] = np.outer(sines[which], np.diff(rule.points))
+    return weights, gaps
+
+
+def _slope_form(arcs: Arcs) -> sparse.csr_array:
+    """The matrix [rise, rise] of ∫ h′² along all the chords, which has one block for each arc."""
+    sines = np.sin(arcs.widths)
+    entries = []
+    rows = []
+    columns = []
+    for degree in np.unique(arcs.degrees):
+        which, nodes = arcs.of_degree(degree)
+        # A rise has the number of the node that it starts from. The blocks are [arc, rise, rise].
+        numbers = nodes[:, :-1]
+        blocks = lobatto(degree).slope_form / sines[which, None, None]
+        entries.append(blocks.ravel())
+        rows.append(np.broadcast_to(numbers[:, :, None], blocks.shape).ravel())
+        columns.append(np.broadcast_to(numbers[:, None, :], blocks.shape).ravel())
+    places = (np.concatenate(rows), np.concatenate(columns))
+    return sparse.csr_array((np.concatenate(entries), places), (arcs.size, arcs.size))
+
+
+def rises(values: Floats) -> Floats:
+    """The value at the next node round the ring, minus that at each node."""
     return np.concatenate([values[1:], values[:1]]) - values
 
 
-def _kinks(slopes: Floats) -> Floats:
+def kinks(slopes: Floats) -> Floats:
+    """The slope after each node, minus that before it."""
     return slopes - np.concatenate([slopes[-1:], slopes[:-1]])
 
 
 def _ring_solver(blocks: Floats, mass: Floats, links: Floats) -> Operator:
-    """For the form Σ xᵢ · blockᵢ xᵢ + linkᵢ (xᵢ₊₁ − xᵢ) · mass (xᵢ₊₁ − xᵢ), on a ring of nodes."""
-    count, m = blocks.shape[:2]
+    """The map from loads to x [node, shape] that inverts this form on a ring of nodes:
+
+    Σ xᵢ · blockᵢ xᵢ + linkᵢ (xᵢ₊₁ − xᵢ) · mass (xᵢ₊₁ − xᵢ).
+    """
+    count, shapes = blocks.shape[:2]
     # In the mass's own axes a link is a diagonal matrix.
     masses, axes = np.linalg.eigh(mass)
-    springs = np.outer(links, np.abs(masses))
-    # Going along both sides of the ring at once puts neighbours at most two places apart.
-    order = np.column_stack([np.arange(count), np.arange(count)[::-1]]).ravel()[:count]
+    couplings = np.outer(links, np.abs(masses))
+    order = _zigzag(count)
     place = np.argsort(order)
-    following = np.roll(place, -1)
-    # LAPACK's lower band: [place, shape, distance below the diagonal].
-    band, (row, column) = np.zeros((count, m, 2 * m + 1)), np.tril_indices(m)
-    band[:, column, row - column] = (axes.T @ blocks[order] @ axes)[:, row, column]
-    band[place, :, 0] += springs + np.roll(springs, 1, axis=0)
-    band[np.minimum(place, following), :, m * np.abs(place - following)] = -springs
+    band = _lower_band(axes.T @ blocks[order] @ axes, couplings, place)
     try:
-        factor = cholesky_banded(band.reshape(count * m, -1).T, True, True, check_finite=False)
+        factor = cholesky_banded(band, overwrite_ab=True, lower=True, check_finite=False)
     except LinAlgError:
         raise Breakdown("the matrix is not positive") from None
 
     def solve(load: Floats) -> Floats:
         x = cho_solve_banded((factor, True), (load[order] @ axes).ravel(), check_finite=False)
-        return x.reshape(count, m)[place] @ axes.T
+        return x.reshape(count, shapes)[place] @ axes.T
 
     return solve
+
+
+def _zigzag(count: int) -> Ints:
+    """The nodes in the order 0, last, 1, …, in which neighbours are at most two places apart."""
+    nodes = np.arange(count)
+    return np.column_stack([nodes, nodes[::-1]]).ravel()[:count]
+
+
+def _lower_band(blocks: Floats, couplings: Floats, place: Ints) -> Floats:
+    """The ring's matrix as LAPACK stores a lower band: [distance below the diagonal, unknown].
+
+    `blocks` is [place, shape, shape], and `couplings` [node, shape] joins each node to the next.
+    `place` gives each node's place in the matrix.
+    """
+    count, shapes = blocks.shape[:2]
+    # As [place, shape, distance below the diagonal].
+    band = np.zeros((count, shapes, 2 * shapes + 1))
+    row, column = np.tril_indices(shapes)
+    band[:, column, row - column] = blocks[:, row, column]
+    band[place, :, 0] += couplings + np.roll(couplings, 1, axis=0)
+    next_place = np.roll(place, -1)
+    band[np.minimum(place, next_place), :, shapes * np.abs(place - next_place)] = -couplings
+    return band.reshape(count * shapes, -1).T

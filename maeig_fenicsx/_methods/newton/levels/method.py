@@ -1,29 +1,51 @@
-"""What `newton` on the level sets has alike in the plane and in space."""
+"""What `newton` on the level sets has alike in the plane and in space.
+
+A run is a sequence of stages, each finer than the last. They solve on the round domain. If the map
+from that to the real one has the Jacobian J, then by the affine law
+
+    the round domain's level is level / J,      and its eigenvalue is λ J².
+
+`LevelElements` chooses the stages, estimates the error of each, and makes an `Iterate` on the real
+domain from a candidate. plane.py and solid.py supply the steps. The file ends with the seeds,
+which pass the sizes of the level sets from one solve to the start of the next.
+"""
 
 from abc import abstractmethod
-from functools import cache, partial
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from ...._domains import Curved, Oval, Polyhedron
+from ...._numerics.arrays import Floats
 from ...._numerics.field import Field
-from ...._runtime.errors import limit, require_within
-from ...method import Seed, Solution, sample
-from ...refinement import ROUNDING, Refining, trend
-from .quotient import State
-from .sets import LevelSets
+from ...._runtime.errors import Breakdown
+from ...._runtime.limits import limit, require_within
+from ...._runtime.together import fail_together
+from ...estimates import scatter, trend
+from ...method import sample
+from ...refinement import ROUNDING, Refining
+from ...states import Iterate, Seed
+from .energy import Candidate
+from .level_sets import LevelSets
+from .profiles import Profiles, profiles_of
+from .roughness import unresolved
+from .weighted import StageWeight
 
 
 class Stage(NamedTuple):
-    #: Where every digit can be had: the degree in s, and the error that it leaves on a square.
-    degree: int
+    """How fine one stage is."""
+
+    #: The degree in s where every digit can be had: in the plane, and on a smooth solid.
+    degree_in_s: int
+    #: The relative error in λ that this degree leaves on a square.
     error: float
-    #: On a solid with edges: the highest degree K of the harmonics, and the degree in s.
+    #: On a solid with edges, the highest degree K of the harmonics.
     harmonics: int
-    solid_degree: int
+    #: On a solid with edges, the degree in s.
+    solid_degree_in_s: int
 
 
+# By the number that `--degree` gives.
 STAGES = {
     2: Stage(4, 1e-1, 8, 4),
     3: Stage(6, 3e-3, 12, 5),
@@ -37,73 +59,229 @@ STAGES = {
     11: Stage(48, 1e-11, 160, 23),
     12: Stage(56, 1e-12, 192, 27),
 }
-FIRST_STAGE, LAST_STAGE = min(STAGES), max(STAGES)
+FIRST_STAGE = min(STAGES)
+LAST_STAGE = max(STAGES)
 # A solid with no axis goes beyond this stage only for a tolerance that is asked for, and in reach.
 USUAL_SOLID_STAGE = 9
-# So tight an aim needs this stage, so most of those that only lead to it are skipped.
-TIGHT, TIGHT_STAGE = 1e-7, 7
+# The default aim where the stages converge fast: in the plane, and on an ellipsoid.
+QUICK_AIM = 1e-6
+# The default aim on other solids, where each digit costs far more.
+SOLID_AIM = 1e-4
+# For an aim as tight as this, most of the stages that only lead to TIGHT_STAGE are skipped.
+TIGHT_AIM = 1e-7
+# The first stage that can meet such an aim.
+TIGHT_STAGE = 7
+# Where a weight vanishes, and at the boundary for q = 0, u has a singularity that the shapes lack.
+# The stages then converge slowly, and leave up to this multiple of their last difference.
+SLOW_TREND_SHARE = 2.5
+# So with a weight, the degree in s is raised to this power, which tells only in the last stages.
+WEIGHTED_DEGREE_POWER = 1.07
+# What a rough g adds to the energy counts so many times in the error of λ.
+UNRESOLVED_SAFETY = 3
+# A rough g gets this multiple of the degree in s, which is what limits its digits.
+ROUGH_DEGREE_FACTOR = 1.4
+# A rough problem's steps end at this share of the last changes in λ, which its estimate exceeds.
+ROUGH_STEP_SHARE = 3e-3
+# Polynomials of a high degree n resolve a rough solution down to about s = INNERMOST / n.
+INNERMOST = 1.5
+# That s^(d+2) is kept below this share of the last changes in λ.
+INNERMOST_SHARE = 1e-3
 # A seed has the radii of the level sets at these values of v / T, over the domain's.
 SEED_HEIGHTS = np.array([0.02, 0.1, 0.25, 0.5, 0.75, 0.9])
+# A seed is made from a field's values at so many random points. It need only be rough.
+SEED_POINTS = 500
+# Those fill a cube of this half-width, which holds most of the round domain.
+SEED_REACH = 1.3
 
 
 class LevelElements(Refining):
-    """Solves on the round domain, where the level is level / J and the eigenvalue is λ J²."""
+    """The stages, estimates and seeds of the level sets. A subclass gives `steps`."""
 
-    #: The `share` of `trend`.
+    #: The most that a stage leaves of the last difference in λ, which `trend` takes as `share`.
     trend_share: float
 
     @abstractmethod
-    def unknowns(self, stage: int) -> float: ...
+    def unknowns(self, stage: int) -> float:
+        """About how many coefficients h has at this stage."""
+
+    @abstractmethod
+    def steps(self, level: float, seed: Seed, step_tol: float | None) -> Iterator[Iterate]:
+        """The iterates of all the stages."""
 
     def prepare(self) -> None:
-        domain, settings = self.domain, self.settings
+        domain = self.domain
+        settings = self.settings
         length = domain.frame.jacobian ** (1 / domain.dimension)
-        #: What the stages must resolve on the round domain.
-        self.size = max((settings.h or np.inf) / length, 1e-12)
-        is_quick = domain.dimension == 2 or isinstance(domain, Oval)
-        self.aim = settings.rtol or (1e-6 if is_quick else 1e-4)
+        #: `--h` on the round domain: the length that the stages must resolve, if any.
+        self.resolution = np.inf if settings.h is None else max(settings.h / length, 1e-12)
         self.has_fixed_stages = settings.degree is not None
 
-        unknowns = self.unknowns(settings.degree or FIRST_STAGE + 2)
+        is_quick = domain.dimension == 2 or domain.is_ellipsoid
+        default_aim = QUICK_AIM if is_quick else SOLID_AIM
+        self.aim = default_aim if settings.rtol is None else settings.rtol
+
+        self._refuse_if_too_large()
+        last = self._last_stage(is_quick)
+        is_tight = is_quick and self.aim <= TIGHT_AIM
+        if is_tight and not self.has_fixed_stages and last > TIGHT_STAGE:
+            # One coarse stage gives a start, and the two before TIGHT_STAGE give it a trend.
+            self.stages = [FIRST_STAGE + 1, *range(TIGHT_STAGE - 2, last + 1)]
+        else:
+            self.stages = list(range(FIRST_STAGE, last + 1))
+
+    def _refuse_if_too_large(self) -> None:
+        """The limit must allow the stage that was asked for, or else the three of an estimate."""
+        stage = FIRST_STAGE + 2 if self.settings.degree is None else self.settings.degree
+        unknowns = self.unknowns(stage)
         request = f"newton would need {unknowns:.2g} unknowns"
         require_within("NEWTON_UNKNOWNS", unknowns, request, "Choose a larger h or a lower degree")
-        is_costly = isinstance(domain, Polyhedron | Curved) and not (is_quick or settings.rtol)
-        last = settings.degree or (USUAL_SOLID_STAGE if is_costly else LAST_STAGE)
+
+    def _last_stage(self, is_quick: bool) -> int:
+        """The finest stage that the options and the limit on the unknowns allow."""
+        has_axis = self.domain.is_body_of_revolution and not self.weight
+        is_costly = not (is_quick or has_axis)
+        if self.settings.degree is not None:
+            last = self.settings.degree
+        elif is_costly and self.settings.rtol is None:
+            last = USUAL_SOLID_STAGE
+        else:
+            last = LAST_STAGE
         while self.unknowns(last) > limit("NEWTON_UNKNOWNS"):
             last -= 1
-        self.stages = list(range(FIRST_STAGE, last + 1))
-        if is_quick and self.aim <= TIGHT and not settings.degree and last > TIGHT_STAGE:
-            self.stages = [FIRST_STAGE + 1, *range(TIGHT_STAGE - 2, last + 1)]
+        return last
 
-    def estimate(self, values: list[float], bias: float, step_tol: float | None) -> float:
-        """The relative error of the last stage's λ, which foresees the error `bias` itself."""
-        return max(trend(values, ROUNDING + bias, self.trend_share), bias, (step_tol or 0) ** 1.5)
+    def iterates(self, level: float, seed: Seed, step_tol: float | None) -> Iterator[Iterate]:
+        """Start from the seed, and again without it if that does not give even one step.
 
-    def solution(self, level: float, stage: int, state: State, sets: LevelSets) -> Solution:
-        frame = self.domain.frame
-        radii = np.abs(state.volumes / state.volumes[-1]) ** (1 / self.domain.dimension)
-        return Solution(
-            level=level,
-            eigenvalue=state.eigenvalue / frame.jacobian**2,
-            u=cache(partial(sets.field, self.comm)),
-            known_minimum=(-sets.top, tuple(frame.from_round(sets.centre).tolist())),
-            seed=np.interp(-SEED_HEIGHTS, -sets.profiles.height(sets.profiles.s), radii),
-            dofs=int(self.unknowns(stage)),
+        A seed only shapes the first stage's start, which a low degree may be unable to hold.
+        """
+        steps = self.steps(level, seed, step_tol)
+        try:
+            first = next(steps)
+        except Breakdown:
+            if seed is None:
+                raise
+            steps = self.steps(level, None, step_tol)
+        else:
+            yield first
+        yield from steps
+
+    def profiles(self, degree: int, crowding: int, coarser: Candidate | None) -> Profiles:
+        """The shapes and levels of a stage, after one that ended at `coarser`, if any did.
+
+        For a rough g or f the level sets are rough in s too, and too few levels would alias them.
+        """
+        if self.weight:
+            degree = round(degree**WEIGHTED_DEGREE_POWER)
+        if coarser is None or self.has_smooth_g(coarser.top):
+            oversampling = 2 if self.weight and not self.weight.is_smooth else 1
+        else:
+            # V has d times the degree of h, and a rough g feels all of it.
+            oversampling = self.domain.dimension
+            degree = round(ROUGH_DEGREE_FACTOR * degree)
+        least_degree = coarser.energy.profiles.degree if coarser else 0
+        return profiles_of(max(degree, least_degree), crowding, oversampling)
+
+    def least_s(self, profiles: Profiles, eigenvalues: list[float]) -> float:
+        """The s inside which the levels' energy is raised, after stages with these eigenvalues.
+
+        Two level sets cross where the speed ∂h/∂s is negative, and only the energy's factor
+        speed⁻ᵈ prevents that. Near the top its weight falls as s^(d+1), too little to stop the
+        wiggles of a polynomial that follows a rough solution. So the levels with a smaller s get
+        the weight of this one. That adds about s^(d+2) to log λ, which the stages then see fall.
+        """
+        if not profiles.is_oversampled:
+            return 0.0
+        unresolved_s = INNERMOST / max(profiles.degree, 20)
+        if len(eigenvalues) < 2:
+            return unresolved_s
+        harmless_s = (INNERMOST_SHARE * _last_change(eigenvalues)) ** (
+            1 / (self.domain.dimension + 2)
+        )
+        return min(unresolved_s, harmless_s)
+
+    def loosened(self, tolerance: float, eigenvalues: list[float], start: Candidate) -> float:
+        """A stage's step tolerance. A rough problem's λ settles slowly, and needs no tight one."""
+        is_blurred = self.weight is not None and not self.weight.is_smooth
+        if len(eigenvalues) < 2 or (not is_blurred and self.has_smooth_g(start.top)):
+            return tolerance
+        return max(tolerance, ROUGH_STEP_SHARE * _last_change(eigenvalues))
+
+    def estimate(
+        self,
+        eigenvalues: list[float],
+        last: Candidate,
+        foreseen: float,
+        step_tol: float | None,
+        weight: StageWeight | None = None,
+    ) -> float:
+        """The relative error of the last of the stages' eigenvalues.
+
+        `last` is that stage's answer, and `foreseen` is the error that the stage expects of itself.
+        """
+        if weight and weight.sharper:
+            # The blur narrows slowly from stage to stage, and so its error falls slowly.
+            settling = scatter(eigenvalues)
+        else:
+            is_slow = weight is not None or self.problem._exponent() == 0
+            share = SLOW_TREND_SHARE if is_slow else self.trend_share
+            settling = trend(eigenvalues, ROUNDING + foreseen, share)
+        if not self.has_smooth_g(last.top):
+            profiles = last.energy.profiles
+            d = self.domain.dimension
+            with fail_together(self.comm):
+                hidden = unresolved(profiles, self.problem, last.top, last.volumes, d)
+            settling = scatter(eigenvalues) + UNRESOLVED_SAFETY * hidden
+        # Newton's method converges faster than linearly, so it leaves less than its last step.
+        left_by_steps = 0.0 if step_tol is None else step_tol**1.5
+        of_weight = self.effect_of_weight(weight.wrong_share) if weight else 0.0
+        return max(settling, foreseen, left_by_steps) + of_weight
+
+    def iterate(
+        self, stage: int, candidate: Candidate, u: LevelSets, dofs: int, sizes: dict[str, float]
+    ) -> Iterate:
+        """A candidate as an iterate on the real domain, as yet with no estimate."""
+        return Iterate(
+            eigenvalue=candidate.eigenvalue / self.domain.frame.jacobian**2,
+            u=u,
+            dofs=dofs,
             stage=f"degree {stage}",
+            parameters={"degree": stage, **sizes},
+            seed=_seed_of(candidate),
         )
 
     def seed_from(self, u: Field) -> Seed:
-        """From the shares of some random points that lie above each height."""
-        points = np.random.default_rng(0).uniform(-1, 1, (500, self.domain.dimension))
-        v = -sample(u, u.frame.from_round(1.3 * points))
+        """The radii of u's level sets, from the share of some random points that each holds."""
+        d = self.domain.dimension
+        points = SEED_REACH * np.random.default_rng(0).uniform(-1, 1, (SEED_POINTS, d))
+        v = -sample(u, u.frame.from_round(points))
         if not v.max() > 0:
             return None
-        shares = (v[v > 0] > v.max() * SEED_HEIGHTS[:, None]).mean(axis=1)
-        return shares ** (1 / self.domain.dimension)
+        # As [height, point in the domain].
+        is_above = v[v > 0] > v.max() * SEED_HEIGHTS[:, None]
+        return is_above.mean(axis=1) ** (1 / d)
 
 
-def taper_of(seed: Seed) -> float:
+def _last_change(eigenvalues: list[float]) -> float:
+    """The relative range of the last three."""
+    return float(np.ptp(eigenvalues[-3:]) / eigenvalues[-1])
+
+
+def _seed_of(candidate: Candidate) -> Floats:
+    """The radii of a candidate's level sets at SEED_HEIGHTS, over that of the outermost level."""
+    profiles = candidate.energy.profiles
+    d = candidate.energy.directions.dimension
+    volumes = candidate.plain.values
+    radii = np.abs(volumes / volumes[-1]) ** (1 / d)
+    # The heights fall with s, and np.interp needs them to rise.
+    return np.interp(-SEED_HEIGHTS, -profiles.height(profiles.s), radii)
+
+
+def radius_exponent(seed: Seed) -> float:
     """The power of a paraboloid's radii that fits the seed's: 1 for itself, and 2 for a cone."""
-    radii = np.log(1 - SEED_HEIGHTS) / 2
-    power = 1 if seed is None else np.log(np.clip(seed, 1e-3, 1)) @ radii / (radii @ radii)
-    return float(np.clip(power, 0.8, 2))
+    if seed is None:
+        return 1.0
+    paraboloid_logs = np.log(1 - SEED_HEIGHTS) / 2
+    seed_logs = np.log(np.clip(seed, 1e-3, 1))
+    fitted = seed_logs @ paraboloid_logs / (paraboloid_logs @ paraboloid_logs)
+    return float(np.clip(fitted, 0.8, 2))

@@ -1,52 +1,83 @@
-"""Functions of the normal in space, as real spherical harmonics.
+"""Functions of the direction θ in space, as real spherical harmonics up to a degree K.
 
-Coefficients are [order m, degree l, cos or sin, ...]. A body of revolution needs only m = 0.
+With the polar angle ϑ and the azimuth φ of θ, and normalised Legendre functions Nₗᵐ,
+
+    h = Σ Nₗᵐ(ϑ) (c[m, l, 0] cos mφ + c[m, l, 1] sin mφ).
+
+So coefficients are [order m, degree l, cos or sin, ...]. A body of revolution needs only m = 0.
+A ring is a circle of constant ϑ. Every sum is taken in two steps: over l on each ring, and then
+over m round it.
+
+The functions come first: they tabulate the two factors, and evaluate h in any directions. `Sphere`
+then gives h and W = D²h + hI on the rings of a quadrature rule, and integrates there.
 """
+
+from functools import cached_property
 
 import numpy as np
 from scipy.special import sph_legendre_p_all
 
 from ...._numerics.arrays import Floats, Operator, gauss
 from ...._runtime.parallel import Comm, share, total
-from .radial import BOUNDARY, INNER, Profiles
+from .directions import Directions
+from .profiles import BOUNDARY, INNER, Profiles
 
 # Rings for each degree. Fewer would alias the products in det W.
-OVERSAMPLING = 1.25
+RINGS_PER_DEGREE = 1.25
 # Directions are evaluated in groups of this size, whose tables fit the cache.
 GROUP = 256
 
 
-def legendre_table(polar: Floats, degree: int, orders: int, slopes: int = 0) -> Floats:
-    """The polar factors of orthonormal harmonics, as [derivative, m, polar angle, l]."""
-    table = sph_legendre_p_all(degree, orders - 1, polar, diff_n=slopes)[:, :, :orders]
-    norms = np.where(np.arange(orders), np.sqrt(2), 1)[:, None, None]
+def legendre_table(polar: Floats, degree: int, orders: int, derivatives: int = 0) -> Floats:
+    """The polar factors Nₗᵐ of orthonormal harmonics, as [derivative, m, polar angle, l]."""
+    # SciPy's axes are [derivative, l, m, polar angle], with the negative m last.
+    table = sph_legendre_p_all(degree, orders - 1, polar, diff_n=derivatives)[:, :, :orders]
+    norms = np.where(np.arange(orders) > 0, np.sqrt(2), 1)[:, None, None]
     return np.ascontiguousarray(table.transpose(0, 2, 3, 1)) * norms
 
 
-def waves(azimuths: Floats, orders: int) -> Floats:
-    """[azimuth, m, cos or sin]."""
-    turns = np.exp(1j * azimuths)
-    return np.vander(turns, orders, increasing=True).view(float).reshape(len(turns), orders, 2)
+def fourier_table(azimuths: Floats, orders: int) -> Floats:
+    """cos mφ and sin mφ, as [azimuth, m, cos or sin]."""
+    powers = np.vander(np.exp(1j * azimuths), orders, increasing=True)
+    return powers.view(float).reshape(len(azimuths), orders, 2)
 
 
 def harmonics_at(c: Floats, directions: Floats) -> Floats:
-    """The functions [direction, shape] at unit vectors. Those on one ring share their tables."""
-    orders, size = c.shape[:2]
+    """The functions with the coefficients c at unit vectors, as [direction, shape]."""
     x, y, z = directions.T
-    polar, values = np.arctan2(np.hypot(x, y), z).round(12), np.empty((len(z), c.shape[-1]))
-    for group in np.array_split(np.argsort(polar), 1 + len(z) // GROUP):
-        angles, ring = np.unique(polar[group], return_inverse=True)
-        on_rings = legendre_table(angles, size - 1, orders)[0] @ c.reshape(orders, size, -1)
-        on_rings = on_rings.swapaxes(0, 1).reshape(len(angles), 2 * orders, c.shape[-1])
-        around = waves(np.arctan2(y[group], x[group]), orders).reshape(len(group), 1, 2 * orders)
-        values[group] = (around @ on_rings[ring])[:, 0]
+    # Rounding lets the directions on one ring share a table.
+    polar = np.arctan2(np.hypot(x, y), z).round(12)
+    values = np.empty((len(directions), c.shape[-1]))
+    for group in np.array_split(np.argsort(polar), 1 + len(directions) // GROUP):
+        values[group] = _at_angles(c, polar[group], np.arctan2(y[group], x[group]))
     return values
 
 
+def _at_angles(c: Floats, polar: Floats, azimuths: Floats) -> Floats:
+    """`harmonics_at` for one group of directions, given by their angles."""
+    orders, degrees, _, shapes = c.shape
+    rings, ring_of = np.unique(polar, return_inverse=True)
+    # The sums over l, as [m, ring, (cos or sin, shape)] and then as [ring, (m, cos or sin), shape].
+    by_order = legendre_table(rings, degrees - 1, orders)[0] @ c.reshape(orders, degrees, -1)
+    by_ring = by_order.swapaxes(0, 1).reshape(len(rings), 2 * orders, shapes)
+    fourier = fourier_table(azimuths, orders).reshape(len(azimuths), 1, 2 * orders)
+    return (fourier @ by_ring[ring_of])[:, 0]
+
+
 def centre_of(c: Floats) -> Floats:
-    """The point x whose support function θ·x has these coefficients."""
-    x, y = -c[1, 1] if len(c) > 1 else (0, 0)
-    return np.sqrt(3 / (4 * np.pi)) * np.array([x, y, c[0, 1, 0]])
+    """The point x whose support function θ · x has these coefficients [m, l, cos or sin]."""
+    point = np.zeros(3)
+    if len(c) > 1:
+        # SciPy's harmonics of odd order have the Condon–Shortley sign.
+        point[:2] = -c[1, 1]
+    point[2] = c[0, 1, 0]
+    return np.sqrt(3 / (4 * np.pi)) * point
+
+
+def harmonics_of_point(point: Floats) -> Floats:
+    """The coefficients [m, cos or sin] of degree 1 that `centre_of` takes to this point."""
+    x, y, z = point
+    return np.array([[z, 0], [-x, -y]]) / np.sqrt(3 / (4 * np.pi))
 
 
 def grid(rings: int) -> Floats:
@@ -58,75 +89,174 @@ def grid(rings: int) -> Floats:
     return np.column_stack([across.real, across.imag, np.cos(polar).repeat(counts)])
 
 
-class Sphere:
-    """Gauss's rule in the height, and equal steps round each ring. The ranks share the rings."""
+class Sphere(Directions):
+    """Gauss's rule in the height, and equal steps round each ring. The ranks share the rings.
 
+    A field's first axis runs over (azimuth, ring). W has three distinct entries: along the
+    meridian, along the ring, and the mixed one.
+    """
+
+    dimension = 3
     # Single precision halves the time of a Newton step, and the next step corrects its rounding.
-    dimension, step_type = 3, np.float32
+    step_type = np.float32
 
     def __init__(self, comm: Comm, degree: int, orders: int) -> None:
-        self._comm, self._degrees, self._orders = comm, np.arange(degree + 1.0), orders
-        rings = int(OVERSAMPLING * degree) + 2
-        self._steps = 2 * rings if orders > 1 else 1
-        heights, weights = (each[share(comm, rings)] for each in gauss(rings))
-        self._rings, polar = len(heights), np.arccos(2 * heights - 1)
-        weights = weights * 4 * np.pi / self._steps
-        self.weights = np.tile(weights, self._steps)
+        self._comm = comm
+        self._degree = degree
+        self._orders = orders
 
-        # h, and W's entries along the meridian, along the ring and across, as [m, ring, l].
-        value, slope = legendre_table(polar, degree, orders, 1)
-        m, sine, cosine = np.arange(orders)[:, None, None], np.sin(polar), np.cos(polar)
-        sine, cotangent = sine[:, None], (cosine / sine)[:, None]
-        along_ring = value + cotangent * slope - (m / sine) ** 2 * value
-        trace = (2 - self._degrees * (self._degrees + 1)) * value
-        tables = value, trace - along_ring, along_ring, m * (slope - cotangent * value) / sine
-        weighted = (value * weights[:, None]).swapaxes(1, 2).copy()
+        all_rings = int(RINGS_PER_DEGREE * degree) + 2
+        heights, height_weights = gauss(all_rings)
+        mine = share(comm, all_rings)
+        polar = np.arccos(2 * heights[mine] - 1)
+        self._polar_angles = polar
+        self._ring_count = len(polar)
+        self._azimuth_count = 2 * all_rings if orders > 1 else 1
+        ring_weights = height_weights[mine] * 4 * np.pi / self._azimuth_count
+        self._ring_weights = ring_weights
+        self._weights = np.tile(ring_weights, self._azimuth_count)
 
-        around = waves(2 * np.pi * np.arange(self._steps) / self._steps, orders)
-        turned = around[..., ::-1] * [-1, 1]
-        rounds = [each.reshape(self._steps, -1) for each in (around, around, around, turned)]
-        kinds = np.dtype(float), np.dtype(self.step_type)
-        self._tables = {kind: np.array(tables, kind) for kind in kinds}
-        self._waves = {kind: np.array(rounds, kind) for kind in kinds}
+        polar_factors = _polar_factors(polar, degree, orders)
+        azimuthal_factors = _azimuthal_factors(self._azimuth_count, orders)
+        # h's own polar factor with the quadrature weights, as [m, l, ring].
+        weighted = (polar_factors[0] * ring_weights[:, None]).swapaxes(1, 2).copy()
+
+        # Each table is kept in both precisions, and an argument's own type selects one.
+        kinds = [np.dtype(float), np.dtype(self.step_type)]
+        self._polar = {kind: np.array(polar_factors, kind) for kind in kinds}
+        self._azimuthal = {kind: np.array(azimuthal_factors, kind) for kind in kinds}
         self._weighted = {kind: weighted.astype(kind) for kind in kinds}
 
+    @property
+    def points_round_a_ring(self) -> int:
+        """How many directions the rule has on the equator."""
+        return self._azimuth_count
+
     def fields(self, c: Floats) -> list[Floats]:
-        """h, and then the distinct entries of W, at this rank's directions."""
-        orders, rings, shapes = self._orders, self._rings, c.shape[-1]
-        fields = []
-        for table, around in zip(self._tables[c.dtype], self._waves[c.dtype], strict=True):
-            on_rings = table[:, None] @ c.swapaxes(1, 2)
-            field = around @ on_rings.reshape(2 * orders, rings * shapes)
-            fields.append(field.reshape(len(self.weights), shapes))
-        return fields
+        tables = zip(self._polar[c.dtype], self._azimuthal[c.dtype], strict=True)
+        return [self._field(c, polar, azimuthal) for polar, azimuthal in tables]
+
+    def _field(self, c: Floats, polar: Floats, azimuthal: Floats) -> Floats:
+        """The sum [direction, shape] of the harmonics, each with these two factors."""
+        shapes = c.shape[-1]
+        # As [m, cos or sin, ring, shape].
+        on_rings = polar[:, None] @ c.swapaxes(1, 2)
+        field = azimuthal @ on_rings.reshape(2 * self._orders, self._ring_count * shapes)
+        return field.reshape(len(self._weights), shapes)
 
     def determinant(self, entries: list[Floats]) -> Floats:
-        a, b, across = entries
-        return a * b - across * across
+        a, b, mixed = entries
+        return a * b - mixed * mixed
 
     def cofactors(self, entries: list[Floats]) -> list[Floats]:
-        """The derivatives of det W by its entries, where W is made positive."""
-        a, b, across = entries
-        lift = np.maximum(np.sqrt((a - b) ** 2 / 4 + across**2) - (a + b) / 2, 0)
-        return [b + lift, a + lift, -2 * across]
+        a, b, mixed = entries
+        least_eigenvalue = (a + b) / 2 - np.sqrt((a - b) ** 2 / 4 + mixed**2)
+        shift = np.maximum(-least_eigenvalue, 0)
+        return [b + shift, a + shift, -2 * mixed]
 
     def integral(self, field: Floats) -> Floats:
-        return total(self._comm, self.weights @ field)
+        return total(self._comm, self._weights @ field)
 
     def load(self, field: Floats) -> Floats:
-        """The integrals against each function."""
-        orders, rings, shapes = self._orders, self._rings, field.shape[-1]
-        on_rings = self._waves[field.dtype][0].T @ field.reshape(self._steps, rings * shapes)
-        loads = self._weighted[field.dtype][:, None] @ on_rings.reshape(orders, 2, rings, shapes)
-        return total(self._comm, np.ascontiguousarray(loads.swapaxes(1, 2), float))
+        azimuthal = self._azimuthal[field.dtype][0]
+        return self._total(self._own_load(field, self._weighted[field.dtype], azimuthal))
 
-    def preconditioner(self, profiles: Profiles, bend: Floats, tension: Floats) -> Operator:
-        """The form's mean over the sphere, which is diagonal in l. The top, a point, has l = 1."""
-        bend, tension = (self.integral(each) / (4 * np.pi) for each in (bend, tension))
-        mass, ls = profiles.values * tension @ profiles.values.T, self._degrees[:, None, None]
-        blocks = profiles.speeds * bend @ profiles.speeds.T + ls * (ls + 1) * mass
+    def _own_load(self, field: Floats, weighted: Floats, azimuthal: Floats) -> Floats:
+        """The transpose of `_field`, as [m, cos or sin, l, column], on this rank's rings."""
+        columns = field.shape[-1]
+        by_azimuth = field.reshape(self._azimuth_count, self._ring_count * columns)
+        on_rings = (azimuthal.T @ by_azimuth).reshape(self._orders, 2, self._ring_count, columns)
+        return weighted[:, None] @ on_rings
+
+    def _total(self, own_load: Floats) -> Floats:
+        return total(self._comm, np.ascontiguousarray(own_load.swapaxes(1, 2), float))
+
+    # Only a weight needs the three below, since it depends on the place x = ∇h.
+
+    @cached_property
+    def frames(self) -> Floats:
+        """[direction, vector, axis]: θ, and the unit vectors along its meridian and its ring."""
+        azimuths = 2 * np.pi * np.arange(self._azimuth_count) / self._azimuth_count
+        azimuth, polar = (
+            a.ravel() for a in np.meshgrid(azimuths, self._polar_angles, indexing="ij")
+        )
+        zeros = np.zeros(len(polar))
+        outwards = np.column_stack([np.cos(azimuth), np.sin(azimuth), zeros])
+        along_ring = np.column_stack([-np.sin(azimuth), np.cos(azimuth), zeros])
+        up = np.array([0, 0, 1])
+        sine = np.sin(polar)[:, None]
+        cosine = np.cos(polar)[:, None]
+        theta = sine * outwards + cosine * up
+        return np.stack([theta, cosine * outwards - sine * up, along_ring], axis=1)
+
+    def jets(self, c: Floats) -> list[Floats]:
+        """h and its slopes along the meridian and along the ring, each as [direction, shape]."""
+        return [
+            self._field(c, polar, azimuthal) for polar, _, azimuthal in self._jet_tables[c.dtype]
+        ]
+
+    def jet_load(self, fields: list[Floats]) -> Floats:
+        """The sum of the integrals of three fields against the three `jets` of each harmonic."""
+        tables = self._jet_tables[fields[0].dtype]
+        loads = [
+            self._own_load(field, weighted, azimuthal)
+            for field, (_, weighted, azimuthal) in zip(fields, tables, strict=True)
+        ]
+        return self._total(np.sum(loads, axis=0))
+
+    @cached_property
+    def _jet_tables(self) -> dict[np.dtype, list[list[Floats]]]:
+        """In each precision and for each jet: its polar factor, that weighted, and the other."""
+        value, slope = legendre_table(self._polar_angles, self._degree, self._orders, derivatives=1)
+        m = np.arange(self._orders)[:, None, None]
+        round_the_ring = m / np.sin(self._polar_angles)[:, None] * value
+        fourier, _, _, turned = _azimuthal_factors(self._azimuth_count, self._orders)
+        tables = []
+        for polar, azimuthal in [(value, fourier), (slope, fourier), (round_the_ring, turned)]:
+            weighted = (polar * self._ring_weights[:, None]).swapaxes(1, 2)
+            tables.append([polar, weighted, azimuthal])
+        return {
+            kind: [[np.ascontiguousarray(table, kind) for table in jet] for jet in tables]
+            for kind in self._polar
+        }
+
+    def preconditioner(self, profiles: Profiles, stiffness: Floats, tension: Floats) -> Operator:
+        """The inverse of the form with its weights' means over the sphere: a block for each l."""
+        mean_stiffness = self.integral(stiffness) / (4 * np.pi)
+        mean_tension = self.integral(tension) / (4 * np.pi)
+        of_speeds = (profiles.speeds * mean_stiffness) @ profiles.speeds.T
+        mass = (profiles.values * mean_tension) @ profiles.values.T
+        # As [l, shape, shape].
+        degrees = np.arange(self._degree + 1.0)[:, None, None]
+        blocks = of_speeds + degrees * (degrees + 1) * mass
+
         inverses = np.zeros_like(blocks)
         inverses[:, INNER, INNER] = np.linalg.inv(blocks[:, INNER, INNER])
-        free = np.ix_(*[np.arange(profiles.size) != BOUNDARY] * 2)
+        # The top is a point, whose support function has the degree 1. Only there may it move.
+        is_free = np.arange(profiles.size) != BOUNDARY
+        free = np.ix_(is_free, is_free)
         inverses[1][free] = np.linalg.inv(blocks[1][free])
         return lambda load: load @ inverses
+
+
+def _polar_factors(polar: Floats, degree: int, orders: int) -> list[Floats]:
+    """The factors in ϑ of each harmonic's h and three entries of W, each as [m, ring, l]."""
+    value, slope = legendre_table(polar, degree, orders, derivatives=1)
+    m = np.arange(orders)[:, None, None]
+    degrees = np.arange(degree + 1.0)
+    sine = np.sin(polar)[:, None]
+    cotangent = np.cos(polar)[:, None] / sine
+
+    along_ring = value + cotangent * slope - (m / sine) ** 2 * value
+    # The trace of W is Δh + 2h, which spares a second derivative.
+    trace = (2 - degrees * (degrees + 1)) * value
+    mixed = m * (slope - cotangent * value) / sine
+    return [value, trace - along_ring, along_ring, mixed]
+
+
+def _azimuthal_factors(count: int, orders: int) -> list[Floats]:
+    """The factors in φ that go with `_polar_factors`, each as [azimuth, (m, cos or sin)]."""
+    fourier = fourier_table(2 * np.pi * np.arange(count) / count, orders)
+    # The mixed entry has one derivative by φ, which turns (cos, sin) into (−sin, cos).
+    turned = fourier[..., ::-1] * [-1, 1]
+    return [table.reshape(count, -1) for table in (fourier, fourier, fourier, turned)]

@@ -1,0 +1,104 @@
+"""The one loop that runs a method. It reports each step, writes checkpoints, and stops."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+import scipy
+
+from .._runtime.errors import Breakdown
+from .._runtime.log import LOGGER
+from .._runtime.monitor import Monitor, Progress
+from .method import Method
+from .states import Iterate, NoApproximation, Record, Seed, Solution
+
+
+class Checkpoint(Protocol):
+    """Where a run is saved."""
+
+    def save(self, unfinished: Record | None) -> None:
+        """Save what is finished, and the solve under way if a later run can go on with it."""
+
+
+@dataclass(frozen=True)
+class Driver:
+    """Runs one method at any level. Every rank must make each call."""
+
+    method: Method
+    monitor: Monitor
+    checkpoint: Checkpoint | None = None
+
+    def solve(self, level: float, seed: Seed = None) -> Solution:
+        """Solve with ∫G(u) = level."""
+        return self._finish(self.begin(level), seed, self.method.settings.step_tol)
+
+    def solve_like(self, other: Solution, level: float, seed: Seed = None) -> Solution:
+        """Solve on the other's discretisation, so that the error is smooth in the level."""
+        record = self.begin(level)
+        if other.iterate.is_settled:
+            record.stage_count = len(other.coarser) + 1
+        return self._finish(record, seed, self.method.step_tol_for_differences)
+
+    def begin(self, level: float) -> Record:
+        """The record of a solve that has taken no step."""
+        u = NoApproximation(self.method.comm, self.method.domain.frame)
+        return Record(level=level, latest=Iterate(eigenvalue=np.nan, u=u, dofs=0, stage="start"))
+
+    def _finish(self, record: Record, seed: Seed, step_tol: float | None) -> Solution:
+        for _ in self.steps(record, seed, step_tol):
+            if self.method.is_finished(record):
+                break
+        return self.method.conclude(record)
+
+    def steps(self, record: Record, seed: Seed, step_tol: float | None) -> Iterator[Iterate]:
+        """The method's iterates, each after it has been recorded and reported."""
+        iterates = self.method.iterates(record.level, seed, step_tol)
+        while iterate := _next_iterate(iterates, record):
+            record.latest = iterate
+            record.history.append(iterate.eigenvalue)
+            step = len(record.history)
+            LOGGER.debug("%s, step %d: λ = %.12g", iterate.stage, step, iterate.eigenvalue)
+            if iterate.is_settled:
+                record.settled.append(iterate)
+                _log_stage(iterate, step)
+
+            self.monitor.report(Progress(iterate.stage, step, iterate.eigenvalue, iterate.fraction))
+            if step % self.method.steps_to_a_pause == 0:
+                self.pause(record if self.method.is_resumable else None)
+            yield iterate
+
+    def pause(self, unfinished: Record | None = None) -> None:
+        """Write a checkpoint if one is due, and raise `Interrupted` if a signal has come."""
+        requests = self.monitor.poll()
+        is_due = requests.checkpoint and unfinished is not None
+        if self.checkpoint and (is_due or requests.stop):
+            self.checkpoint.save(unfinished)
+            self.monitor.note_checkpoint()
+        if requests.stop:
+            raise self.monitor.interruption()
+
+
+def _next_iterate(iterates: Iterator[Iterate], record: Record) -> Iterate | None:
+    """None at the end, and after a numerical failure, which is noted in the record.
+
+    Any other exception is a fault of the program, and must not look like a hard domain.
+    """
+    try:
+        return next(iterates, None)
+    except Breakdown as error:
+        record.obstacle = str(error)
+    except (np.linalg.LinAlgError, scipy.spatial.QhullError) as error:
+        first_line = str(error).strip().partition("\n")[0]
+        record.obstacle = f"a stage failed with {type(error).__name__}: {first_line}"
+    except MemoryError:
+        record.obstacle = "a stage ran out of memory"
+    LOGGER.info("The steps ended: %s.", record.obstacle)
+    return None
+
+
+def _log_stage(iterate: Iterate, step: int) -> None:
+    estimate = "no estimate yet"
+    if iterate.error < np.inf:
+        estimate = f"estimated relative error {iterate.error:.1e}"
+    LOGGER.info("%s, step %d: λ = %.12g, %s.", iterate.stage, step, iterate.eigenvalue, estimate)

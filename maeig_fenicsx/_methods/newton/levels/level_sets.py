@@ -1,0 +1,147 @@
+"""The level sets that a stage has found, and the function v = −u that they describe.
+
+A point x lies in the level set s if θ · x ≤ h(θ, s) for all θ. The sets grow with s, so
+
+    v(x) = T (1 − s²)^μ,      for the least s whose set holds x.
+
+`make_field` makes a mesh, and finds that s at each node when the values are first needed. It
+starts from s = 0, looks for the θ in which x lies furthest outside, and raises s until x is on the
+supporting plane of that θ. A few such searches are enough.
+"""
+
+from abc import abstractmethod
+from functools import cached_property, partial
+
+import numpy as np
+
+from ...._domains import Domain
+from ...._numerics.arrays import Bools, Floats, Ints, largest_products, number_rows
+from ...._numerics.field import Field, Minimum
+from ...states import Approximation
+from .energy import Candidate
+from .layered_mesh import layered_mesh
+from .profiles import BOUNDARY, TOP
+
+# The products of a node and a direction in the last search; more would only cost time.
+MOST_PRODUCTS = 5e8
+# Each search tries one direction in so many. The early ones only need to come near.
+STRIDES = (32, 8, 1, 1)
+# The shapes are tabulated on so many intervals of s, on which h is as good as linear. It is a
+# power of two, for the bisection.
+TABLE = 2**15
+# What h lacks at the boundary fades inwards as this power of the level's radius.
+FADING = 10
+
+
+class LevelSets(Approximation):
+    """The support functions of all the level sets of v, on the round domain.
+
+    It keeps no more of a candidate than its coefficients, since a result may hold it for long.
+    """
+
+    def __init__(self, domain: Domain, candidate: Candidate) -> None:
+        self.domain = domain
+        self.comm = candidate.energy.comm
+        self.profiles = candidate.energy.profiles
+        self.c = candidate.c
+        #: T = max v.
+        self.top = candidate.top
+        #: The load of the derivative of −log E by the domain's own h.
+        self.boundary_load = -candidate.gradient[..., BOUNDARY]
+
+    @abstractmethod
+    def at(self, directions: Floats) -> Floats:
+        """The coefficients [direction, shape] of h at unit vectors."""
+
+    @abstractmethod
+    def directions(self) -> Floats:
+        """Enough unit vectors to resolve h."""
+
+    @abstractmethod
+    def centre(self) -> Floats:
+        """The place of the top."""
+
+    def minimum(self) -> Minimum:
+        return -self.top, tuple(self.domain.frame.from_round(self.centre()).tolist())
+
+    def make_field(self) -> Field:
+        """u on a layered mesh. Every rank must call this, but may ask for the values alone."""
+        comm = self.comm
+        element, vertices, nodes, is_inside = layered_mesh(comm, self.domain, self.centre())
+        total_inside = comm.allreduce(int(is_inside.sum()))
+        values = partial(self._values, nodes, is_inside, total_inside)
+        return Field(comm, element, self.domain.frame, vertices, nodes, values)
+
+    @cached_property
+    def _shape_table(self) -> Floats:
+        """The shapes at s = row / TABLE, as [row, shape]."""
+        return self.profiles.values_at(np.linspace(0, 1, TABLE + 1)).T.copy()
+
+    def _values(self, nodes: Floats, is_inside: Bools, total_inside: int) -> Floats:
+        """u at the nodes, as [cell, node]. It is zero at those that are not inside."""
+        points = nodes[is_inside]
+        # Cells share nodes, and each distinct one is searched for once.
+        distinct, copy_of = number_rows(points.round(13))
+        s = self._s_at(points[distinct], total_inside)
+        values = np.zeros(is_inside.shape)
+        values[is_inside] = -self.top * self.profiles.height(s)[copy_of]
+        return values
+
+    def _s_at(self, points: Floats, total_inside: int) -> Floats:
+        """For each point x, the least s with θ · x ≤ h(θ, s) for all θ."""
+        directions, h = self._supporting_planes(total_inside)
+        if self.domain.is_smooth:
+            # No table of directions has as many digits as the ray itself gives on an ellipse.
+            rays = _unit_vectors(points - self.centre())
+            s = self._crossing(rays, self.at(rays), points)
+        else:
+            s = np.zeros(len(points))
+
+        # The product of a probe and a plane is θ · x − h(θ, s). It only has to pick out a θ, so
+        # single precision is enough.
+        planes = np.column_stack([directions, -h]).astype(np.float32)
+        for stride in STRIDES:
+            shapes = self._shape_table[(s * TABLE).astype(int)]
+            probes = np.hstack([points, shapes], dtype=np.float32)
+            worst = stride * largest_products(probes, planes[::stride])
+            s = np.maximum(s, self._crossing(directions[worst], h[worst], points))
+        return s
+
+    def _supporting_planes(self, total_inside: int) -> tuple[Floats, Floats]:
+        """The directions to search, and h [direction, shape], made exact on the boundary.
+
+        They are thinned by the count of all the ranks' nodes, so that every rank has the same.
+        """
+        resolving = self.directions()
+        stride = int(1 + total_inside * len(resolving) / MOST_PRODUCTS)
+        directions = resolving[::stride]
+        h = self.at(directions)
+        lacking = self.domain.support(directions) - h[:, BOUNDARY]
+        h += np.outer(lacking, self.profiles.radius_power(FADING))
+        return directions, h
+
+    def _crossing(self, directions: Floats, h: Floats, points: Floats) -> Floats:
+        """For each point and its own direction, the s with θ · x = h(θ, s), or 0 behind the top."""
+        distances = (directions * points).sum(axis=1)
+        table = self._shape_table
+
+        def miss(rows: Ints) -> Floats:
+            return np.einsum("pk,pk->p", h, table[rows]) - distances
+
+        # Bisect for the last row of the table at which h falls short.
+        below = np.zeros(len(h), dtype=int)
+        for stride in TABLE >> np.arange(1, TABLE.bit_length()):
+            trial = below + stride
+            below = np.where(miss(trial) < 0, trial, below)
+
+        # Interpolate between that row and the next.
+        low = miss(below)
+        high = miss(below + 1)
+        fraction = (low / np.minimum(low - high, -1e-300)).clip(0, 1)
+        s = (below + fraction) / TABLE
+        return np.where(distances > h[:, TOP], s, 0)
+
+
+def _unit_vectors(vectors: Floats) -> Floats:
+    """The vectors over their lengths. The tiny terms keep a zero vector from giving 0 / 0."""
+    return (vectors + 1e-300) / np.linalg.norm(vectors + 1e-150, axis=1, keepdims=True)

@@ -1,0 +1,41 @@
+"""The table of solvers. A method that users name, such as `newton`, may have several."""
+
+import importlib
+from dataclasses import replace
+from typing import NamedTuple
+
+from .._runtime.monitor import Monitor
+from .case import Case
+from .method import Method
+
+
+class Solver(NamedTuple):
+    """A `Method` by its module and class, and the names that users know it and its elements by."""
+
+    method: str
+    module: str
+    class_name: str
+    elements: str = ""
+
+    def __str__(self) -> str:
+        return f"{self.method} on {self.elements}" if self.elements else self.method
+
+    def build(self, case: Case, monitor: Monitor) -> Method:
+        """The method, set up for this case. A run imports only the solvers that it uses."""
+        module = importlib.import_module(f".{self.module}", __package__)
+        kind: type[Method] = getattr(module, self.class_name)
+        settings = replace(case.settings, method=self.method)
+        return kind(replace(case, settings=settings), monitor)
+
+
+ARCS = Solver("newton", "newton.levels.plane", "ArcElements", "level sets")
+HARMONICS = Solver("newton", "newton.levels.solid", "HarmonicElements", "level sets")
+FLAGS = Solver("newton", "newton.flags.method", "FlagElements", "flags")
+MONOTONE = Solver("monotone", "monotone.method", "Monotone")
+
+
+def papers_solver(method: str, *, is_extrapolated: bool) -> Solver:
+    """`splitting` or `steady`, on one mesh or on ever finer ones."""
+    if is_extrapolated:
+        return Solver(method, "splitting.extrapolation", "Extrapolated")
+    return Solver(method, "splitting.method", "Splitting")

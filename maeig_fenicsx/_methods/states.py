@@ -1,0 +1,138 @@
+"""What a method yields, and what its driver makes of that. These hold values, and do no work."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import dolfinx
+import numpy as np
+
+from .._checker import Certificate
+from .._numerics.arrays import Floats, Ints
+from .._numerics.field import Field, Minimum
+from .._numerics.frame import Frame
+from .._numerics.nodal import Nodal
+from .._runtime.parallel import Comm
+
+# A start for an iteration, in the method's own terms. None stands for the method's usual start.
+type Seed = Floats | None
+# A seed as the keys and the rows of a table.
+type Packed = tuple[Ints, Floats]
+
+
+class Approximation(ABC):
+    """u in a method's own terms. Every rank must make each call.
+
+    Putting it on a mesh may cost more than λ did, so that is done only on request.
+    """
+
+    @abstractmethod
+    def make_field(self) -> Field:
+        """u as a piecewise polynomial on a mesh of the domain."""
+
+    @cached_property
+    def _made(self) -> Field:
+        return self.make_field()
+
+    def field(self) -> Field:
+        """The same, made once."""
+        return self._made
+
+    def minimum(self) -> Minimum:
+        """The least value of u, and its place."""
+        return self.field().minimum()
+
+    def pulls(self) -> Floats | None:
+        """The pulls of gradient.py, if the method has better ones than the field gives."""
+        return None
+
+    def own_function(self) -> dolfinx.fem.Function | None:
+        """u on the method's own DOLFINx mesh, if it has one that is fit for users."""
+        return None
+
+    def nodal(self) -> Nodal | None:
+        """The unknowns at the nodes of that mesh, from which a later run can go on."""
+        return None
+
+
+@dataclass(frozen=True)
+class NoApproximation(Approximation):
+    """The u of a solve that broke down before its first step. It is NaN."""
+
+    comm: Comm
+    frame: Frame
+
+    def make_field(self) -> Field:
+        return Field.unknown(self.comm, self.frame)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Iterate:
+    """A method's state after one step."""
+
+    eigenvalue: float
+    u: Approximation
+    dofs: int
+    #: The name of its discretisation, such as "degree 5".
+    stage: str
+    parameters: dict[str, float] = field(default_factory=dict)
+    #: This rank's part of a start for nearby levels. Seeds may be extrapolated.
+    seed: Floats = field(default_factory=lambda: np.empty(0))
+    #: Whether it is the last step on its discretisation. Only then has it an estimate.
+    is_settled: bool = False
+    #: The estimate of the error relative to λ, which is infinite if there is none.
+    error: float = np.inf
+    #: A guess at the share of the work that is done.
+    fraction: float | None = None
+
+
+@dataclass(kw_only=True)
+class Record:
+    """What the driver has seen of one solve so far."""
+
+    level: float
+    latest: Iterate
+    #: The number of stages that the solve must have, if it is to be like another.
+    stage_count: int | None = None
+    #: λ after each step.
+    history: list[float] = field(default_factory=list)
+    #: The last iterate of each stage.
+    settled: list[Iterate] = field(default_factory=list)
+    #: The numerical failure that ended the steps, if one did.
+    obstacle: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Solution:
+    """The answer at one level. `failure` says why it is not to be trusted."""
+
+    level: float
+    eigenvalue: float
+    #: The estimate of the error relative to λ, which is infinite if there is none.
+    error: float
+    failure: str | None
+    #: The iterate that it comes from.
+    iterate: Iterate
+    #: λ after each step.
+    history: list[float]
+    #: λ on each stage before the iterate's own.
+    coarser: tuple[float, ...] = ()
+
+    @property
+    def error_estimate(self) -> float | None:
+        """The estimate of the absolute error, if there is one."""
+        return float(self.error * self.eigenvalue) if self.error < np.inf else None
+
+
+@dataclass(frozen=True)
+class Proof:
+    """The bounds on λ that the checker finds in a certificate."""
+
+    lower: float
+    upper: float
+    certificate: Certificate
+
+    @property
+    def gap(self) -> float:
+        """How far apart the bounds are, relative to the lower."""
+        return self.upper / self.lower - 1

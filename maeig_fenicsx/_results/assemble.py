@@ -1,0 +1,67 @@
+"""From a method's `Solution` to the `Result` that a user gets."""
+
+from collections.abc import Sequence
+
+from .._methods.case import Case
+from .._methods.gradient import shape_gradient
+from .._methods.solvers import Solver
+from .._methods.states import Proof, Solution
+from .._runtime.log import LOGGER
+from .._runtime.monitor import Monitor
+from .function import Function
+from .result import Attempt, Result
+
+
+def result_of(
+    case: Case,
+    solver: Solver,
+    solution: Solution,
+    attempts: Sequence[Attempt],
+    monitor: Monitor,
+    proof: Proof | None = None,
+) -> Result:
+    """With the gradient if the case asks for that. Every rank must call this."""
+    iterate = solution.iterate
+    u_min, place = iterate.u.minimum()
+    corners = None
+    gradient = None
+    if case.settings.gradient:
+        polytope = case.domain.as_polytope()
+        assert polytope is not None
+        corners, gradient = shape_gradient(case.comm, polytope, case.problem, solution)
+    function = Function.shared(case.comm, iterate.u.field, iterate.u.own_function())
+    has_level = case.problem._exponent() is None
+    return Result(
+        problem=case.problem_name,
+        weight=case.weight.name if case.weight else None,
+        method=solver.method,
+        dimension=case.domain.dimension,
+        eigenvalue=solution.eigenvalue,
+        error_estimate=solution.error_estimate,
+        lower_bound=proof.lower if proof else None,
+        upper_bound=proof.upper if proof else None,
+        corners=corners,
+        gradient=gradient,
+        u_min=u_min,
+        u_min_at=place,
+        level=float(solution.level) if has_level else None,
+        volume=float(case.domain.volume),
+        converged=solution.failure is None,
+        message=solution.failure,
+        attempts=tuple(attempts),
+        iterations=len(solution.history),
+        dofs=iterate.dofs,
+        ranks=case.comm.size,
+        seconds=monitor.seconds(),
+        parameters=iterate.parameters,
+        history=tuple(solution.history),
+        _function=function,
+        _nodal=iterate.u.nodal(),
+    )
+
+
+def set_aside(solver: Solver, reason: object) -> Attempt:
+    """The record of a solver whose answer is not the one given. It is logged too."""
+    text = str(reason).rstrip(".")
+    LOGGER.info("Setting aside %s: %s.", solver, text)
+    return {"method": str(solver), "reason": text}

@@ -1,0 +1,63 @@
+"""What a run must share with a stored one, if it is to resume that."""
+
+from dataclasses import asdict
+from pathlib import Path
+
+from .._domains import Domain
+from .._methods.case import Case
+from .._methods.scheme import Scheme
+from .._methods.settings import EXTRAS
+from .._problems.choice import fingerprints
+from .._runtime.errors import InputError
+from .fingerprint import fingerprint, fits_earlier_format
+from .storage import Document
+
+# The settings that may change from one run in a folder to the next.
+FREE = ("max_steps", *EXTRAS)
+NO_WEIGHT = {"weight_fingerprint": None, "weight_sums": None}
+
+
+def identity_of(case: Case, command: Document) -> Document:
+    """`command` has the command's name and its own arguments. Every rank must call this."""
+    settings = {key: value for key, value in asdict(case.settings).items() if key not in FREE}
+    if case.settings.method is None:
+        # A run that names no method goes on with whichever the folder has.
+        del settings["method"]
+    identity = {
+        **command,
+        "problem": case.problem_name,
+        "power": case.problem._exponent(),
+        **fingerprints(case.problem),
+        **(case.weight.fingerprints() if case.weight else NO_WEIGHT),
+        **settings,
+        "domain_fingerprint": fingerprint(case.domain),
+    }
+    return case.comm.bcast(identity)
+
+
+def require_same(identity: Document, domain: Domain, document: Document, folder: Path) -> None:
+    """Refuse a stored checkpoint or result that is another run's, and say what differs."""
+    stored = _with_whole_scheme(document["inputs"])
+    if document["format_version"] < 3:
+        # Those versions lack these members, and knew a domain by fewer bits.
+        stored = {key: identity[key] for key in ("g_sums", "power")} | stored
+        if fits_earlier_format(domain, document):
+            stored["domain_fingerprint"] = identity["domain_fingerprint"]
+    for key, value in _with_whole_scheme(identity).items():
+        if stored.get(key) != value:
+            name = key.removesuffix("_fingerprint").removesuffix("_sums")
+            detail = f" ({stored.get(key)}, not {value})" if name == key else ""
+            raise another_run(folder, f"{name} differs{detail}")
+
+
+def another_run(folder: Path, difference: str) -> InputError:
+    """The error for a folder whose run is not this one."""
+    return InputError(
+        f"{folder} holds another run: its {difference}. "
+        "Resume with the same arguments, or choose another folder."
+    )
+
+
+def _with_whole_scheme(inputs: Document) -> Document:
+    """No scheme means the paper's, and before version 3 of the format every one had order 1."""
+    return {**inputs, "scheme": asdict(Scheme()) | (inputs.get("scheme") or {})}

@@ -1,0 +1,71 @@
+"""Moving points into the round domain, so that a weight is never asked for a value outside it.
+
+The domain is {y : γ(y) ≤ 1}, where the gauge γ is convex and γ(t y) = t γ(y). So γ is known from
+its values on the faces of a cube about the origin. It is tabulated there and interpolated linearly,
+which can only overestimate a convex function. Dividing a point by that value is therefore safe.
+"""
+
+import numpy as np
+from scipy.ndimage import map_coordinates
+
+from .._domains import Domain
+from .._numerics.arrays import Floats
+
+# By dimension, the table's intervals along a side of a face. With the spacing δ, a point is moved
+# needlessly only within about δ² of a smooth boundary, or within δ of a corner or an edge.
+INTERVALS = {2: 512, 3: 48}
+# Points are kept this share inside the boundary, beside what the domain's coordinates round by.
+MARGIN = 1e-12
+
+
+class Inside:
+    """Called with points y [point, axis], it gives them back with none outside the domain."""
+
+    def __init__(self, domain: Domain) -> None:
+        d = domain.dimension
+        self._intervals = INTERVALS[d]
+        on_faces = _face_grids(d, self._intervals)
+        gauges = domain.gauge(on_faces)
+        #: Points of the boundary [point, axis], in every direction.
+        self.boundary = (on_faces / gauges).reshape(-1, d)
+
+        frame = domain.frame
+        rounding = 1e-15 * np.abs(frame.centre).max() / domain.radius
+        #: This multiple of any point of the domain is still inside after it has been rounded.
+        self.reach = 1 / (1 + MARGIN + rounding + 4 * frame.rounding)
+        self._table = gauges[..., 0]
+        # Every direction is within this angle of one of the table's. Seen from the origin, the
+        # boundary lies before its nearest tangent plane, so that is no nearer than this radius.
+        angle = np.sqrt(d - 1) / self._intervals
+        self._safe_radius = np.linalg.norm(self.boundary, axis=1).min() * np.cos(2 * angle)
+
+    def __call__(self, y: Floats) -> Floats:
+        near = np.flatnonzero(~(np.einsum("ij,ij->i", y, y) <= self._safe_radius**2))
+        moved = y.copy()
+        moved[near] /= np.maximum(self.gauge(y[near]), 1)[:, None]
+        return moved
+
+    def gauge(self, y: Floats) -> Floats:
+        """At least γ(y), for points [point, axis] other than 0."""
+        d = y.shape[1]
+        rows = np.arange(len(y))
+        axis = np.abs(y).argmax(axis=1)
+        largest = y[rows, axis]
+        size = np.abs(largest)
+        face = 2 * axis + (largest < 0)
+        # A face's own coordinates are the other axes, in cyclic order from its normal.
+        across = [y[rows, (axis + shift) % d] / size for shift in range(1, d)]
+        indices = [(coordinate + 1) * (self._intervals / 2) for coordinate in across]
+        return size * map_coordinates(self._table, [face, *indices], order=1, mode="nearest")
+
+
+def _face_grids(d: int, intervals: int) -> Floats:
+    """Points [face, grid axes..., axis] on the faces of the cube [−1, 1]ᵈ."""
+    steps = np.linspace(-1, 1, intervals + 1)
+    across = np.meshgrid(*[steps] * (d - 1), indexing="ij")
+    faces = []
+    for axis in range(d):
+        for sign in (1.0, -1.0):
+            on_first_axis = np.stack([np.full(across[0].shape, sign), *across], axis=-1)
+            faces.append(np.roll(on_first_axis, axis, axis=-1))
+    return np.array(faces)
