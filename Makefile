@@ -7,9 +7,9 @@ export OMPI_ALLOW_RUN_AS_ROOT ?= 1
 export OMPI_ALLOW_RUN_AS_ROOT_CONFIRM ?= 1
 export OMPI_MCA_rmaps_base_oversubscribe ?= 1
 export PRTE_MCA_rmaps_default_mapping_policy ?= :oversubscribe
-PYTEST := python -m pytest -q -m 'parallel[match]'
+PYTEST := python -m pytest -q -m 'parallel[match] and not long'
 
-.PHONY: setup demo test test-lowest lint bench
+.PHONY: setup demo test test-long test-lowest lint docs bench
 
 setup:
 	@bash scripts/setup
@@ -18,12 +18,17 @@ demo: setup
 	$(RUN) mpirun -n $(RANKS) python demos/bratu_continuation.py
 
 # Where ranks outnumber cores, MPICH's waiting ranks would spin, and hold back those at work.
-test: export MPIR_CVAR_CH4_PROGRESS_THROTTLE ?= 1
-test: export MPIR_CVAR_CH4_PROGRESS_THROTTLE_NO_PROGRESS_COUNT ?= 100
+test test-long: export MPIR_CVAR_CH4_PROGRESS_THROTTLE ?= 1
+test test-long: export MPIR_CVAR_CH4_PROGRESS_THROTTLE_NO_PROGRESS_COUNT ?= 100
+# The tests start hundreds of processes, each of which would otherwise compile the package anew.
+test: export PYTHONDONTWRITEBYTECODE :=
 test: setup
 	$(RUN) $(PYTEST) --numprocesses 2
 	$(RUN) mpirun -n 2 $(PYTEST) -x -p no:cacheprovider
 	$(RUN) mpirun -n 3 $(PYTEST) -x -p no:cacheprovider
+
+test-long: setup
+	$(RUN) python -m pytest -q -m long --numprocesses 2
 
 # The quick tests, in an environment of its own, at the lowest versions that pyproject.toml allows.
 # mpi4py is the exception, since its first wheels are those of 4.1.
@@ -42,6 +47,13 @@ lint: setup
 	$(RUN) mypy
 	$(RUN) lint-imports --no-cache
 	$(RUN) hadolint docker/Dockerfile
+
+docs: setup
+	$(RUN) python -m pip install --quiet --constraint constraints.txt \
+	    furo myst-parser sphinx sphinx-mathjax-offline
+	$(RUN) python -m sphinx --quiet --fail-on-warning --fresh-env --doctree-dir build/doctrees \
+	    docs build/docs
+	@echo "The manual is build/docs/index.html"
 
 # agd is under the GPL, so it is no dependency of the package.
 bench: setup
