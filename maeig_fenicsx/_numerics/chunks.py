@@ -1,6 +1,6 @@
 """Work on a long array, a few rows at a time."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -8,6 +8,13 @@ from numpy.typing import NDArray
 
 # The entries of one chunk's work arrays. More leave the cache, and fewer cost more calls.
 CHUNK_ENTRIES = 50_000
+
+
+def slices(count: int, width: int) -> Iterator[slice]:
+    """Runs of so many rows in all, for work in place that makes arrays [row, width]."""
+    length = max(1, CHUNK_ENTRIES // width)
+    for first in range(0, count, length):
+        yield slice(first, first + length)
 
 
 def in_chunks(

@@ -18,6 +18,7 @@ from .._runtime.parallel import Comm
 from .._runtime.together import on_root
 from .arrays import Bools, Floats, Ints
 from .cells import place_mesh
+from .chunks import slices
 from .element import lagrange
 
 # The height of an equilateral triangle with sides of length 1.
@@ -67,14 +68,14 @@ class _Lattice:
         divisor = np.where(normal_x == 0, 1e-300, normal_x)
         start = np.zeros(len(self.rows), dtype=np.int64)
         stop = np.zeros(len(self.rows), dtype=np.int64)
-        for i, row in enumerate(self.rows):
-            # The column at which the row crosses each side, once that is moved in by the depth.
+        for some in slices(len(self.rows), width=len(divisor)):
+            row = self.rows[some, None]
+            # The column at which each row crosses each side, once that is moved in by the depth.
             crossings = (self._offsets - depth - normal_y * row * ROW_HEIGHT) / divisor - row / 2
-            left = crossings[divisor < 0].max()
-            right = crossings[divisor > 0].min()
-            if left < right:
-                start[i] = np.ceil(left)
-                stop[i] = np.floor(right) + 1
+            left = crossings[:, divisor < 0].max(axis=1)
+            right = crossings[:, divisor > 0].min(axis=1)
+            start[some] = np.where(left < right, np.ceil(left), 0)
+            stop[some] = np.where(left < right, np.floor(right) + 1, 0)
         return start, stop
 
     def number(self, row: Ints, column: Ints) -> Ints:
@@ -141,6 +142,7 @@ def _band(lattice: _Lattice, ring: Floats) -> Triangles:
     is_deep = (start[row] <= column) & (column < stop[row])
     is_rigid = np.append(is_deep, np.zeros(len(ring), dtype=bool))
 
+    # Symmetric outlines have ties, so other points or another order would give another mesh.
     delaunay = scipy.spatial.Delaunay(points).simplices
     is_among_tiles = is_rigid[delaunay].all(axis=1)
     # Points on a flat stretch of the outline can form slivers with no area.

@@ -10,7 +10,6 @@ import dolfinx
 import numpy as np
 from petsc4py import PETSc
 
-from ..._numerics import cone
 from ..._numerics.arrays import Floats
 from ..._numerics.ksp import CG, JACOBI, KspOptions, LinearSolver, factorisation
 from ..._runtime.errors import Breakdown
@@ -18,7 +17,6 @@ from . import forms
 from .packing import RepeatedForm
 from .space import Unknown, owned
 from .stiffness import Coefficient, Stiffness
-from .tensors import entries
 
 MULTIGRID: KspOptions = {
     "pc_type": "gamg",
@@ -65,8 +63,7 @@ class Elliptic:
     def assemble(self, p: dolfinx.fem.Function, epsilon: float, tau: float = np.inf) -> None:
         """Assemble B u and the matrix K + M/τ, which is K alone for an infinite τ."""
         space = self._space
-        diffusion = cone.cofactor(entries(p)) + epsilon * cone.identity(space.dimension)
-        self._coefficient.nodal[:] = diffusion.T
+        self._coefficient.set(p, epsilon)
         self._shift = space.mass / tau
         self._stiffness.assemble(self._shift)
         if form := self._divergence_form:

@@ -9,10 +9,8 @@ import numpy as np
 import ufl
 
 from ..._numerics.arrays import Floats
+from ..._numerics.chunks import slices
 from .space import Space
-
-# So many cells are gathered at once, which keeps the temporary array in the cache.
-CHUNK = 8192
 
 
 class RepeatedForm:
@@ -27,12 +25,12 @@ class RepeatedForm:
     def coefficients(self) -> dict[tuple[dolfinx.fem.IntegralType, int], Floats]:
         """The assembler's `coeffs`. A cell's row has each function in turn, as [node, entry]."""
         (rows,) = self._packed.values()
-        for first in range(0, len(self._cell_dofs), CHUNK):
-            dofs = self._cell_dofs[first : first + CHUNK]
+        for cells in slices(len(self._cell_dofs), width=rows.shape[1]):
+            dofs = self._cell_dofs[cells]
             column = 0
             for function in self._functions:
                 nodal = function.x.array.reshape(-1, function.x.block_size)
                 gathered = np.take(nodal, dofs, axis=0).reshape(len(dofs), -1)
-                rows[first : first + CHUNK, column : column + gathered.shape[1]] = gathered
+                rows[cells, column : column + gathered.shape[1]] = gathered
                 column += gathered.shape[1]
         return self._packed

@@ -13,7 +13,7 @@ from .hessian import RunningHessian
 from .normalise import direction
 from .space import Space, Unknown, assign, owned
 from .stiffness import Stiffness
-from .tensors import entries, set_entries, tensor_space
+from .tensors import entry_views, set_entries, tensor_space
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,10 +66,13 @@ class Pieces:
 
     def values(self) -> Floats:
         """A copy of u and the upper triangle of p, as [row, node] at this rank's own nodes."""
-        return np.ascontiguousarray(self.values_with_ghosts()[:, : self.space.size])
+        return np.stack([row[: self.space.size] for row in self._rows()])
 
     def values_with_ghosts(self) -> Floats:
-        return np.vstack([self.u.x.array, entries(self.p)])
+        return np.stack(self._rows())
+
+    def _rows(self) -> list[Floats]:
+        return [self.u.x.array, *entry_views(self.p)]
 
     def set_values(self, values: Floats) -> None:
         assign(self.u, values[0])

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..._numerics import cone
 from ..._numerics.arrays import Floats
+from ..._numerics.chunks import slices
 from ..._runtime.errors import InputError
 from .space import require_function
 
@@ -37,12 +38,14 @@ def project(p: dolfinx.fem.Function) -> None:
     if p.ufl_shape not in ((2, 2), (3, 3)) or p.x.block_size == 1:
         raise InputError(f"p must have a 2 × 2 or 3 × 3 matrix at each node, not {p.ufl_shape}.")
     d = p.ufl_shape[0]
-    stored = p.x.array.reshape(-1, p.x.block_size).T
+    nodal = p.x.array.reshape(-1, p.x.block_size)
     above, below = _places(p, d)
-    with np.errstate(all="ignore"):
-        upper: Floats = cone.project((stored[above] + stored[below]) / 2)
-    stored[above] = upper
-    stored[below] = upper
+    for nodes in slices(len(nodal), width=p.x.block_size):
+        stored = nodal[nodes].T
+        with np.errstate(all="ignore"):
+            upper: Floats = cone.project((stored[above] + stored[below]) / 2)
+        stored[above] = upper
+        stored[below] = upper
 
 
 def _places(p: dolfinx.fem.Function, d: int) -> tuple[list[int], list[int]]:

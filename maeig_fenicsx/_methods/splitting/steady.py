@@ -18,7 +18,7 @@ from .normalise import clip, direction
 from .projection import project
 from .space import assign, owned
 from .stepper import Stepper
-from .tensors import entries
+from .tensors import entry_views
 
 # By order, the iterations that are mixed. Each costs two copies of u and p.
 MIXED_ITERATES = {1: 16, 2: 8}
@@ -79,8 +79,8 @@ class Steady(Stepper):
 
         image = pieces.values()
         image[0] = u
-        image[1:] *= 1 - self._relaxation
-        image[1:] += self._relaxation * entries(hessian)[:, : space.size]
+        for of_p, of_hessian in zip(image[1:], entry_views(hessian), strict=True):
+            of_p += self._relaxation * (of_hessian[: space.size] - of_p)
         step = image - before
         step *= self._weights
         mixed = self._mixer.mix(image.ravel(), step.ravel())
@@ -89,8 +89,8 @@ class Steady(Stepper):
         pieces.set_values(mixed)
         project(pieces.p)
 
-        of_u, *of_p = total(space.comm, [row @ row for row in step])
-        self._change = float(np.sqrt(of_u + HESSIAN_SHARE**2 * sum(of_p)))
+        squares = total(space.comm, [row @ row for row in step])
+        self._change = float(np.sqrt(squares[0] + HESSIAN_SHARE**2 * squares[1:].sum()))
         return self._change
 
     def forget(self) -> None:

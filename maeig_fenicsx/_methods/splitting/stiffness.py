@@ -13,12 +13,14 @@ import ufl
 from petsc4py import PETSc
 from scipy.sparse import csr_array
 
+from ..._numerics import cone
 from ..._numerics.arrays import Floats
-from ..._numerics.cone import PLACES
+from ..._numerics.chunks import slices
 from . import forms
 from .matrices import coordinate_matrix
 from .packing import RepeatedForm
 from .space import Space
+from .tensors import entry_views
 
 
 class Coefficient:
@@ -35,6 +37,14 @@ class Coefficient:
     def nodal(self) -> Floats:
         """A view of the values [node, entry], at this rank's own nodes and then at its ghosts."""
         return self.function.x.array.reshape(-1, self._count)
+
+    def set(self, p: dolfinx.fem.Function, epsilon: float) -> None:
+        nodal = self.nodal
+        upper = entry_views(p)
+        shift = epsilon * cone.identity(p.ufl_shape[0])
+        for nodes in slices(len(nodal), width=self._count):
+            cofactor = cone.cofactor(np.stack([entry[nodes] for entry in upper]))
+            nodal[nodes] = (cofactor + shift).T
 
 
 class Stiffness(ABC):
@@ -110,7 +120,7 @@ class Cached(Stiffness):
 
 
 def _symmetric(upper: ufl.core.expr.Expr, d: int) -> ufl.core.expr.Expr:
-    return ufl.as_matrix([[upper[place] for place in row] for row in PLACES[d]])
+    return ufl.as_matrix([[upper[place] for place in row] for row in cone.PLACES[d]])
 
 
 def _rows_of(values: Floats, columns: np.ndarray, width: int) -> csr_array:

@@ -17,10 +17,11 @@ def tensor_space(space: Space) -> dolfinx.fem.FunctionSpace:
     return dolfinx.fem.functionspace(space.mesh, ("Lagrange", 1, (d, d)))
 
 
-def entries(p: dolfinx.fem.Function) -> Floats:
-    """A copy of the upper triangle, at this rank's own nodes and then at its ghosts."""
+def entry_views(p: dolfinx.fem.Function) -> list[Floats]:
+    """Views of the upper triangle's entries, at this rank's own nodes and then at its ghosts."""
     d = p.ufl_shape[0]
-    return p.x.array.reshape(-1, d * d).T[UPPER[d]]
+    nodal = p.x.array.reshape(-1, d * d)
+    return [nodal[:, place] for place in UPPER[d]]
 
 
 def set_entries(p: dolfinx.fem.Function, upper: Floats) -> None:
