@@ -28,6 +28,7 @@ class Method(ABC):
     steps_to_a_pause = 1
 
     def __init__(self, case: Case, monitor: Monitor) -> None:
+        self.case = case
         self.comm = case.comm
         self.domain = case.domain
         self.problem = case.problem

@@ -19,7 +19,8 @@ A run:
 - parameters.py     The defaults of ε, τ and γ.
 - iteration.py      The start, and the loop over the steps on one mesh.
 - stopping.py       When that loop has converged, or has stalled.
-- method.py         Its states as the driver takes them, on the mesh of mesh.py.
+- coarse_start.py   A better start for a fine mesh, from the same loop on a coarse one.
+- method.py         The loop's states as the driver takes them, on the mesh of mesh.py.
 - extrapolation.py  The same on the meshes of hierarchy.py, whose limit richardson.py finds.
 
 What those stand on:

@@ -11,6 +11,7 @@ from ..._problems.choice import at_level
 from ..._problems.problem import Problem, scale_to_level
 from ..._runtime.errors import Breakdown, Stalled
 from ..._runtime.together import on_root
+from ..case import Case
 from ..scheme import checked_scheme
 from ..settings import Settings
 from ..states import Seed
@@ -53,7 +54,7 @@ class Iteration:
     parameters: Parameters
 
     def __init__(self, space: Space, scales: Scales, problem: Problem, settings: Settings) -> None:
-        self._scales = scales
+        self.scales = scales
         self._problem = problem
         self._settings = settings
         self._marches = settings.method == "splitting"
@@ -69,6 +70,16 @@ class Iteration:
         self.fraction: float | None = None
         #: How far λₕ may yet be from the fixed point's, relative to it.
         self.remaining = np.inf
+
+    @classmethod
+    def of(cls, case: Case, space: Space, h: float) -> "Iteration":
+        """The scheme for a case, on a mesh of its domain with the size h."""
+        domain = case.domain
+        scales = Scales(domain.dimension, h, domain.radius, domain.volume)
+        if weight := case.weight:
+            space.set_weight(weight.function)
+            scales = scales.with_weight(weight)
+        return cls(space, scales, case.problem, case.settings)
 
     def states(self, level: float, seed: Seed, tolerance: float | None = None) -> Iterator[State]:
         """The state after each step, until they converge. Raises `Breakdown` if they do not."""
@@ -96,7 +107,7 @@ class Iteration:
 
     def _choose(self, problem: Problem) -> Parameters:
         """One rank chooses, so that all agree even if a user's g fails on some."""
-        task = partial(choose, self.pieces.scheme, self._scales, problem, marches=self._marches)
+        task = partial(choose, self.pieces.scheme, self.scales, problem, marches=self._marches)
         return on_root(self.space.comm, task)
 
     def _converge(self, problem: Problem, tolerance: float | None, slack: float) -> Iterator[State]:
@@ -131,7 +142,7 @@ class Iteration:
         parameters = self._choose(problem)
         values = np.zeros_like(self.values)
         if self._climbs:
-            depth = min(problem.level, self._level_step) / self._scales.weighted_volume
+            depth = min(problem.level, self._level_step) / self.scales.weighted_volume
             values[0] = -depth * space.interior
             pieces.set_values(values)
             return

@@ -14,10 +14,10 @@ from ..._numerics.nodal import Nodal
 from ..._runtime.together import on_root
 from ..method import Method, sample
 from ..states import Approximation, Iterate, Packed, Seed
+from .coarse_start import coarse_start
 from .compile import require_forms
 from .iteration import Iteration
 from .mesh import build
-from .parameters import Scales
 from .pieces import State
 from .space import Space
 
@@ -73,22 +73,18 @@ class Splitting(SeededAtNodes):
     state: State
 
     def prepare(self) -> None:
-        domain = self.domain
         on_root(self.comm, require_forms)
         with self.monitor.timing("mesh"):
-            mesh, h = build(self.comm, domain, self.settings.h)
-        space = Space.on(mesh, self.monitor)
-        scales = Scales(domain.dimension, h, domain.radius, domain.volume)
-        if weight := self.weight:
-            space.set_weight(weight.function)
-            scales = scales.with_weight(weight)
-        self.iteration = Iteration(space, scales, self.problem, self.settings)
+            mesh, h = build(self.comm, self.domain, self.settings.h)
+        self.iteration = Iteration.of(self.case, Space.on(mesh, self.monitor), h)
         if self.settings.method == "splitting":
             self.steps_to_a_pause = MARCH_STEPS_TO_A_PAUSE
 
     def iterates(self, level: float, seed: Seed, step_tol: float | None) -> Iterator[Iterate]:
         """The iteration has the user's step tolerance already, and uses no other."""
         iteration = self.iteration
+        if seed is None:
+            seed = coarse_start(self.case, iteration, level)
         for state in iteration.states(level, seed):
             self.state = state
             yield Iterate(
