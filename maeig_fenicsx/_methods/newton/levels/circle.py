@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import legendre
 from scipy import sparse
-from scipy.linalg import LinAlgError, cho_solve_banded, cholesky_banded
+from scipy.linalg import LinAlgError, cho_solve_banded, cholesky_banded, eigh
 
 from ...._numerics.arrays import Floats, Ints, Operator
 from ...._runtime.errors import Breakdown
@@ -26,6 +26,8 @@ from .profiles import INNER, TOP, Profiles
 
 # Where a weight vanishes, the preconditioner keeps this share of the mean tension.
 LEAST_TENSION = 1e-4
+# Every shape is given this share of all the mass, which bounds the condition of the axes.
+LEAST_MASS = 1e-12
 
 
 class _Lobatto(NamedTuple):
@@ -167,24 +169,31 @@ class Circle(Directions):
         The inner shapes are solved for round the ring. The top is a point, so it adds only two
         unknowns, and these are solved for by their Schur complement.
         """
-        # The form's two terms: [node, shape, shape] of the speeds, and [shape, shape] of h′.
-        speed_pairs = (profiles.speeds[:, None] * profiles.speeds).reshape(-1, len(profiles.s))
-        blocks = (self.load(stiffness) @ speed_pairs.T).reshape(-1, profiles.size, profiles.size)
-        by_gap, by_level = _separated(tension)
-        mass = (profiles.values * by_level) @ profiles.values.T
-        links = by_gap / self._gaps
-        solve_inner = _ring_solver(blocks[:, INNER, INNER], mass[INNER, INNER], links)
+        # The form's two terms: of the speeds as [node, level], and of h′ as [gap, level].
+        weights = self.load(stiffness)
+        links = tension / self._gaps[:, None]
+
+        try:
+            axes, masses = _diagonalised(profiles, tension)
+            speeds = axes.T @ profiles.speeds[INNER]
+            solve_in_axes = _ring_solver(weights, speeds, masses / self._gaps[:, None])
+        except LinAlgError:
+            raise Breakdown("the matrix is not positive") from None
+
+        def solve_inner(load: Floats) -> Floats:
+            return solve_in_axes(load @ axes) @ axes.T
 
         def times(x: Floats) -> Floats:
-            slopes = rises(x) * links[:, None]
-            return (blocks @ x[..., None])[..., 0] - kinks(slopes) @ mass
+            of_speeds = ((x @ profiles.speeds) * weights) @ profiles.speeds.T
+            slopes = ((rises(x) @ profiles.values) * links) @ profiles.values.T
+            return of_speeds - kinks(slopes)
 
         # [axis, node, shape]: the top moves along one axis, and the inner shapes follow freely.
-        shifts = np.zeros((2, len(blocks), profiles.size))
+        shifts = np.zeros((2, len(weights), profiles.size))
         shifts[..., TOP] = self._arcs.nodes.T
         for shift in shifts:
             shift[:, INNER] = -solve_inner(times(shift)[:, INNER])
-        schur = [[np.vdot(a, times(b)) for a in shifts] for b in shifts]
+        schur = [np.tensordot(shifts, times(shift)) for shift in shifts]
         inverse_schur = np.linalg.inv(schur)
 
         def solve(load: Floats) -> Floats:
@@ -196,12 +205,26 @@ class Circle(Directions):
         return solve
 
 
-def _separated(tension: Floats) -> tuple[Floats | float, Floats]:
-    """Factors in θ and in s whose product stands for the tension, and keeps the matrix narrow."""
+def _diagonalised(profiles: Profiles, tension: Floats) -> tuple[Floats, Floats]:
+    """Axes [shape, axis] in which each gap's mass matrix is nearly diagonal, and those diagonals.
+
+    A gap's matrix sums tension · shape · shape over the levels. Its diagonal alone keeps the ring's
+    matrix narrow. With no weight the tension is the same in all gaps, and the diagonal is exact.
+    """
+    shapes = profiles.values[INNER]
     if tension.ndim == 1:
-        return 1.0, tension
-    by_level = tension.mean(axis=0)
-    return np.maximum(tension.sum(axis=1) / by_level.sum(), LEAST_TENSION), by_level
+        masses, axes = np.linalg.eigh((shapes * tension) @ shapes.T)
+        return axes, np.abs(masses)
+
+    # The eigenfunctions of multiplication by s each live near one level. So they nearly
+    # diagonalise any tension that is the mean one times a smooth function of s.
+    mean = tension.mean(axis=0)
+    mass = (shapes * mean) @ shapes.T
+    times_s = (shapes * mean * profiles.s) @ shapes.T
+    least = LEAST_MASS * np.trace(mass) * np.eye(len(mass))
+    _, axes = eigh(times_s + least, mass + least, check_finite=False)
+    kept_tension = np.maximum(tension, LEAST_TENSION * mean)
+    return axes, kept_tension @ (shapes.T @ axes) ** 2
 
 
 def _weights_and_gaps(arcs: Arcs) -> tuple[Floats, Floats]:
@@ -245,26 +268,20 @@ def kinks(slopes: Floats) -> Floats:
     return slopes - np.concatenate([slopes[-1:], slopes[:-1]])
 
 
-def _ring_solver(blocks: Floats, mass: Floats, links: Floats) -> Operator:
-    """The map from loads to x [node, shape] that inverts this form on a ring of nodes:
+def _ring_solver(weights: Floats, speeds: Floats, couplings: Floats) -> Operator:
+    """The map from loads to x [node, shape] that inverts this form on a ring of nodes i:
 
-    Σ xᵢ · blockᵢ xᵢ + linkᵢ (xᵢ₊₁ − xᵢ) · mass (xᵢ₊₁ − xᵢ).
+    Σ weightsᵢ · (xᵢ speeds)² + couplingsᵢ · (xᵢ₊₁ − xᵢ)².
     """
-    count, shapes = blocks.shape[:2]
-    # In the mass's own axes a link is a diagonal matrix.
-    masses, axes = np.linalg.eigh(mass)
-    couplings = np.outer(links, np.abs(masses))
+    count, shapes = couplings.shape
     order = _zigzag(count)
     place = np.argsort(order)
-    band = _lower_band(axes.T @ blocks[order] @ axes, couplings, place)
-    try:
-        factor = cholesky_banded(band, overwrite_ab=True, lower=True, check_finite=False)
-    except LinAlgError:
-        raise Breakdown("the matrix is not positive") from None
+    band = _lower_band(weights[order], speeds, couplings, place)
+    factor = cholesky_banded(band, overwrite_ab=True, lower=True, check_finite=False)
 
     def solve(load: Floats) -> Floats:
-        x = cho_solve_banded((factor, True), (load[order] @ axes).ravel(), check_finite=False)
-        return x.reshape(count, shapes)[place] @ axes.T
+        x = cho_solve_banded((factor, True), load[order].ravel(), check_finite=False)
+        return x.reshape(count, shapes)[place]
 
     return solve
 
@@ -275,17 +292,17 @@ def _zigzag(count: int) -> Ints:
     return np.column_stack([nodes, nodes[::-1]]).ravel()[:count]
 
 
-def _lower_band(blocks: Floats, couplings: Floats, place: Ints) -> Floats:
+def _lower_band(weights: Floats, speeds: Floats, couplings: Floats, place: Ints) -> Floats:
     """The ring's matrix as LAPACK stores a lower band: [distance below the diagonal, unknown].
 
-    `blocks` is [place, shape, shape], and `couplings` [node, shape] joins each node to the next.
+    `weights` is [place, level], and `couplings` [node, shape] joins each node to the next.
     `place` gives each node's place in the matrix.
     """
-    count, shapes = blocks.shape[:2]
+    count, shapes = couplings.shape
     # As [place, shape, distance below the diagonal].
     band = np.zeros((count, shapes, 2 * shapes + 1))
-    row, column = np.tril_indices(shapes)
-    band[:, column, row - column] = blocks[:, row, column]
+    for shape, speed in enumerate(speeds):
+        band[:, shape, : shapes - shape] = weights @ (speed * speeds[shape:]).T
     band[place, :, 0] += couplings + np.roll(couplings, 1, axis=0)
     next_place = np.roll(place, -1)
     band[np.minimum(place, next_place), :, shapes * np.abs(place - next_place)] = -couplings
