@@ -30,15 +30,16 @@ def random_polyhedron(seed, most):
 
 
 def by_flags(points):
-    # against_commit.py imports this file beside code that has no such name.
+    # against_commit.py imports this file beside code that has no such names.
+    from maeig_fenicsx._methods.newton.flags.method import FlagElements
     from maeig_fenicsx._methods.solvers import FLAGS
 
-    def only_flags(domain, problem, settings):
-        if not FLAGS.build.fitting(domain, settings):
+    def only_flags(case):
+        if not FlagElements.fitting(case):
             raise LookupError
         return [FLAGS]
 
-    with mock.patch("maeig_fenicsx._api.begin.choose", only_flags), suppress(LookupError):
+    with mock.patch("maeig_fenicsx._api.solve.choose", only_flags), suppress(LookupError):
         return maeig.solve(points, hull=True)
 
 
