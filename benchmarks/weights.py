@@ -1,9 +1,10 @@
 """Hold the estimate to exact values for seeded weights, and time smooth weights against none.
 
-usage: weights.py [--count 100] [--first 0] [--method M] [--rtol R]
+usage: weights.py [--count 100] [--first 0] [--method M] [--rtol R] [--polyhedra]
        weights.py --times
 
 The weights run from smooth to discontinuous. Every estimate must cover the error.
+--polyhedra takes smooth weights on polyhedra instead, whose exact values are good to about 3e-5.
 """
 
 import argparse
@@ -19,25 +20,31 @@ import maeig_fenicsx as maeig
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 import weighted
 
-SMOOTH = ("1 + x^2 + y^2", "exp(2*x + y)")
+# The first two keep some symmetries of a solid, and the last keeps none of any domain.
+SMOOTH = ("1 + x^2 + y^2", "exp(2*x + y)", "exp(x - y/2 + z/3)")
 # The domains that are timed, each with its tolerance. None stands for the default.
 TIMED = (
     ("disk", None),
     ("disk", 1e-9),
     ("square", None),
     ("square", 1e-9),
+    ("ngon:3", 1e-9),
     ("ngon:7", 1e-9),
     ("superellipse:3", 1e-9),
     ("ball", 1e-7),
     ("tetrahedron", 1e-3),
     ("cube", 1e-3),
+    ("cube", None),
+    ("octahedron", 1e-3),
+    ("prism:5", 1e-3),
     ("dodecahedron", 1e-3),
+    ("icosahedron", 1e-3),
 )
 
 
-def check(seed, **options):
+def check(seeded, seed, **options):
     """The error over the estimate."""
-    case = weighted.seeded(seed)
+    case = seeded(seed)
     start = time.process_time()
     found = maeig.solve(case.domain, **case.arguments, **options)
     seconds = time.process_time() - start
@@ -76,6 +83,7 @@ def main():
     parser.add_argument("--first", type=int, default=0)
     parser.add_argument("--method")
     parser.add_argument("--rtol", type=float)
+    parser.add_argument("--polyhedra", action="store_true")
     parser.add_argument("--times", action="store_true")
     options = parser.parse_args()
     if options.times:
@@ -83,7 +91,8 @@ def main():
         return
     warnings.simplefilter("ignore", maeig.ConvergenceWarning)
     seeds = range(options.first, options.first + options.count)
-    worst = max(check(seed, method=options.method, rtol=options.rtol) for seed in seeds)
+    seeded = weighted.seeded_polyhedron if options.polyhedra else weighted.seeded
+    worst = max(check(seeded, seed, method=options.method, rtol=options.rtol) for seed in seeds)
     print(f"errors up to {worst:.2f} of estimates")
     raise SystemExit(int(worst >= 1))
 

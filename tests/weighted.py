@@ -110,6 +110,28 @@ KINDS = (
 )
 
 
+def seeded_polyhedron(seed):
+    """A projective image of a random one, or of a prism or an octahedron with a mirror kept."""
+    random = np.random.default_rng(seed)
+    a = random.uniform(-0.3, 0.3, 3)
+    if seed % 2:
+        corners = random_polytope(random, 3, random.integers(4, 8))
+    else:
+        a[random.choice(3, random.integers(1, 3), replace=False)] = 0
+        sides = random.integers(3, 7)
+        angles = 2 * np.pi * np.arange(sides) / sides
+        ring = np.column_stack([np.cos(angles), np.sin(angles)])
+        prism = np.array([[*point, z] for point in ring for z in (-1, 1)])
+        corners = prism if seed % 8 else np.vstack([np.eye(3), -np.eye(3)])
+    q = float(random.choice([1.5, 2, 3, 3]))
+    power = {"problem": "power", "power": q}
+    plain = maeig.solve(corners, **power, rtol=3e-5)
+    image, weight = projective_polytope(corners, a, q)
+    slack = plain.error_estimate / plain.eigenvalue
+    name = f"{len(corners)} corners, q = {q:g}"
+    return Case(name, image, {**power, "weight": weight}, plain.eigenvalue, slack)
+
+
 def seeded(seed):
     """Three cases in ten are in space, and half of the radial weights are moved off centre."""
     random = np.random.default_rng(seed)

@@ -78,10 +78,14 @@ def _on_polyhedron(polyhedron: Polyhedron, case: Case) -> tuple[list[Solver], st
     # A run imports only the methods that it may use.
     from .._methods.newton.flags.method import FlagElements
 
-    flags = FlagElements.fitting(polyhedron, settings, has_weight=case.weight is not None)
+    flags = FlagElements.fitting(case)
     if not flags:
         return [HARMONICS, MONOTONE], "the polyhedron has too many flags, or inexact faces"
-    if len(flags.distinct) <= FEW_FLAGS and flags.slightest_edge > SLIGHT_EDGE:
+    count = len(flags.distinct)
+    if case.weight:
+        # It costs flags more steps on the rounder polyhedra, which are those of many flags.
+        count = min(2 * count, len(flags.orbit))
+    if count <= FEW_FLAGS and flags.slightest_edge > SLIGHT_EDGE:
         return [FLAGS, HARMONICS, MONOTONE], "the polyhedron has few distinct flags"
     if settings.rtol is not None and settings.rtol < HARMONICS_REACH:
         return [FLAGS, HARMONICS, MONOTONE], "only flags can meet such a tolerance"

@@ -59,7 +59,7 @@ def test_any_tetrahedron_has_the_same_invariant(seed):
 def test_a_cube_without_its_symmetries_gives_the_same(monkeypatch):
     folded = maeig.solve("cube", degree=3, step_tol=1e-11)
     monkeypatch.setattr(
-        "maeig_fenicsx._methods.newton.flags.complex._orbits", lambda c, _: (np.arange(len(c)), 0)
+        "maeig_fenicsx._methods.newton.flags.complex._orbits", lambda c, *_: (np.arange(len(c)), 0)
     )
     whole = maeig.solve("cube", degree=3, step_tol=1e-11)
     assert whole.dofs > 20 * folded.dofs
@@ -166,3 +166,22 @@ def test_their_solver_takes_petsc_options_and_json_stays_alone_on_standard_outpu
     status, output, errors = command("solve", "cube", "--json", env=options)
     assert (status, json.loads(output)["converged"]) == (0, True)
     assert "maeig_newton_ solve converged" in errors
+
+
+@pytest.mark.parametrize(
+    ("f", "distinct"),
+    [
+        (lambda x, y, z: 1 + x**2 + y**2 + z**2, 1),
+        (lambda x, y, z: 1 + x**2 + y**2, 3),
+        (lambda x, y, z: 2 + x * y * z, 2),
+        (lambda x, y, z: np.exp(2 * x + y), 24),
+        (lambda x, y, z: 1 + 1e-9 * (x + 2 * y + 4 * z), 48),
+        (lambda x, y, z: 1 + np.exp(-1e3 * ((x - 0.1) ** 2 + (y - 0.2) ** 2 + (z - 0.4) ** 2)), 48),
+        (lambda x, y, z: np.nan * x, 48),
+    ],
+    ids=["radial", "axial", "tetrahedral", "mirror", "slight", "narrow", "faulty"],
+)
+def test_only_the_symmetries_of_the_weight_join_flags(f, distinct):
+    cube, _ = flags_of("cube")
+    flags = Flags.of(cube, 1e-9, lambda points: f(*np.moveaxis(points, -1, 0)))
+    assert len(flags.distinct) == distinct

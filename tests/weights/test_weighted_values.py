@@ -122,6 +122,18 @@ def test_the_projective_law_on_a_cube(options):
     assert_covers(maeig.solve(image, weight=weight, **options), CUBE, options["rtol"])
 
 
+@pytest.mark.parallel([1, 2])
+@pytest.mark.parametrize("a", [(0.4, 0, 0), (0.2, 0.2, 0.2)], ids=str)
+def test_flags_use_the_symmetries_that_a_weight_shares(a):
+    cube = np.indices((2, 2, 2)).reshape(3, -1).T - 0.5
+    image, weight = weighted.projective_polytope(cube, np.array(a), 3)
+    result = maeig.solve(image, weight=weight)
+    assert_covers(result, CUBE, 1e-4)
+    # All the 48 flags would have over 5,000 unknowns.
+    assert result.parameters["cells"] == 48
+    assert result.dofs < 1500
+
+
 def test_a_weight_breaks_the_symmetry_of_a_body_of_revolution():
     along_x, along_y = (maeig.solve("cylinder", weight=w, degree=5) for w in ("exp(x)", "exp(y)"))
     assert along_x.eigenvalue == pytest.approx(along_y.eigenvalue, rel=1e-5)

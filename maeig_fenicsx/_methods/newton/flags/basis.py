@@ -9,7 +9,7 @@ span the constants and y^first times the polynomials in y^step:
     t       (q − 1) / 3    (q − 1) / 3    the face
 
 This file tabulates those functions at the Gauss points of each axis. From the tables it evaluates
-w's jets, and sums densities against one or two basis functions, one axis at a time.
+w's jets, and sums densities against one or two basis functions, axis by axis.
 
 The ten jets are w itself, the three slopes of v over rst, and the six upper entries of v's Hessian
 over rst. The derivatives are along the vectors y ∂x/∂y of the three axes, so that rounding cannot
@@ -82,6 +82,9 @@ class Basis:
         #: The grid's weights [r, s, t].
         self.weights = np.einsum("i,j,k->ijk", *axis_weights)
         self.tables = self.tabulate(self.points)
+        # For each jet, its factor in r, and the product of those in s and t as [s t, j k]. One
+        # large product of matrices is far quicker than the many small ones of a third axis.
+        self._jet_tables = [(r, np.kron(s, t)) for r, s, t in map(self.factors, range(len(JETS)))]
 
     def tabulate(self, points: list[Floats]) -> list[Floats]:
         """Each axis's table [row, point, function] at that axis's points."""
@@ -92,11 +95,20 @@ class Basis:
 
     def jets(self, local: Floats) -> Floats:
         """The jets [jet, flag, r, s, t] of the function with the coefficients [flag, i, j, k]."""
-        return np.stack([contract(local, self.factors(jet)) for jet in range(len(JETS))])
+        flags, width, _, _ = local.shape
+        jets = np.empty((len(JETS), flags, *self.weights.shape))
+        for jet, (in_r, in_s_and_t) in zip(jets, self._jet_tables, strict=True):
+            along_r = in_r @ local.reshape(flags, width, -1)
+            rows = flags * len(in_r)
+            np.matmul(along_r.reshape(rows, -1), in_s_and_t.T, out=jet.reshape(rows, -1))
+        return jets
 
     def load(self, jet: int, density: Floats) -> Floats:
         """The sums [flag, i, j, k] of a density [flag, r, s, t] against a jet of each product."""
-        return contract(density, [factor.T for factor in self.factors(jet)])
+        in_r, in_s_and_t = self._jet_tables[jet]
+        over_s_and_t = density.reshape(-1, len(in_s_and_t)) @ in_s_and_t
+        sums = in_r.T @ over_s_and_t.reshape(len(density), len(in_r), -1)
+        return sums.reshape(len(density), *(self.degree + 1,) * 3)
 
     def blocks(self, densities: dict[tuple[int, int], Floats]) -> Floats:
         """Each flag's matrix, Σ density · (test jet of a product) · (trial jet of another).
@@ -104,24 +116,26 @@ class Basis:
         `densities` has one [flag, r, s, t] for each (test jet, trial jet). The answer is
         [flag, i i′, j j′ k k′], with the primes on the trial product.
         """
-        # Sum over t. Terms that take the same rows in r can share their later sums.
-        s_tables = defaultdict(list)
-        sums_over_t = defaultdict(list)
+        # Terms that take the same rows in r can share their sums over r.
+        groups = defaultdict(list)
         for (test, trial), density in densities.items():
             r_rows, s_rows, t_rows = zip(JETS[test], JETS[trial], strict=True)
-            s_tables[r_rows].append(self._pair_table(1, *s_rows))
-            sums_over_t[r_rows].append(density @ self._pair_table(2, *t_rows))
+            groups[r_rows].append((s_rows, t_rows, density))
 
-        # Sum over s and over each group's terms in one product, which gives [flag, r, j j′, k k′].
-        sums_over_s = [
-            np.concatenate(s_tables[r_rows]).T @ np.concatenate(sums_over_t[r_rows], axis=2)
-            for r_rows in s_tables
-        ]
+        flags, r_points, _, _ = density.shape
+        pairs = (self.degree + 1) ** 2
+        sums = np.empty((flags, len(groups), r_points, pairs, pairs))
+        for index, terms in enumerate(groups.values()):
+            # Sum over t, and then over s and the group's terms at once: [flag, r, j j′, k k′].
+            over_t = [density @ self._pair_table(2, *t_rows) for _, t_rows, density in terms]
+            s_tables = [self._pair_table(1, *s_rows) for s_rows, _, _ in terms]
+            np.matmul(
+                np.concatenate(s_tables).T, np.concatenate(over_t, axis=2), out=sums[:, index]
+            )
 
         # Sum over r and over the groups likewise.
-        stacked = np.concatenate(sums_over_s, axis=1)
-        r_tables = np.concatenate([self._pair_table(0, *r_rows) for r_rows in s_tables])
-        return r_tables.T @ stacked.reshape(*stacked.shape[:2], -1)
+        r_tables = np.concatenate([self._pair_table(0, *r_rows) for r_rows in groups])
+        return r_tables.T @ sums.reshape(flags, len(r_tables), -1)
 
     def factors(self, jet: int) -> list[Floats]:
         """A jet's three factors, each as [point, function]."""
@@ -132,14 +146,6 @@ class Basis:
         table = self.tables[axis]
         products = table[test_row][:, :, None] * table[trial_row][:, None]
         return products.reshape(len(products), -1)
-
-
-def contract(array: Floats, matrices: list[Floats]) -> Floats:
-    """Apply a matrix along each of the last three axes of an array [flag, r, s, t]."""
-    first, second, third = matrices
-    along_two = second @ (array @ third.T)
-    along_all = first @ along_two.reshape(*array.shape[:2], len(second) * len(third))
-    return along_all.reshape(len(array), len(first), len(second), len(third))
 
 
 def _axis_table(y: Floats, degree: int, first: float, step: float) -> Floats:

@@ -5,7 +5,8 @@ simplex of their centres a₀, a₁, a₂ and the body's centre a₃, which is t
 cell is the side opposite aᵢ. Across it lies the flag that differs only in its i-th member.
 
 `Flags.of` finds the corners and faces, lists the flags, pairs them across their walls, places the
-centres, and sorts the flags into orbits: the sets that the polyhedron's symmetries exchange.
+centres, and sorts the flags into orbits: the sets that the polyhedron's symmetries exchange. With
+a weight, only the symmetries that it shares count.
 """
 
 from dataclasses import dataclass
@@ -16,7 +17,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from ...._domains import Polyhedron
-from ...._numerics.arrays import Bools, Floats, Ints, number_rows
+from ...._numerics.arrays import Bools, Floats, Ints, Operator, number_rows
 
 # The members of a flag, and the walls opposite their centres.
 CORNER = 0
@@ -26,6 +27,10 @@ FACE = 2
 # An edge this short is a corner, and one about this shallow is none. As edges they would cost more
 # accuracy than they do when they are left out.
 FLAT = 1e-5
+# A smooth weight is compared from flag to flag at about so many points in all.
+WEIGHT_SAMPLES = 50_000
+# It has a symmetry if that changes none of those values by more than this share of the largest.
+WEIGHT_ROUNDING = 1e-11
 
 
 @dataclass(frozen=True)
@@ -42,11 +47,11 @@ class Flags:
     distortion: float
 
     @classmethod
-    def of(cls, body: Polyhedron, asymmetry: float | None) -> "Flags | None":
+    def of(cls, body: Polyhedron, asymmetry: float, f: Operator | None = None) -> "Flags | None":
         """The flags, or None if the faces do not fit together.
 
-        A map counts as a symmetry if it is off by no more than the distance `asymmetry`. With
-        None, no symmetry is used.
+        A map counts as a symmetry if it is off by no more than the distance `asymmetry`, and
+        keeps the weight f of points [..., axis], if there is one.
         """
         corners, on_face = _corners_and_faces(body)
         members = _members(on_face)
@@ -54,10 +59,7 @@ class Flags:
         if across is None:
             return None
         centres = _centres(corners, members)
-        orbit = np.arange(len(centres))
-        mismatch = 0.0
-        if asymmetry is not None:
-            orbit, mismatch = _orbits(centres, asymmetry)
+        orbit, mismatch = _orbits(centres, _weight_samples(centres, f), asymmetry)
         distortion = _warp(body, centres, members[:, FACE]) + mismatch
         with_origin = np.pad(centres, ((0, 0), (0, 1), (0, 0)))
         return cls(with_origin, across, orbit, distortion)
@@ -171,28 +173,40 @@ def _warp(body: Polyhedron, centres: Floats, face: Ints) -> float:
     return float(np.abs(heights - 1).max())
 
 
-def _orbits(centres: Floats, allowed: float) -> tuple[Ints, float]:
+def _weight_samples(centres: Floats, f: Operator | None) -> Floats:
+    """f over its largest value, as [flag, point], at points that lie alike in every flag's cell."""
+    if f is None:
+        return np.ones((len(centres), 1))
+    count = 1 + WEIGHT_SAMPLES // len(centres)
+    # The fourth barycentric coordinate is that of the origin.
+    barycentric = np.random.default_rng(0).dirichlet(np.ones(4), count)[:, :3]
+    values = f(barycentric @ centres)
+    return values / values.max()
+
+
+def _orbits(centres: Floats, samples: Floats, allowed: float) -> tuple[Ints, float]:
     """Each flag's orbit, and the sum of the distances by which the symmetries used are off.
 
     A symmetry of a round body is orthogonal, and is known by where it takes one flag. So this tries
-    the maps from the largest flag to each flag that is congruent to it.
+    the maps from the largest flag to each flag that is congruent to it, and has its weight.
     """
     count = len(centres)
     largest = np.abs(np.linalg.det(centres)).argmax()
     grams = centres @ centres.swapaxes(1, 2)
     is_congruent = np.abs(grams - grams[largest]).max(axis=(1, 2)) <= 10 * allowed
+    has_same_weight = np.abs(samples - samples[largest]).max(axis=1) <= WEIGHT_ROUNDING
 
     # A flag's three centres are one point of the tree, with nine coordinates.
     tree = KDTree(centres.reshape(-1, 9))
     orbit = np.arange(count)
     mismatch = 0.0
-    for target in np.flatnonzero(is_congruent):
+    for target in np.flatnonzero(is_congruent & has_same_weight):
         if orbit[target] == orbit[largest]:
             continue
         moved = centres @ np.linalg.solve(centres[largest], centres[target])
         distances, images = tree.query(moved.reshape(-1, 9), p=np.inf)
         is_symmetry = distances.max() <= allowed and len(set(images)) == count
-        if is_symmetry:
+        if is_symmetry and np.abs(samples[images] - samples).max() <= WEIGHT_ROUNDING:
             merged = _components(count, orbit, orbit[images])
             orbit = merged[orbit]
             mismatch += distances.max()

@@ -68,9 +68,9 @@ def descend(
     w: Floats,
     penalties: Penalties,
     viscosity: float,
-    tolerance: Callable[[float], float],
+    is_solved: Callable[[float, float], bool],
 ) -> Iterator[Step]:
-    """The iterates from w on, until the error is within `tolerance(value)`, or a `Breakdown`."""
+    """The iterates from w on, until `is_solved(value, relative error)`, or a `Breakdown`."""
     state = energy.at(w, penalties)
     falls: list[float] = []
     # Beyond this share of the penalties, the descent is running off among non-convex functions.
@@ -85,8 +85,8 @@ def descend(
             state = move.state
             falls.append(move.fall)
             error = _error_left(falls)
-            is_within_tolerance = error <= tolerance(state.value)
-            if is_within_tolerance and not is_damped and state.penalty_share <= most_share:
+            is_sound = not is_damped and state.penalty_share <= most_share
+            if is_sound and is_solved(state.value, error):
                 yield Step(state, error)
                 return
         viscosity = _next_viscosity(viscosity, newton_length)

@@ -15,7 +15,7 @@ from ...._numerics.element import lagrange
 from ...._numerics.field import Field
 from ...._numerics.frame import Frame
 from ...._runtime.parallel import share
-from .basis import ITSELF, contract
+from .basis import ITSELF
 from .complex import joined_across
 from .space import FlagSpace
 
@@ -73,7 +73,7 @@ def _on_grid(space: FlagSpace, w: Floats, points: list[Floats]) -> Floats:
     """u as [distinct flag, r, s, t], on the grid that has these points on its three axes."""
     tables = [table[ITSELF] for table in space.basis.tabulate(points)]
     rst = math.prod(np.ix_(*points))
-    return -contract(space.local(w), tables) * rst
+    return -np.einsum("fijk,ri,sj,tk->frst", space.local(w), *tables, optimize=True) * rst
 
 
 def _number_vertices(across: Ints) -> Ints:

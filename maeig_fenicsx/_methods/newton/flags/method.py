@@ -15,12 +15,13 @@ from functools import partial
 
 import numpy as np
 
-from ...._domains import Polyhedron
 from ...._numerics.arrays import Floats
 from ...._numerics.field import Field
 from ...._numerics.frame import Frame
 from ...._runtime.errors import Breakdown
 from ...._runtime.limits import limit, require_within
+from ...._runtime.together import on_root
+from ...case import Case
 from ...estimates import trend
 from ...method import power_of
 from ...refinement import ROUNDING, Refining
@@ -92,19 +93,17 @@ class FlagElements(Refining):
     """The stages of rising degree. Each w has unit norm on the round polyhedron."""
 
     @staticmethod
-    def fitting(domain: Polyhedron, settings: Settings, *, has_weight: bool) -> Flags | None:
+    def fitting(case: Case) -> Flags | None:
         """The flags, unless they would not come near the aim."""
-        flags = _flags(domain, settings, has_weight)
-        if flags is None or _affordable_degree(flags, settings) < FIRST_ESTIMATE:
+        flags = _flags(case)
+        if flags is None or _affordable_degree(flags, case.settings) < FIRST_ESTIMATE:
             return None
         return flags if SENSITIVITY * flags.distortion < DEFAULT_AIM else None
 
     def prepare(self) -> None:
         """Find the flags and the last degree, and refuse a degree that is beyond the limit."""
-        polyhedron = self.domain.as_polyhedron()
-        assert polyhedron is not None
         settings = self.settings
-        flags = _flags(polyhedron, settings, self.weight is not None)
+        flags = _flags(self.case)
         assert flags
         self._flags = flags
         self._q = power_of(self.problem)
@@ -126,17 +125,19 @@ class FlagElements(Refining):
 
         # The values at which the degrees so far have settled.
         values: list[float] = []
-        tolerance = partial(self._descent_tolerance, step_tol, values)
+        is_solved = partial(self._is_solved, step_tol, values)
         for degree in range(FIRST_DEGREE, self._last_degree + 1):
             previous_space = energy.space
             if degree > FIRST_DEGREE:
                 energy = self._energy(degree, EXTRA_POINTS)
             start = energy.space.taken_from(previous_space, state.w)
-            for state, descent_error in _descend_with_retry(energy, start, tolerance):
+            for state, descent_error in _descend_with_retry(energy, start, is_solved):
                 iterate = self._iterate(energy.space, state)
                 if descent_error is not None:
                     values.append(state.value)
-                    error = self._estimate(degree, state, values, descent_error)
+                    error = self._estimate(values, descent_error)
+                    if error < np.inf:
+                        error = max(error, 2 * self._bias(degree, state))
                     iterate = replace(iterate, is_settled=True, error=error)
                 yield iterate
 
@@ -144,27 +145,31 @@ class FlagElements(Refining):
         space = FlagSpace(self.comm, self._flags, degree, self._q, degree + extra_points)
         return Quotient(space, self._q, self.weight.at_inner if self.weight else None)
 
-    def _descent_tolerance(
-        self, step_tol: float | None, values_below: list[float], value: float
-    ) -> float:
-        """The relative error at which a descent that has reached this value may stop."""
+    def _is_solved(
+        self, step_tol: float | None, values_below: list[float], value: float, error: float
+    ) -> bool:
+        """Whether a descent may stop at this value, which has this relative error."""
         if step_tol:
-            return step_tol
+            return error <= step_tol
         if not values_below:
-            return FIRST_STEP_TOL
+            return error <= FIRST_STEP_TOL
+        # With a weight few flags are alike, and steps are dear. So the last degree takes only as
+        # many as the aim needs, and its estimate counts what they leave.
+        if self.weight and not self.has_fixed_stages:
+            values = [*values_below, value]
+            is_settling = self._estimate(values, descent_error=0.0) < np.inf
+            if is_settling and self._estimate(values, error) <= self.aim - self.floor:
+                return True
         fall = max(abs(values_below[-1] / value - 1), self.aim / 100)
-        return max(SHARE_OF_FALL * fall, ROUNDING / 10)
+        return error <= max(SHARE_OF_FALL * fall, ROUNDING / 10)
 
-    def _estimate(
-        self, degree: int, state: Trial, values: list[float], descent_error: float
-    ) -> float:
+    def _estimate(self, values: list[float], descent_error: float) -> float:
         """The relative error of the last of the degrees' values, or infinity if it has none."""
         noise = 3 * descent_error
         error = trend(values, ROUNDING + noise, TREND_SHARE) + noise
         if self.weight:
+            degree = FIRST_DEGREE + len(values) - 1
             error += self.weight.unresolved(DEGREE_PER_POINT * (degree + EXTRA_POINTS))
-        if error < np.inf:
-            return max(error, 2 * self._bias(degree, state))
         return error
 
     def _bias(self, degree: int, state: Trial) -> float:
@@ -194,16 +199,17 @@ def _aim(settings: Settings) -> float:
     return settings.rtol if settings.rtol else DEFAULT_AIM
 
 
-def _flags(domain: Polyhedron, settings: Settings, has_weight: bool) -> Flags | None:
+def _flags(case: Case) -> Flags | None:
     """The flags, or None if there are too many corners or the faces do not fit together."""
-    if len(domain.corners) > MOST_CORNERS:
+    polyhedron = case.domain.as_polyhedron()
+    assert polyhedron is not None
+    if len(polyhedron.corners) > MOST_CORNERS:
         return None
-    if has_weight:
-        # It need not have any of the polyhedron's symmetries.
-        return Flags.of(domain, asymmetry=None)
     # An inexact symmetry may move λ by a tenth of the aim.
-    asymmetry = np.clip(_aim(settings) / SENSITIVITY / 10, 1e-12, 1e-5)
-    return Flags.of(domain, float(asymmetry))
+    asymmetry = float(np.clip(_aim(case.settings) / SENSITIVITY / 10, 1e-12, 1e-5))
+    f = case.weight.at_inner if case.weight else None
+    # One rank finds them, so that all agree even if a user's f fails on some.
+    return on_root(case.comm, lambda: Flags.of(polyhedron, asymmetry, f))
 
 
 def _equivalent_unknowns(flags: Flags, degree: int) -> float:
@@ -231,14 +237,16 @@ def _last_degree(flags: Flags, settings: Settings) -> int:
 def _descend_from_cone(energy: Quotient) -> Iterator[Step]:
     """A rough and damped descent, which smooths the cone into a start for the first degree."""
     cone = energy.space.cone()
-    return descend(energy, cone, GENTLE, viscosity=1.0, tolerance=lambda _: CONE_STEP_TOL)
+    return descend(
+        energy, cone, GENTLE, viscosity=1.0, is_solved=lambda _, error: error <= CONE_STEP_TOL
+    )
 
 
 def _descend_with_retry(
-    energy: Quotient, w: Floats, tolerance: Callable[[float], float]
+    energy: Quotient, w: Floats, is_solved: Callable[[float, float], bool]
 ) -> Iterator[Step]:
     """A descent from w, and if that fails, another from w with firmer penalties."""
     try:
-        yield from descend(energy, w, USUAL, viscosity=0.0, tolerance=tolerance)
+        yield from descend(energy, w, USUAL, viscosity=0.0, is_solved=is_solved)
     except Breakdown:
-        yield from descend(energy, w, FIRM, viscosity=LEAST_VISCOSITY, tolerance=tolerance)
+        yield from descend(energy, w, FIRM, viscosity=LEAST_VISCOSITY, is_solved=is_solved)

@@ -25,8 +25,10 @@ from .penalties import CURVATURE_PENALTY, Penalties, WrongCurvature, kinks_acros
 from .space import FlagSpace, coefficients
 from .system import System
 
-# Flags are worked on in groups of about so many matrix entries, which stay in the cache.
-CHUNK = 1_000_000
+# Flags are worked on in groups that stay in the cache. For the Hessian a group has about so many
+# matrix entries, and for the gradient so many points.
+ENTRIES_AT_ONCE = 400_000
+POINTS_AT_ONCE = 25_000
 # The Hessian is singular at an eigenfunction, so its multiplier is lowered by this share.
 SHIFT = 1e-6
 
@@ -64,7 +66,7 @@ class Trial:
 class Quotient:
     """The penalised quotient on one space, for the power q.
 
-    A weight f(y) goes into the norm. The flags must then have no symmetries.
+    A weight f(y) goes into the norm. It must have the symmetries of the flags' orbits.
     """
 
     def __init__(self, space: FlagSpace, q: float, f: Operator | None = None) -> None:
@@ -121,7 +123,8 @@ class Quotient:
             densities |= self._curvature_densities(jets, flags, penalties, viscosity)
             return basis.blocks(densities)
 
-        halves = ((flags, half_blocks(flags)) for flags in self._chunks())
+        chunks = self._chunks(ENTRIES_AT_ONCE / local[0].size ** 2)
+        halves = ((flags, half_blocks(flags)) for flags in chunks)
         self.system.assemble(halves, penalties.kinks)
 
     def _loads(self, w: Floats, penalties: Penalties) -> Floats:
@@ -132,7 +135,7 @@ class Quotient:
         loads = np.zeros((3, space.size))
         mass, source, penalty_gradient = loads
 
-        for flags in self._chunks():
+        for flags in self._chunks(POINTS_AT_ONCE / basis.weights.size):
             dofs = space.dofs[flags]
             jets = basis.jets(local[flags])
             power = np.abs(jets[VALUE]) ** self._q * np.sign(jets[VALUE])
@@ -187,11 +190,10 @@ class Quotient:
             densities[HESSIAN.start + a, HESSIAN.start + b] = density
         return densities
 
-    def _chunks(self) -> Iterator[Ints]:
-        """This rank's flags, a few at a time."""
+    def _chunks(self, count: float) -> Iterator[Ints]:
+        """This rank's flags, about so many at a time."""
         own_flags = self.space.own_flags
-        entries_per_flag = self.space.dofs[0].size ** 2
-        step = math.ceil(CHUNK / entries_per_flag)
+        step = math.ceil(count)
         for start in range(0, len(own_flags), step):
             yield own_flags[start : start + step]
 
@@ -203,7 +205,8 @@ class Quotient:
 
     def _weight_at_points(self, f: Operator) -> Floats:
         """f on this rank's flags, as [flag, r, s, t]. The point c is a₀ + Σ cᵢ (aᵢ₊₁ − aᵢ)."""
-        centres = self.space.flags.centres[self.space.own_flags]
+        flags = self.space.flags
+        centres = flags.centres[flags.distinct[self.space.own_flags]]
         steps = np.einsum("arst,fai->frsti", self._measure.c, np.diff(centres, axis=1))
         return f(centres[:, 0, None, None, None] + steps)
 
