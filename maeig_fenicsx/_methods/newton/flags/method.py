@@ -177,8 +177,8 @@ class FlagElements(Refining):
 
         All degrees can have these in common, so the differences between degrees may not show them.
         """
-        finer = self._energy(degree, CHECK_POINTS).at(state.w, USUAL)
-        return abs(state.penalty_share) + abs(finer.quotient / state.quotient - 1)
+        finer = self._energy(degree, CHECK_POINTS).unpenalised(state.w)
+        return abs(state.penalty_share) + abs(finer / state.quotient - 1)
 
     def _iterate(self, space: FlagSpace, state: Trial) -> Iterate:
         """A state on the round polyhedron, as λ and u on the given one."""

@@ -21,7 +21,7 @@ from ...._numerics.arrays import Floats, Ints, Operator
 from ...._runtime.parallel import total
 from .basis import COUNTS, HESSIAN, UPPER, VALUE
 from .measure import Measure, stratum
-from .penalties import CURVATURE_PENALTY, Penalties, WrongCurvature, kinks_across
+from .penalties import CURVATURE_PENALTY, Kinks, Penalties, WrongCurvature, kinks_across
 from .space import FlagSpace, coefficients
 from .system import System
 
@@ -75,7 +75,6 @@ class Quotient:
         flags = space.flags
         measure = Measure(space.basis, flags.centres[flags.distinct], np.bincount(flags.orbit))
         self._measure = measure
-        self._kinks = [kinks_across(wall, space, measure) for wall in range(3)]
 
         # The norm and the curvature are integrated over the cells' insides alone.
         inside = np.zeros(measure.dc.shape)
@@ -89,6 +88,22 @@ class Quotient:
     def system(self) -> System:
         """The matrix that `linearise` fills, and its solver."""
         return System(self.space, self._kinks)
+
+    @cached_property
+    def _kinks(self) -> list[Kinks]:
+        return [kinks_across(wall, self.space, self._measure) for wall in range(3)]
+
+    def unpenalised(self, w: Floats) -> float:
+        """E alone, for any multiple of w. It costs far less than `at`."""
+        basis = self.space.basis
+        local = self.space.local(w)
+        sums = np.zeros(2)
+        for flags in self._chunks(POINTS_AT_ONCE / basis.weights.size):
+            jets = basis.jets(local[flags])
+            sums[0] += np.vdot(self._measure.density(jets, flags), jets[VALUE])
+            sums[1] += np.vdot(self._norm_weights_of(flags), np.abs(jets[VALUE]) ** (self._q + 1))
+        energy, norm_power = total(self.space.comm, sums)
+        return float(energy / norm_power ** (4 / (self._q + 1)))
 
     def at(self, w: Floats, penalties: Penalties) -> Trial:
         """The multiple of w that has unit norm, with the quotient and the gradients there."""
