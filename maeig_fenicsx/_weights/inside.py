@@ -41,20 +41,23 @@ class Inside:
 
     def __call__(self, y: Floats) -> Floats:
         near = np.flatnonzero(~(np.einsum("ij,ij->i", y, y) <= self._safe_radius**2))
+        gauges = self.gauge(y.take(near, axis=0))
+        is_outside = ~(gauges <= 1)
         moved = y.copy()
-        moved[near] /= np.maximum(self.gauge(y[near]), 1)[:, None]
+        moved[near[is_outside]] /= gauges[is_outside, None]
         return moved
 
     def gauge(self, y: Floats) -> Floats:
         """At least γ(y), for points [point, axis] other than 0."""
         d = y.shape[1]
-        rows = np.arange(len(y))
+        # Where each point starts among all the coordinates. Taking from those is the quickest.
+        starts = d * np.arange(len(y))
         axis = np.abs(y).argmax(axis=1)
-        largest = y[rows, axis]
+        largest = y.take(starts + axis)
         size = np.abs(largest)
         face = 2 * axis + (largest < 0)
         # A face's own coordinates are the other axes, in cyclic order from its normal.
-        across = [y[rows, (axis + shift) % d] / size for shift in range(1, d)]
+        across = [y.take(starts + (axis + shift) % d) / size for shift in range(1, d)]
         indices = [(coordinate + 1) * (self._intervals / 2) for coordinate in across]
         return size * map_coordinates(self._table, [face, *indices], order=1, mode="nearest")
 

@@ -236,7 +236,14 @@ class Sphere(Directions):
         is_free = np.arange(profiles.size) != BOUNDARY
         free = np.ix_(is_free, is_free)
         inverses[1][free] = np.linalg.inv(blocks[1][free])
-        return lambda load: load @ inverses
+
+        def solve(load: Floats) -> Floats:
+            x = np.empty(load.shape)
+            # As [cos or sin, l, m, shape], so that each product of matrices takes all the orders.
+            np.matmul(load.swapaxes(0, 2), inverses, out=x.swapaxes(0, 2))
+            return x
+
+        return solve
 
 
 def _polar_factors(polar: Floats, degree: int, orders: int) -> list[Floats]:
