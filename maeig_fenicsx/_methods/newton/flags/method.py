@@ -120,17 +120,21 @@ class FlagElements(Refining):
     def iterates(self, level: float, seed: Seed, step_tol: float | None) -> Iterator[Iterate]:
         """An iterate for each factorisation. The last of each degree has its error estimate."""
         energy = self._energy(FIRST_DEGREE, EXTRA_POINTS)
-        for state, _ in _descend_from_cone(energy):
-            yield self._iterate(energy.space, state)
+        # The cone is smoothed with no weight, which leaves it all the polyhedron's symmetries.
+        plain = self._plain_energy() if self.weight else energy
+        for state, _ in _descend_from_cone(plain):
+            if not self.weight:
+                yield self._iterate(plain.space, state)
+        space_below = plain.space
 
         # The values at which the degrees so far have settled.
         values: list[float] = []
         is_solved = partial(self._is_solved, step_tol, values)
         for degree in range(FIRST_DEGREE, self._last_degree + 1):
-            previous_space = energy.space
             if degree > FIRST_DEGREE:
                 energy = self._energy(degree, EXTRA_POINTS)
-            start = energy.space.taken_from(previous_space, state.w)
+            start = energy.space.taken_from(space_below, state.w)
+            space_below = energy.space
             for state, descent_error in _descend_with_retry(energy, start, is_solved):
                 iterate = self._iterate(energy.space, state)
                 if descent_error is not None:
@@ -144,6 +148,13 @@ class FlagElements(Refining):
     def _energy(self, degree: int, extra_points: int) -> Quotient:
         space = FlagSpace(self.comm, self._flags, degree, self._q, degree + extra_points)
         return Quotient(space, self._q, self.weight.at_inner if self.weight else None)
+
+    def _plain_energy(self) -> Quotient:
+        """That of the first degree, with no weight."""
+        flags = _flags(replace(self.case, weight=None))
+        assert flags
+        space = FlagSpace(self.comm, flags, FIRST_DEGREE, self._q, FIRST_DEGREE + EXTRA_POINTS)
+        return Quotient(space, self._q)
 
     def _is_solved(
         self, step_tol: float | None, values_below: list[float], value: float, error: float

@@ -45,12 +45,16 @@ class FlagSpace:
         return sums[1:]
 
     def taken_from(self, other: "FlagSpace", w: Floats) -> Floats:
-        """The unknowns here of the function w of another degree, cut off if that is the higher."""
+        """The unknowns here of the function w of another degree, cut off if that is the higher.
+
+        The other space may have more symmetries than this one.
+        """
+        local = other.local(w)[other.flags.orbit[self.flags.distinct]]
         # A higher degree only adds functions, so both spaces have the first ones on each axis.
         common = slice(min(self.basis.degree, other.basis.degree) + 1)
         # The products that are left out write to a spare last entry.
         taken = np.zeros(self.size + 1)
-        taken[self.dofs[:, common, common, common]] = other.local(w)[:, common, common, common]
+        taken[self.dofs[:, common, common, common]] = local[:, common, common, common]
         return taken[:-1]
 
     def cone(self) -> Floats:
