@@ -13,6 +13,7 @@ A step's fall is the decrease of E + P, relative to E + P.
 """
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -172,17 +173,39 @@ def _line_search(
     if not is_downhill:
         return None
 
+    attempt = partial(_attempt, energy, state, direction, penalties, slope)
+    whole, *middle, least = CUT ** np.arange(TRIED_LENGTHS)
+    if move := attempt(whole):
+        return move
+    # E + P is nearly convex along the line, so if the shortest step fails, all do.
+    shortest = attempt(least)
+    if shortest is None:
+        return None
+    for length in middle:
+        if move := attempt(length):
+            return move
+    return shortest
+
+
+def _attempt(
+    energy: Quotient,
+    state: Trial,
+    direction: Floats,
+    penalties: Penalties,
+    slope: float,
+    length: float,
+) -> Move | None:
+    """The step of this length, unless it falls too little or makes the penalties large."""
+    trial = energy.at(state.w + length * direction, penalties)
+    if slope > -HIDDEN_FALL:
+        # The trapezoidal rule on the slopes sees a fall that the values cannot.
+        end_slope = float(trial.residual @ direction) / state.value
+        fall = -length * (slope + end_slope) / 2
+    else:
+        fall = 1 - trial.value / state.value
     most_share = max(1.5 * state.penalty_share, MOST_PENALTY)
-    for length in CUT ** np.arange(TRIED_LENGTHS):
-        trial = energy.at(state.w + length * direction, penalties)
-        if slope > -HIDDEN_FALL:
-            # The trapezoidal rule on the slopes sees a fall that the values cannot.
-            end_slope = float(trial.residual @ direction) / state.value
-            fall = -length * (slope + end_slope) / 2
-        else:
-            fall = 1 - trial.value / state.value
-        is_sound = trial.quotient > 0 and trial.penalty_share <= most_share
-        if is_sound and fall > -SUFFICIENT_FALL * length * slope:
-            # A step that was cut falls little, so it counts with what a whole one would promise.
-            return Move(trial, length, max(fall, -slope / 2))
+    is_sound = trial.quotient > 0 and trial.penalty_share <= most_share
+    if is_sound and fall > -SUFFICIENT_FALL * length * slope:
+        # A step that was cut falls little, so it counts with what a whole one would promise.
+        return Move(trial, length, max(fall, -slope / 2))
     return None

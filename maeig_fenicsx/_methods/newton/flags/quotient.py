@@ -153,7 +153,7 @@ class Quotient:
         for flags in self._chunks(POINTS_AT_ONCE / basis.weights.size):
             dofs = space.dofs[flags]
             jets = basis.jets(local[flags])
-            power = np.abs(jets[VALUE]) ** self._q * np.sign(jets[VALUE])
+            power = np.abs(jets[VALUE]) ** (self._q - 1) * jets[VALUE]
             mass += space.add_up(basis.load(VALUE, self._measure.density(jets, flags)), dofs)
             source += space.add_up(basis.load(VALUE, self._norm_weights_of(flags) * power), dofs)
             penalty_gradient += space.add_up(self._curvature_load(jets, flags, penalties), dofs)
