@@ -110,7 +110,7 @@ def against_two_ranks(one, two):
     row(what, one["seconds"] / two["seconds"], f"{one['seconds']:.1f} s; {two['seconds']:.1f} s")
 
 
-def order_2(turns=5, few=52, many=166):
+def order_2(turns=11, few=52, many=166):
     runs = [
         (case("second", few), case("second", many), case("second", many, ranks=2))
         for _ in range(turns)
