@@ -123,7 +123,7 @@ def test_the_projective_law_on_a_cube(options):
 
 
 @pytest.mark.parallel([1, 2])
-@pytest.mark.parametrize("a", [(0.4, 0, 0), (0.2, 0.2, 0.2)], ids=str)
+@pytest.mark.parametrize("a", [(0, 0, 0), (0.4, 0, 0), (0.2, 0.2, 0.2)], ids=str)
 def test_flags_use_the_symmetries_that_a_weight_shares(a):
     cube = np.indices((2, 2, 2)).reshape(3, -1).T - 0.5
     image, weight = weighted.projective_polytope(cube, np.array(a), 3)

@@ -13,6 +13,7 @@ The unknown, and the energy that it minimises:
 In the plane:
 
 - circle.py        h in θ, as polynomials on arcs.
+- ring.py          The banded solver of their preconditioner.
 - grading.py       The choice of the arcs and of their degrees.
 - plane.py         The loop over the stages.
 

@@ -7,7 +7,7 @@ polynomial. It may kink where arcs meet, so a polygon is exact. In the plane W i
     W = h″ + h,      and the area      V = (1/2) ∫ h W dθ      is a quadratic form in h.
 
 `Arcs` places the nodes, and evaluates h between them. `Circle` gives W at the nodes, integrates by
-Lobatto's rule, and builds the preconditioner, for which `_ring_solver` factorises a banded matrix.
+Lobatto's rule, and builds the preconditioner, for which ring.py factorises a banded matrix.
 Coefficients are the values of h, as [node, shape].
 """
 
@@ -17,12 +17,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import legendre
 from scipy import sparse
-from scipy.linalg import LinAlgError, cho_solve_banded, cholesky_banded, eigh
+from scipy.linalg import LinAlgError, eigh
 
 from ...._numerics.arrays import Floats, Ints, Operator
 from ...._runtime.errors import Breakdown
 from .directions import Directions
 from .profiles import INNER, TOP, Profiles
+from .ring import ring_solver
 
 # Where a weight vanishes, the preconditioner keeps this share of the mean tension.
 LEAST_TENSION = 1e-4
@@ -176,7 +177,7 @@ class Circle(Directions):
         try:
             axes, masses = _diagonalised(profiles, tension)
             speeds = axes.T @ profiles.speeds[INNER]
-            solve_in_axes = _ring_solver(weights, speeds, masses / self._gaps[:, None])
+            solve_in_axes = ring_solver(weights, speeds, masses / self._gaps[:, None])
         except LinAlgError:
             raise Breakdown("the matrix is not positive") from None
 
@@ -266,44 +267,3 @@ def rises(values: Floats) -> Floats:
 def kinks(slopes: Floats) -> Floats:
     """The slope after each node, minus that before it."""
     return slopes - np.concatenate([slopes[-1:], slopes[:-1]])
-
-
-def _ring_solver(weights: Floats, speeds: Floats, couplings: Floats) -> Operator:
-    """The map from loads to x [node, shape] that inverts this form on a ring of nodes i:
-
-    Σ weightsᵢ · (xᵢ speeds)² + couplingsᵢ · (xᵢ₊₁ − xᵢ)².
-    """
-    count, shapes = couplings.shape
-    order = _zigzag(count)
-    place = np.argsort(order)
-    band = _lower_band(weights[order], speeds, couplings, place)
-    factor = cholesky_banded(band, overwrite_ab=True, lower=True, check_finite=False)
-
-    def solve(load: Floats) -> Floats:
-        x = cho_solve_banded((factor, True), load[order].ravel(), check_finite=False)
-        return x.reshape(count, shapes)[place]
-
-    return solve
-
-
-def _zigzag(count: int) -> Ints:
-    """The nodes in the order 0, last, 1, …, in which neighbours are at most two places apart."""
-    nodes = np.arange(count)
-    return np.column_stack([nodes, nodes[::-1]]).ravel()[:count]
-
-
-def _lower_band(weights: Floats, speeds: Floats, couplings: Floats, place: Ints) -> Floats:
-    """The ring's matrix as LAPACK stores a lower band: [distance below the diagonal, unknown].
-
-    `weights` is [place, level], and `couplings` [node, shape] joins each node to the next.
-    `place` gives each node's place in the matrix.
-    """
-    count, shapes = couplings.shape
-    # As [place, shape, distance below the diagonal].
-    band = np.zeros((count, shapes, 2 * shapes + 1))
-    for shape, speed in enumerate(speeds):
-        band[:, shape, : shapes - shape] = weights @ (speed * speeds[shape:]).T
-    band[place, :, 0] += couplings + np.roll(couplings, 1, axis=0)
-    next_place = np.roll(place, -1)
-    band[np.minimum(place, next_place), :, shapes * np.abs(place - next_place)] = -couplings
-    return band.reshape(count * shapes, -1).T
