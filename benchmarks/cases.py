@@ -78,11 +78,14 @@ def lattice(shape, nodes):
 
     points = np.random.default_rng(1).normal(size=(12, 3))
     points /= np.linalg.norm(points, axis=1, keepdims=True)
-    domain, options = points if shape == "random" else shape, {"method": "monotone", "bounds": True}
+    domain = points if shape == "random" else shape
+    options = {"method": "monotone", "bounds": True}
     small = maeig.solve(domain, h=0.3, **options)
-    libraries, h = peak_megabytes(), (small.volume / int(nodes)) ** (1 / small.dimension)
+    libraries = peak_megabytes()
+    h = (small.volume / int(nodes)) ** (1 / small.dimension)
     seconds, result = timed(lambda: maeig.solve(domain, h=h, **options))
-    megabytes, field = peak_megabytes() - libraries, result._field
+    megabytes = peak_megabytes() - libraries
+    field = result._field
     first = np.unique(field.vertices, return_index=True)[1]
     lifted = np.dstack([field.nodes, field.values]).reshape(-1, small.dimension + 1)[first]
     hull = np.median([timed(lambda: ConvexHull(lifted))[0] for _ in range(3)])
@@ -103,7 +106,8 @@ def step():
         return {"ours": seconds / 500}
     from plain_step import steps
 
-    plain, before = steps(state, scheme), state.u.x.array.copy()
+    plain = steps(state, scheme)
+    before = state.u.x.array.copy()
     next(plain)
     slow, u = timed(lambda: advance(plain, 20))
     assert np.abs(u - advance(states, 21).u.x.array).max() < 0.02 * np.abs(u - before).max()

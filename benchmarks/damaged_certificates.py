@@ -24,7 +24,8 @@ with tempfile.TemporaryDirectory() as name:
     cases |= {"reuleaux:5": 2, "stadium": 1, "lens": 0.5, "halfdisk": 2}
     for seed, (domain, q) in enumerate(cases.items()):
         original, result = certificate(folder / "out", domain, problem="power", power=q)
-        random, copies = np.random.default_rng(seed), int([*sys.argv, 1000][1])
+        random = np.random.default_rng(seed)
+        copies = int([*sys.argv, 1000][1])
         counts = Counter(verdict(original, result, folder / "a.npz", random) for _ in range(copies))
         print(Path(domain).name, dict(counts), flush=True)
         total += counts

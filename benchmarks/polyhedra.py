@@ -51,7 +51,9 @@ def main():
     options = parser.parse_args()
     warnings.simplefilter("ignore", maeig.ConvergenceWarning)
 
-    failures, seconds, estimates = 0, [], []
+    failures = 0
+    seconds = []
+    estimates = []
     for seed in range(options.first, options.first + options.count):
         points = random_polyhedron(seed, options.corners)
         result = maeig.solve(points, hull=True, rtol=options.rtol)

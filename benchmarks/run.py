@@ -49,7 +49,8 @@ def against_the_peer():
         found = case("contest", shape)
         peer = "{seconds:.1f} s on {setting[0]}², width {setting[1]}".format(**found["best"])
         for method in ("newton", "monotone") if shape == "square" else ("newton", "steady"):
-            ratio, detail = found["best"]["seconds"] / found[method], f"{found[method]:.3f} s"
+            ratio = found["best"]["seconds"] / found[method]
+            detail = f"{found[method]:.3f} s"
             row(f"`agd` against `{method}`, {shape}, {rtol}", ratio, f"{peer}; {detail}")
 
 
@@ -90,7 +91,8 @@ def the_papers_scheme():
     row("a plain marching step against ours", plain / ours, f"{plain:.0f} ms; {ours:.1f} ms")
     row("that step, one rank against two", ours / shared, f"{ours:.1f} ms; {shared:.1f} ms")
 
-    fast, slow = case("scheme", "steady", 80), case("scheme", "splitting", 80)
+    fast = case("scheme", "steady", 80)
+    slow = case("scheme", "splitting", 80)
     assert abs(fast["eigenvalue"] / slow["eigenvalue"] - 1) < 1e-6
     detail = "; ".join("{seconds:.1f} s, {iterations} steps".format(**run) for run in (slow, fast))
     row("marching against `steady`, h = 1/80", slow["seconds"] / fast["seconds"], detail)

@@ -38,7 +38,8 @@ for name, (shape, options) in CASES.items():
             before = held()
         maeig.solve(shape.format(1 + index / count / 10), method=name.split(",")[0], **options)
     after = held()
-    grown, lost = after[0] - before[0], before[1] - after[1]
+    grown = after[0] - before[0]
+    lost = before[1] - after[1]
     failures += grown > MEGABYTES or lost > 0
     if comm.rank == 0:
         print(f"{name:14} {after[0]:.0f} MB, grown by {grown:.1f}; {lost} communicators lost")

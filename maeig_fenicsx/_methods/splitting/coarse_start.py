@@ -4,7 +4,6 @@ From a Poisson solve, the first steps overshoot beside the boundary, where cof p
 finer the mesh, the more steps it takes to mend that. From here their number does not depend on h.
 """
 
-from collections import deque
 from dataclasses import replace
 
 import numpy as np
@@ -69,7 +68,8 @@ def _solve(case: Case, h: float, level: float) -> tuple[Floats, Floats]:
     mesh = tile(MPI.COMM_SELF, case.domain.outline(h), h)
     settings = replace(case.settings, step_tol=STEP_TOL, max_steps=MOST_STEPS)
     coarse = Iteration.of(replace(case, settings=settings), Space.on(mesh), h)
-    deque(coarse.states(level, seed=None), maxlen=0)
+    for _ in coarse.states(level, seed=None):
+        pass
     return coarse.space.points, coarse.values
 
 
