@@ -7,20 +7,19 @@ One step of the paper's march takes the pair (u, p) to the next:
 3. Move p towards that, and `project` it onto the positive semidefinite matrices.
 4. `normalise` z, which gives the next u.
 
-`iterate` runs these steps, and yields a `State` after each. Every piece takes and gives DOLFINx
-objects, on any number of ranks.
+`iterate` runs these steps, and yields a `State` after each. A `Scheme` can replace any of them by
+a part of your own. Every piece takes and gives DOLFINx objects, on any number of ranks, and takes
+its degree from the Lagrange space that it is given.
 """
 
 import sys as _sys
 
-from ._api.iterate import iterate
+from ._api.iterate import State, iterate
+from ._api.pieces import Hessian, normalise, project
 from ._methods.splitting import forms
-from ._methods.splitting.hessian import Hessian
-from ._methods.splitting.normalise import normalise
-from ._methods.splitting.pieces import State
-from ._methods.splitting.projection import project
+from ._runtime.errors import Breakdown
 
-__all__ = ["Hessian", "State", "forms", "iterate", "normalise", "project"]
+__all__ = ["Breakdown", "Hessian", "State", "forms", "iterate", "normalise", "project"]
 
 # As with os.path, this lets `from maeig_fenicsx.splitting.forms import elliptic` work.
 _sys.modules[f"{__name__}.forms"] = forms

@@ -119,7 +119,7 @@ def branch(
     solvers = choose(case)
 
     command = {"command": "branch", "step": goal.step}
-    with computing(case), opened(output, case, command, monitor) as folder:
+    with computing(case), opened(output, case, solvers[0], command, monitor) as folder:
         solvers = resumed_first(solvers, folder)
         traced = Tracer(case, solvers, goal, folder, monitor).trace()
         raise_users_errors(case, monitor)

@@ -1,7 +1,9 @@
 """The paper's scheme, one step at a time."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 
+import dolfinx
 import numpy as np
 
 from .._domains.resolve import DomainLike
@@ -10,15 +12,17 @@ from .._methods.driver import Driver
 from .._methods.scheme import Scheme
 from .._methods.settings import Settings
 from .._methods.splitting.method import Splitting
-from .._methods.splitting.pieces import State
-from .._methods.states import Seed
+from .._methods.splitting.operators import Pair
+from .._methods.splitting.parts import Unknown
+from .._methods.splitting.space import assign, assign_entries, entries_of, owned
+from .._methods.states import Iterate, Seed
 from .._problems.choice import ProblemChoice
 from .._problems.problem import Problem
 from .._results.result import Result
 from .._runtime.errors import ConvergenceWarning, InputError
 from .._runtime.log import warn
 from .._runtime.monitor import Monitor, Progress
-from .._runtime.parallel import Comm
+from .._runtime.parallel import Comm, total
 from .._runtime.threads import LOCK, one_at_a_time
 from .._weights.function import WeightLike
 from .choice import choose
@@ -28,9 +32,47 @@ from .start import require_start, seed_of
 
 # The other options of `solve`. They belong to several meshes, or to a finished result.
 OF_SOLVE_ALONE = (
-    *("rtol", "degree", "bounds", "gap", "gradient"),
+    *("rtol", "bounds", "gap", "gradient"),
     *("out", "resume", "overwrite", "checkpoint_seconds"),
 )
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """The scheme after one step.
+
+    Attributes
+    ----------
+    step
+        How many steps have been taken, with this one.
+    eigenvalue
+        λₕ, the Rayleigh quotient of u and p as the step leaves them. It does not see your edits,
+        so to change the scheme for good, give the `Scheme` a part of your own.
+    change
+        The L² norm of this step, in units of the size of u.
+    u
+        The iterate, in the Lagrange space of the run's degree.
+    p
+        The tensor function that stands for D²u, which UFL takes as a d × d matrix.
+
+    Notes
+    -----
+    Every state of a run holds the same two functions, and the next step starts from them as you
+    leave them. To keep one, take ``state.u.copy()``.
+
+    Examples
+    --------
+    >>> from maeig_fenicsx import splitting
+    >>> state = next(splitting.iterate("disk", h=0.2))
+    >>> state.step, state.p.ufl_shape
+    (1, (2, 2))
+    """
+
+    step: int
+    eigenvalue: float
+    change: float
+    u: dolfinx.fem.Function
+    p: dolfinx.fem.Function
 
 
 @one_at_a_time
@@ -44,6 +86,7 @@ def iterate(
     hull: bool = False,
     method: str | None = None,
     h: float | None = None,
+    degree: int | None = None,
     max_steps: int | None = None,
     step_tol: float | None = None,
     scheme: Scheme | None = None,
@@ -59,7 +102,7 @@ def iterate(
 
     Parameters
     ----------
-    domain, problem, power, level, weight, hull, h, max_steps, step_tol, scheme, start
+    domain, problem, power, level, weight, hull, h, degree, max_steps, step_tol, scheme, start
         As in `solve`.
     progress, comm
         As in `solve`.
@@ -92,7 +135,12 @@ def iterate(
     if method not in (None, "splitting", "steady"):
         raise InputError(f"iterate's method is splitting or steady, not {method!r}.")
     settings = Settings(
-        method=method or "splitting", h=h, max_steps=max_steps, step_tol=step_tol, scheme=scheme
+        method=method or "splitting",
+        h=h,
+        degree=degree,
+        max_steps=max_steps,
+        step_tol=step_tol,
+        scheme=scheme,
     )
     choice = ProblemChoice(problem, power, level)
     monitor = Monitor(communicator(comm, domain), progress)
@@ -110,15 +158,37 @@ def iterate(
 
 def _states(case: Case, method: Splitting, seed: Seed, monitor: Monitor) -> Iterator[State]:
     """The very steps that `solve` takes."""
+    space = method.first.space
+    u = Unknown(space, method.first.operators.weight)
+    p = dolfinx.fem.Function(space.tensors, name="p")
+
+    def as_left(pair: Pair) -> Pair:
+        """What the caller has left in u and p, on any rank."""
+        if space.has_moved():
+            raise InputError("The mesh has moved since the last step. Start again on the new one.")
+        left = Pair(owned(u).copy(), entries_of(p))
+        is_edited = not all(map(np.array_equal, left, pair))
+        return left if total(space.comm, is_edited) else pair
+
+    change = np.inf
+
+    def iterates() -> Iterator[Iterate]:
+        nonlocal change
+        for report in method.reports(case.problem.level, seed, as_left):
+            assign(u, report.step.pair.u)
+            assign_entries(p, report.step.pair.p)
+            change = report.step.change
+            yield method.as_iterate(report)
+
     driver = Driver(method, monitor)
     record = driver.begin(case.problem.level)
-    steps = driver.steps(record, seed, case.settings.step_tol)
+    steps = driver.steps(record, iterates())
     while True:
         # The caller's own code, between the steps, keeps its NumPy warnings.
         with LOCK, np.errstate(all="ignore"):
             if next(steps, None) is None:
                 break
-        yield method.state
+        yield State(len(record.history), record.latest.eigenvalue, change, u, p)
     raise_users_errors(case, monitor)
     if record.obstacle:
         warn(f"Not converged: {record.obstacle}", ConvergenceWarning)

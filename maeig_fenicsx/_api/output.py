@@ -3,16 +3,17 @@
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
 from .._methods.case import Case
+from .._methods.scheme import replaced_parts
 from .._methods.settings import ESTIMATING
 from .._methods.solvers import Solver
 from .._methods.states import Proof
 from .._results.folder import Folder
-from .._results.identity import another_run, identity_of
+from .._results.identity import PARTS_SUMS, another_run, identity_of
 from .._results.lock import locked
 from .._results.result import Branch, Result
 from .._results.storage import Document
@@ -46,7 +47,7 @@ class Output:
 
 @contextmanager
 def opened(
-    output: Output, case: Case, command: Document, monitor: Monitor
+    output: Output, case: Case, solver: Solver, command: Document, monitor: Monitor
 ) -> Iterator[Folder | None]:
     """The folder, if the run has one. While it is open, a signal stops the run at a checkpoint.
 
@@ -57,10 +58,13 @@ def opened(
         return
     path = Path(output.out)
     with locked(case.comm, path):
+        identity = identity_of(case, command)
+        if replaced_parts(case.settings.scheme):
+            identity[PARTS_SUMS] = solver.build(case, monitor).sums_of_parts()
         folder = Folder(
             case.comm,
             path,
-            identity_of(case, command),
+            identity,
             case.domain,
             resume=bool(output.resume),
             overwrite=bool(output.overwrite),
@@ -93,7 +97,7 @@ def raise_users_errors(case: Case, monitor: Monitor) -> None:
 
 def inputs_of(case: Case) -> Document:
     """What a folder records of the input, beside what a resumed run must share."""
-    return {"domain": case.domain_name, **asdict(case.settings)}
+    return {"domain": case.domain_name, **case.settings.as_document()}
 
 
 def save_result(

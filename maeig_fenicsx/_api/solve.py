@@ -91,11 +91,13 @@ def solve(
         the other is tried.
     rtol
         The relative error wanted in λ. A run that misses it has not converged. With it, the
-        paper's scheme solves at order 2 on finer and finer meshes, and extrapolates.
+        paper's scheme solves at order 2 on finer and finer meshes.
     h
         The mesh size. For the paper's scheme with `rtol`, it is that of the first mesh.
     degree
-        The last stage of ``"newton"``, from 2 to 12. By default the error estimate decides.
+        For the paper's scheme, that of the Lagrange elements and of the curved cells, from 1 to 6.
+        It is 1 by default, and a higher one implies order 2. For ``"newton"`` it is the last stage,
+        from 2 to 12, and by default the error estimate decides.
     max_steps
         Give up after so many steps in all.
     step_tol
@@ -103,7 +105,7 @@ def solve(
         the change of u for the paper's scheme, that of λ and the energy for ``"newton"``, and the
         residual for ``"monotone"``.
     scheme
-        The order and the parameters of the paper's scheme, as a `Scheme`.
+        The order, the parameters and any parts of your own of the paper's scheme, as a `Scheme`.
     bounds
         Whether to prove a lower and an upper bound on λ too. The problem must be a power.
     gap
@@ -174,7 +176,7 @@ def solve(
     require_start(start, case)
     solvers = choose(case)
 
-    with computing(case), opened(output, case, _command(case), monitor) as folder:
+    with computing(case), opened(output, case, solvers[0], _command(case), monitor) as folder:
         solvers = resumed_first(solvers, folder)
         proof = None
         if folder and folder.finished:

@@ -87,7 +87,7 @@ def _add_common(parser: argparse.ArgumentParser) -> None:
     add("--method", choices=METHODS, help="default: newton where it works, or else monotone")
     add("--rtol", type=number, metavar="R", help="the relative error wanted in λ")
     add("--h", type=number, help="the mesh size, as 0.025 or 1/40")
-    add("--degree", type=int, metavar="K", help="fix the degree, from 2 to 12 (newton)")
+    add("--degree", type=int, metavar="K", help="1 to 6 (steady, splitting), or 2 to 12 (newton)")
     add("--max-steps", type=int, metavar="N", help="give up on an iteration after N steps")
     add("--step-tol", type=number, metavar="T", help="end an iteration when its step is below T")
 
@@ -101,11 +101,16 @@ def _add_common(parser: argparse.ArgumentParser) -> None:
     add("--verbose", action="store_true", help="log the choice of method, each stage and fallback")
 
     add = parser.add_argument_group("the paper's scheme (steady and splitting)").add_argument
-    add("--order", type=int, metavar="1|2", help="default: 1, the paper's; 2 with --rtol")
+    add(
+        "--order",
+        type=int,
+        metavar="1|2",
+        help="default: 1, the paper's; 2 with --rtol or --degree",
+    )
     add("--epsilon", type=number, help="regularises cof p; h² on the unit disk")
     add("--tau", type=number, help="the time step; at most h² on the unit disk")
     add("--gamma", type=number, help="the rate at which p follows D²u")
-    add("--c", type=number, help="smooths the Hessian; default: 3, or 1 at order 2")
+    add("--c", type=number, help="smooths the Hessian; default: 3, 1 at order 2, 0 above degree 1")
     add("--sqp", choices=SQP_VARIANTS, help="default: converged")
     add("--sqp-tol", type=number, metavar="T", help="default: 1e-10")
     add("--damping", type=number, metavar="B", help="of the damped SQP; default: 0.5")

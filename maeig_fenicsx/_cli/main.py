@@ -92,7 +92,7 @@ def _compute(run: Callable[..., Result | Branch], options: dict[str, Any]) -> in
     as_json = options.pop("json")
     is_quiet = options.pop("quiet") or MPI.COMM_WORLD.rank > 0
     is_verbose = options.pop("verbose")
-    of_scheme = {item.name: options.pop(item.name) for item in fields(Scheme)}
+    of_scheme = {item.name: options.pop(item.name, None) for item in fields(Scheme)}
     given = {name: value for name, value in of_scheme.items() if value is not None}
     scheme = Scheme(**given) if given else None
     try:

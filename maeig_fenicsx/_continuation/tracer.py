@@ -7,6 +7,7 @@ from typing import NamedTuple
 from .._methods.case import Case
 from .._methods.driver import Driver
 from .._methods.method import Method
+from .._methods.scheme import replaced_parts
 from .._methods.solvers import Solver
 from .._methods.states import Solution
 from .._results.assemble import result_of, set_aside
@@ -73,6 +74,7 @@ class Tracer:
             problem=case.problem_name,
             weight=case.weight.name if case.weight else None,
             method=self._solver.method,
+            replaced_parts=replaced_parts(case.settings.scheme),
             dimension=case.domain.dimension,
             points=tuple(self._trail.reported_points()),
             fold=self._trail.fold,

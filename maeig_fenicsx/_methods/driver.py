@@ -46,14 +46,13 @@ class Driver:
         return Record(level=level, latest=Iterate(eigenvalue=np.nan, u=u, dofs=0, stage="start"))
 
     def _finish(self, record: Record, seed: Seed, step_tol: float | None) -> Solution:
-        for _ in self.steps(record, seed, step_tol):
+        for _ in self.steps(record, self.method.iterates(record.level, seed, step_tol)):
             if self.method.is_finished(record):
                 break
         return self.method.conclude(record)
 
-    def steps(self, record: Record, seed: Seed, step_tol: float | None) -> Iterator[Iterate]:
+    def steps(self, record: Record, iterates: Iterator[Iterate]) -> Iterator[Iterate]:
         """The method's iterates, each after it has been recorded and reported."""
-        iterates = self.method.iterates(record.level, seed, step_tol)
         while iterate := _next_iterate(iterates, record):
             record.latest = iterate
             record.history.append(iterate.eigenvalue)

@@ -81,6 +81,10 @@ class Method(ABC):
         """The start that goes on from an earlier result's own unknowns, if they fit this mesh."""
         return None
 
+    def sums_of_parts(self) -> dict[str, list[float]]:
+        """For each part that a user has replaced, a sum of sizes and then others of its values."""
+        return {}
+
     def pack(self, seed: Floats) -> Packed:
         """A seed as rows, under keys that do not depend on the number of ranks."""
         mine = share(self.comm, len(seed))

@@ -1,23 +1,35 @@
-"""`Scheme`, the parameters of the paper's scheme as a user gives them."""
+"""`Scheme`, the parameters and the parts of the paper's scheme as a user gives them."""
 
-from dataclasses import dataclass
+import inspect
+from collections.abc import Callable
+from dataclasses import InitVar, dataclass, fields, replace
+from typing import Any
 
 from .._runtime.checks import require_count, require_positive
 from .._runtime.errors import InputError
 
 SQP_VARIANTS = ("converged", "single", "damped")
+# The parts that can be replaced, with the arguments that each is passed by place and by name.
+PARTS = {
+    "diffusion": (("p", "epsilon"), ()),
+    "hessian": (("V", "scheme"), ()),
+    "project": (("p",), ()),
+    "normalise": (("u", "problem", "scheme"), ("start", "weight")),
+}
+# By order, the c of linear elements. Higher degrees need no smoothing.
+SMOOTHING = {1: 3.0, 2: 1.0}
 
 
-class _UsualOrder(int):
-    """An order that the user has not given, which `rtol` may therefore raise."""
+class _Order(int):
+    """An order that is told from an equal one by its identity."""
 
 
-class _UsualSmoothing(float):
-    """A c that the user has not given, which therefore follows the order."""
+class _Smoothing(float):
+    """The same for c."""
 
 
-USUAL_ORDER = _UsualOrder(1)
-USUAL_SMOOTHING = {1: _UsualSmoothing(3), 2: _UsualSmoothing(1)}
+NO_ORDER = _Order(1)
+NO_C = _Smoothing(SMOOTHING[1])
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,62 +40,114 @@ class Scheme:
     ----------
     order
         1 is the paper's scheme. 2 keeps two terms that the paper drops, and its error is of order
-        h² on a smooth domain. If you give none it is 1, or 2 in a run with ``rtol``.
+        h² on a smooth domain. If you give none it is 1, or 2 with ``rtol`` or a degree above 1.
     epsilon
-        Regularises the coefficient εI + cof p. The default is h² on the unit disk.
+        Regularises the coefficient εI + cof p. The default is h² on the unit disk, and 0 at a
+        degree above 1.
     tau
         The time step. The default is at most h² on the unit disk, and is 0 for ``steady`` at
         order 2.
     gamma
         The rate at which p follows D²u. The default is 5.78 on the unit disk, and more at order 2.
     c
-        Smooths the discrete Hessian. If you give none it is 3 at order 1, and 1 at order 2.
+        Smooths the discrete Hessian. If you give none it is 3 at order 1, 1 at order 2, and 0 at a
+        degree above 1.
     sqp
         How the constraint is met. ``"converged"`` iterates to `sqp_tol`, ``"single"`` takes one
         iteration, and ``"damped"`` shortens each iteration by the factor `damping`.
     sqp_tol, damping
         See `sqp`.
+    diffusion
+        Replaces `splitting.forms.diffusion`. ``diffusion(p, epsilon)`` gives a UFL matrix, whose
+        symmetric part is interpolated at the nodes. ``epsilon`` is a DOLFINx constant.
+    hessian
+        Replaces `splitting.Hessian`. ``hessian(V, scheme)`` is called once for each mesh, and
+        gives a callable that takes a function of V to a continuous tensor function.
+    project
+        Replaces `splitting.project`. ``project(p)`` changes a tensor function in place.
+    normalise
+        Replaces `splitting.normalise`. ``normalise(u, problem, scheme, start=..., weight=...)``
+        changes u in place.
 
     Examples
     --------
     >>> import maeig_fenicsx as maeig
     >>> maeig.Scheme().c, maeig.Scheme(order=2).c, maeig.Scheme(order=2, c=3).c
     (3.0, 1.0, 3.0)
+
+    With the Laplacian for its operator, ``linear`` has half of Laplace's first eigenvalue:
+
+    >>> import ufl
+    >>> laplace = maeig.Scheme(diffusion=lambda p, epsilon: ufl.Identity(2))
+    >>> result = maeig.solve("disk", "linear", method="steady", rtol=1e-4, scheme=laplace)
+    >>> round(2 * result.eigenvalue, 3)
+    5.783
     """
 
-    order: int = USUAL_ORDER
+    order: int = NO_ORDER
     epsilon: float | None = None
     tau: float | None = None
     gamma: float | None = None
-    c: float = USUAL_SMOOTHING[1]
+    c: float = NO_C
     sqp: str = "converged"
     sqp_tol: float = 1e-10
     damping: float = 0.5
+    diffusion: Callable[..., Any] | None = None
+    hessian: Callable[..., Any] | None = None
+    project: Callable[..., Any] | None = None
+    normalise: Callable[..., Any] | None = None
+    #: The very objects that this scheme filled in. `dataclasses.replace` hands them back beside
+    #: the fields, so they stay defaults there, while a value from any other scheme is given.
+    _defaults: InitVar[tuple[object, ...]] = ()
 
-    def __post_init__(self) -> None:
+    def __post_init__(self, _defaults: tuple[object, ...]) -> None:
         for name in ("order", "c", "sqp_tol", "damping"):
             if getattr(self, name) is None:
                 raise InputError(f"{name} must be a number, not None.")
         require_count("order", self.order, 1, 2)
-        if not isinstance(self.order, _UsualOrder):
-            object.__setattr__(self, "order", int(self.order))
+        require_positive("c", self.c, or_zero=True)
+        not_given = (NO_ORDER, NO_C, *_defaults)
+        order = _Order(1) if _is_among(self.order, not_given) else int(self.order)
+        c = _Smoothing(SMOOTHING[order]) if _is_among(self.c, not_given) else float(self.c)
+        self._set("order", order)
+        self._set("c", c)
+        filled_in = [each for each in (order, c) if isinstance(each, _Order | _Smoothing)]
+        self._set("_defaults", tuple(filled_in))
+
         for name in ("epsilon", "tau", "gamma", "sqp_tol", "damping"):
-            self._settle(name, or_zero=name == "tau" and self.order == 2)
-        if isinstance(self.c, _UsualSmoothing):
-            object.__setattr__(self, "c", USUAL_SMOOTHING[self.order])
-        else:
-            self._settle("c", or_zero=True)
+            value = getattr(self, name)
+            require_positive(name, value, or_zero=name in ("epsilon", "tau"))
+            self._set(name, None if value is None else float(value))
         if not isinstance(self.sqp, str) or self.sqp not in SQP_VARIANTS:
             raise InputError(f"sqp must be one of {', '.join(SQP_VARIANTS)}, not {self.sqp!r}.")
         if self.damping > 1:
             raise InputError(f"damping must be at most 1, not {self.damping:g}.")
+        for name in PARTS:
+            _require_part(name, getattr(self, name))
 
-    def _settle(self, name: str, *, or_zero: bool) -> None:
-        """Check a number, and make it a plain float."""
-        value = getattr(self, name)
-        require_positive(name, value, or_zero=or_zero)
-        if value is not None:
-            object.__setattr__(self, name, float(value))
+    def _set(self, name: str, value: object) -> None:
+        object.__setattr__(self, name, value)
+
+
+def _is_among(value: object, objects: tuple[object, ...]) -> bool:
+    return any(value is each for each in objects)
+
+
+def _require_part(name: str, part: object) -> None:
+    """Accept None, or what can be called as the scheme will call this part."""
+    if part is None:
+        return
+    by_place, by_name = PARTS[name]
+    call = f"{name}({', '.join([*by_place, *(f'{each}=...' for each in by_name)])})"
+    if not callable(part):
+        raise InputError(f"{name} must be a function that is called as {call}, not {part!r:.60}.")
+    try:
+        inspect.signature(part).bind(*by_place, **dict.fromkeys(by_name))
+    except TypeError as error:
+        raise InputError(f"Your {name} cannot be called as {call}: {error}.") from None
+    except ValueError:
+        # A compiled function need not show its signature.
+        return
 
 
 def checked_scheme(scheme: object) -> Scheme:
@@ -97,4 +161,37 @@ def checked_scheme(scheme: object) -> Scheme:
 
 def has_given_order(scheme: Scheme) -> bool:
     """Whether the user chose the order, which nothing may then change."""
-    return not isinstance(scheme.order, _UsualOrder)
+    return not isinstance(scheme.order, _Order)
+
+
+def at_degree(scheme: Scheme, degree: int) -> Scheme:
+    """The scheme with the defaults of this degree in place of those that were not given."""
+    if degree == 1:
+        return scheme
+    if scheme.order == 1 and has_given_order(scheme):
+        raise InputError(
+            f"Order 1 is the paper's scheme on linear elements, and degree {degree} needs order 2. "
+            "Drop one of the two."
+        )
+    c = 0.0 if isinstance(scheme.c, _Smoothing) else scheme.c
+    return replace(scheme, order=2, c=c, epsilon=scheme.epsilon or 0.0)
+
+
+def replaced_parts(scheme: Scheme | None) -> dict[str, str]:
+    """The name of each part that is not the package's own, and that of the user's function."""
+    names = {}
+    for name in PARTS:
+        part = getattr(scheme, name, None)
+        # A partial function has the name of what it wraps, and an object that of its class.
+        function = getattr(part, "func", part)
+        own_name = getattr(function, "__name__", type(function).__name__)
+        is_ours = str(getattr(part, "__module__", "")).startswith("maeig_fenicsx.")
+        if part is not None and not (is_ours and own_name.lower() == name):
+            names[name] = own_name
+    return names
+
+
+def as_document(scheme: Scheme) -> dict[str, object]:
+    """The scheme as a folder records it, with the names of the user's parts in their place."""
+    numbers = {item.name: getattr(scheme, item.name) for item in fields(scheme)}
+    return numbers | dict.fromkeys(PARTS) | replaced_parts(scheme)

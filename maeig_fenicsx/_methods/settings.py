@@ -1,10 +1,10 @@
 """What a user asks of a method, checked once."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 
 from .._runtime.checks import require_count, require_flag, require_positive
 from .._runtime.errors import InputError
-from .scheme import Scheme, checked_scheme, has_given_order
+from .scheme import Scheme, as_document, at_degree, checked_scheme, has_given_order
 
 # The options that add to a result, and do not change the run that finds it.
 EXTRAS = ("bounds", "gap", "gradient")
@@ -12,15 +12,18 @@ EXTRAS = ("bounds", "gap", "gradient")
 METHODS = {
     "newton": ("degree",),
     "monotone": (),
-    "steady": ("scheme",),
-    "splitting": ("scheme",),
+    "steady": ("degree", "scheme"),
+    "splitting": ("degree", "scheme"),
 }
 # These are chosen by default, and always have an estimate. The others have one only with rtol.
 ESTIMATING = ("newton", "monotone")
+# The lowest and the highest degree.
+NEWTON_DEGREES = (2, 12)
+PAPERS_DEGREES = (1, 6)
 # The options that only some methods take, and what is said of a method that does not.
 MEANINGS = {
     "degree": "has degree 1, and takes no other",
-    "scheme": "takes no order, epsilon, tau, gamma, c or sqp, which belong to the paper's scheme",
+    "scheme": "takes no order, epsilon, tau, gamma, c, sqp or part of the paper's scheme",
 }
 
 
@@ -48,21 +51,44 @@ class Settings:
         self._set("bounds", bool(self.bounds or self.gap))
         self._set("gradient", bool(self.gradient))
 
-        scheme = checked_scheme(self.scheme)
+        checked_scheme(self.scheme)
         method = self.method or ESTIMATING[0]
         for name in self.refused_by(method):
             takers = " or ".join(key for key in METHODS if name in METHODS[key])
             raise InputError(
                 f"The method {method} {MEANINGS[name]}. Drop that, or choose the method {takers}."
             )
-        if self.rtol and method not in ESTIMATING:
+        if method not in ESTIMATING:
+            self._settle_scheme()
+
+    def _settle_scheme(self) -> None:
+        """Give the paper's scheme the order that the degree and the tolerance call for."""
+        degree = self.degree or 1
+        scheme = at_degree(checked_scheme(self.scheme), degree)
+        if self.rtol:
             if scheme.order == 1 and has_given_order(scheme):
                 raise InputError(
                     "Order 1 has no error estimate, and so takes no rtol. Drop one of the two."
                 )
-            self._set("scheme", replace(scheme, order=2))
-        if scheme.tau == 0 and self.method == "splitting":
-            raise InputError("A march needs a time step tau greater than 0. Only steady takes 0.")
+            if degree > 1 and self.method == "splitting":
+                raise InputError(
+                    f"The march's error of order τ would hide what degree {degree} gains, so it "
+                    "takes that degree only on one mesh. For rtol, choose the method steady."
+                )
+            scheme = replace(scheme, order=2)
+        if scheme.tau == 0 and (self.method == "splitting" or scheme.order == 1):
+            raise InputError("tau must be greater than 0. Only steady at order 2 takes 0.")
+        if scheme.epsilon == 0 and degree == 1:
+            raise InputError("epsilon must be greater than 0. Only a degree above 1 takes 0.")
+        if self.rtol or degree > 1:
+            self._set("scheme", scheme)
+        # A run is the same whether or not it names the default degree.
+        self._set("degree", None if degree == 1 else degree)
+
+    def as_document(self) -> dict[str, object]:
+        """The settings as a folder records them."""
+        values = {item.name: getattr(self, item.name) for item in fields(self)}
+        return values | {"scheme": self.scheme and as_document(self.scheme)}
 
     def refused_by(self, method: str) -> list[str]:
         """The options that were given, and that this method does not take."""
@@ -71,7 +97,8 @@ class Settings:
 
     def _settle_numbers(self) -> None:
         """Check the numbers, and make them plain ints and floats."""
-        require_count("degree", self.degree, 2, 12)
+        is_papers = self.method not in (*ESTIMATING, None)
+        require_count("degree", self.degree, *(PAPERS_DEGREES if is_papers else NEWTON_DEGREES))
         require_count("max_steps", self.max_steps, 1)
         for name in ("rtol", "h", "step_tol", "gap", "degree", "max_steps"):
             value = getattr(self, name)

@@ -6,6 +6,8 @@
 - Convex bodies: `support_function.py` finds their geometry from their farthest points, and
   `radial_meshes.py` meshes them.
 - Functions: `element.py` has Lagrange elements, and `field.py` a piecewise polynomial, which
-  `locate.py` helps to evaluate. `nodal.py` holds values at a mesh's vertices.
-- Solvers: `ksp.py` solves linear systems, and `anderson.py` speeds up fixed-point iterations.
+  `locate.py` helps to evaluate. `nodal.py` holds values at a mesh's nodes.
+- Forms: `compile.py` compiles UFL, and `assembly.py` turns that into arrays and matrices.
+- Solvers: `ksp.py` solves linear systems, `predictor.py` guesses their solutions, and
+  `anderson.py` speeds up fixed-point iterations.
 """

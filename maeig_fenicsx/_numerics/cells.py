@@ -90,7 +90,11 @@ def place_mesh(comm: Comm, element: Lagrange, vertices: Ints, nodes: Floats) -> 
 
     `vertices` are global numbers [cell, vertex], and `nodes` are the element's [cell, node, axis].
     """
-    mesh = _unplaced_mesh(comm, lagrange(element.cell, 1), vertices)
+    return with_nodes(_unplaced_mesh(comm, lagrange(element.cell, 1), vertices), element, nodes)
+
+
+def with_nodes(mesh: dolfinx.mesh.Mesh, element: Lagrange, nodes: Floats) -> dolfinx.mesh.Mesh:
+    """A mesh of straight cells, with this element's nodes [cell, node, axis] in their place."""
     if element.degree > 1:
         cell_map = dolfinx.fem.coordinate_element(element.ufl.basix_element)
         mesh = dolfinx.fem.interpolate_geometry(mesh, cell_map)
@@ -164,4 +168,4 @@ def gather_boundary(mesh: dolfinx.mesh.Mesh) -> tuple[Floats, Ints]:
     facets = boundary_facets(mesh)
     mesh.topology.create_connectivity(d, d - 1)
     nodes = dolfinx.mesh.entities_to_geometry(mesh, d - 1, facets)
-    return gather(mesh, nodes.reshape(-1, d))
+    return gather(mesh, nodes[:, :d])

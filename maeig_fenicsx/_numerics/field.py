@@ -1,20 +1,21 @@
 """A piecewise polynomial as plain arrays: what every method returns, and what folders store.
 
 A `Field` can become a DOLFINx function, find its minimum, and be evaluated at any points. For the
-last, `locate.py` lists the cells that may hold each point. The point is pulled back to the
-reference cell of each, and takes its value from the cell that it misses by the least distance.
+last, a point is pulled back to the reference cell of the cells whose middles are nearest. If it is
+in none, `locate.py` lists all cells that may hold it, and the one that it misses least serves.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from typing import Any
 
 import dolfinx
 import numpy as np
+import scipy
 from mpi4py import MPI
 
-from .._runtime.parallel import Comm, largest, share
+from .._runtime.parallel import Comm, largest, pass_on, share
 from .arrays import Floats, Ints, inverse
 from .cells import place_mesh
 from .cone import PLACES
@@ -24,6 +25,10 @@ from .locate import barycentric_slopes, candidates
 
 type Minimum = tuple[float, tuple[float, ...]]
 
+# A point is tried in the cell with the nearest middle, then in the few nearest, and then in all.
+LIKELY_CELLS = (1, 6)
+# A point that misses a cell by no more than this is in it, but for rounding.
+INSIDE = 1e-14
 # A point this far outside the cells is on the boundary.
 OUTSIDE = 1e-6
 # The same for curved tetrahedra, which follow the boundary less closely.
@@ -142,23 +147,65 @@ class Field:
         ties = (lows <= lows.min() * (1 - 1e-9)).sum()
         return np.argsort(lows)[: np.clip(ties, FEWEST_SEARCHED, MOST_SEARCHED)]
 
-    @np.errstate(all="ignore")
     def evaluate(self, points: Floats) -> Floats:
         """The values at this rank's points, and NaN at those outside the mesh. Collective."""
-        simplices = self._simplices()
-        is_curved_solid = simplices is None and self.element.cell == "tetrahedron"
+        is_curved_solid = self.element.cell == "tetrahedron" and self._simplices is None
         reach = float(largest(self.comm, OUTSIDE_CURVED_SOLID if is_curved_solid else OUTSIDE))
-        for rank in range(self.comm.size):
-            asked = self.comm.bcast(self.frame.to_round(points), root=rank)
-            values, misses = self._nearest(simplices, asked, reach)
-            # Only a rank with the nearest cell answers. The others' infinities lose the reduction.
-            least_misses = -largest(self.comm, -misses)
-            values[(misses > least_misses) | (least_misses > reach)] = np.inf
-            self.comm.Allreduce(MPI.IN_PLACE, values, MPI.MIN)
-            if rank == self.comm.rank:
-                own_values = np.where(values == np.inf, np.nan, values)
-        return own_values
+        asked = self.frame.to_round(points)
+        return self.sample(self.values[..., None], asked, INSIDE, reach)[:, 0]
 
+    @np.errstate(all="ignore")
+    def sample(self, values: Floats, points: Floats, slack: float, reach: float) -> Floats:
+        """Any values [cell, node, component] on these cells, at each rank's round points.
+
+        A point takes the values at the nearest place of any cell that it misses by at most `slack`,
+        or else of the nearest cell. If that is beyond reach, it takes NaN. Collective.
+        """
+        modes = self.element.modes(values)
+        found = np.full((len(points), values.shape[-1]), np.nan)
+        misses = np.full(len(points), np.inf)
+        searches = [partial(self._likely_pairs, count=count) for count in LIKELY_CELLS]
+        for search in [*searches, partial(self._possible_pairs, reach=reach)]:
+            left = np.flatnonzero((misses > slack) & np.isfinite(points).all(axis=1))
+            # Each rank's points go once round all ranks, with the best that has been found.
+            asked = points[left]
+            best = found[left]
+            least_misses = misses[left]
+            for _ in range(self.comm.size):
+                unmet = np.flatnonzero(least_misses > slack)
+                answers, new_misses = self._best_of(search(asked[unmet]), modes, asked[unmet])
+                is_better = new_misses < least_misses[unmet]
+                best[unmet[is_better]] = answers[is_better]
+                least_misses[unmet[is_better]] = new_misses[is_better]
+                asked, best, least_misses = pass_on(self.comm, (asked, best, least_misses))
+            found[left] = best
+            misses[left] = least_misses
+        found[misses > reach] = np.nan
+        return found
+
+    def _likely_pairs(self, points: Floats, count: int) -> Ints:
+        """Each point below up to so many of this rank's cells, whose middles are nearest to it."""
+        tree, radius = self._middles
+        _, cells = tree.query(points, k=count, distance_upper_bound=radius)
+        pairs = np.array([cells.ravel(), np.arange(len(points)).repeat(count)])
+        # The tree fills in this index where too few cells are near.
+        return pairs[:, pairs[0] < len(self.nodes)]
+
+    def _possible_pairs(self, points: Floats, reach: float) -> Ints:
+        """Each point below each of this rank's cells that may have it within reach."""
+        if self._simplices is None:
+            return candidates(self.nodes, points, reach, BULGE)
+        return candidates(self._simplices, points, reach, 0.0)
+
+    @cached_property
+    def _middles(self) -> "tuple[scipy.spatial.KDTree, float]":
+        """The cells' middles, and the distance from them that their nodes do not exceed."""
+        middles = np.einsum("cna->ca", self.nodes) / self.element.size
+        arms = self.nodes - middles[:, None]
+        radius = np.sqrt(np.einsum("cna,cna->cn", arms, arms).max(initial=0))
+        return scipy.spatial.KDTree(middles, balanced_tree=False), (1 + BULGE) * radius
+
+    @cached_property
     def _simplices(self) -> Floats | None:
         """The cells' corners, if they are straight simplices or hexahedra collapsed onto those."""
         if self.element.is_simplex:
@@ -171,23 +218,16 @@ class Field:
         )
         return self.nodes[:, [0, 1, 3, 7]] if is_collapsed else None
 
-    def _nearest(
-        self, simplices: Floats | None, points: Floats, reach: float
-    ) -> tuple[Floats, Floats]:
-        """For each point, the value at the nearest place in this rank's cells, and the distance.
+    def _best_of(self, pairs: Ints, modes: Floats, points: Floats) -> tuple[Floats, Floats]:
+        """For each point, the values at the nearest place in its cells, and the distance to that.
 
-        Both are infinite for a point that no cell may have within reach.
+        `pairs` has a row of cells over a row of points. Both are infinite for a point with none.
         """
         element = self.element
-        if simplices is None:
-            pairs = candidates(self.nodes, points, reach, BULGE)
-        else:
-            pairs = candidates(simplices, points, reach, 0.0)
-
-        values = np.full(len(points), np.inf)
+        simplices = self._simplices
+        values = np.full((len(points), modes.shape[-1]), np.inf)
         least_misses = np.full(len(points), np.inf)
-        modes = element.modes(self.values.T).T
-        groups = 1 + pairs.size * element.size // ENTRIES_AT_ONCE
+        groups = 1 + pairs.size * element.size * modes.shape[-1] // ENTRIES_AT_ONCE
         for cells, asked in np.array_split(pairs, groups, axis=1):
             if simplices is None:
                 places, misses = self._pull_back_curved(cells, points[asked])
@@ -195,8 +235,7 @@ class Field:
                 places, misses = self._pull_back_straight(simplices[cells], points[asked])
             np.fmin.at(least_misses, asked, misses)
             is_best = misses == least_misses[asked]
-            jets = element.jets(modes[cells[is_best], :, None], places[is_best], 0)
-            values[asked[is_best]] = jets[:, 0, 0]
+            values[asked[is_best]] = element.jets(modes[cells[is_best]], places[is_best], 0)[:, 0]
         return values, least_misses
 
     def _pull_back_straight(self, corners: Floats, points: Floats) -> tuple[Floats, Floats]:

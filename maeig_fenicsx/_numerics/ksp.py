@@ -2,6 +2,9 @@
 
 A method gives `LinearSolver` its default options, such as those from `factorisation`. At the first
 solve, the user's PETSc options are laid over them. A solve that diverges raises `Breakdown`.
+
+With a user's options PETSc may report success for what is no solution: `preonly` only applies the
+preconditioner once. So such a solver is held to its true residual, and applied until that is small.
 """
 
 from petsc4py import PETSc
@@ -13,6 +16,11 @@ KspOptions = dict[str, str | float]
 
 CG: KspOptions = {"ksp_type": "cg", "ksp_initial_guess_nonzero": 1}
 JACOBI: KspOptions = {"pc_type": "jacobi", "ksp_norm_type": "natural"}
+
+# A user's solver is applied to its own residual at most so many times.
+MOST_SWEEPS = 100
+# Rounding leaves a residual of up to this share of ‖A‖ ‖x‖.
+ROUNDING = 1e-14
 
 _REASONS = {
     code: name for name, code in vars(PETSc.KSP.ConvergedReason).items() if name.startswith("DIV")
@@ -80,7 +88,9 @@ class LinearSolver:
         self.ksp.setOptionsPrefix(self._prefix)
         self.ksp.setOperators(matrix)
         self._solution, self._rhs = matrix.createVecs()
-        self._user_tolerance = PETSc.Options(self._prefix).hasName("ksp_rtol")
+        self._user_options = PETSc.Options(self._prefix).getAll()
+        #: The Krylov iterations of the last solve.
+        self.iterations = 0
 
     def _set_up(self, defaults: KspOptions) -> None:
         """Set up the solver, with the defaults in PETSc's database only for that long."""
@@ -108,12 +118,38 @@ class LinearSolver:
         if self._unapplied is not None:
             self._set_up(self._unapplied)
             self._unapplied = None
-        if rtol is not None and not self._user_tolerance:
+        if rtol is not None and "ksp_rtol" not in self._user_options:
             self.ksp.setTolerances(rtol=rtol)
         self._rhs.array[:] = rhs
         self._solution.array[:] = guess
-        self.ksp.solve(self._rhs, self._solution)
+        self.iterations = 0
+        self._apply(self._rhs, self._solution)
+        if self._user_options:
+            self._refine(rtol or self.ksp.rtol)
+        return self._solution.array_r.copy()
+
+    def _apply(self, rhs: PETSc.Vec, solution: PETSc.Vec) -> None:
+        self.ksp.solve(rhs, solution)
+        self.iterations += self.ksp.getIterationNumber()
         reason = self.ksp.getConvergedReason()
         if reason < 0:
             raise Breakdown(f"the linear solver {self._prefix} failed with {_REASONS[reason]}")
-        return self._solution.array_r.copy()
+
+    def _refine(self, rtol: float) -> None:
+        """Correct the solution until its true residual is as small as was asked."""
+        matrix, _ = self.ksp.getOperators()
+        correction, residual = matrix.createVecs()
+        rounding = ROUNDING * matrix.norm(PETSc.NormType.INFINITY) * self._solution.norm()
+        allowed = max(rtol * self._rhs.norm(), rounding)
+        for _ in range(MOST_SWEEPS):
+            matrix.mult(self._solution, residual)
+            residual.aypx(-1, self._rhs)
+            if residual.norm() <= allowed:
+                return
+            correction.zeroEntries()
+            self._apply(residual, correction)
+            self._solution.axpy(1, correction)
+        raise Breakdown(
+            f"the linear solver {self._prefix} failed to solve its system, as {self.ksp.getType()} "
+            f"with the preconditioner {self.ksp.getPC().getType()}; check PETSC_OPTIONS"
+        )

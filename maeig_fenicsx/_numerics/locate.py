@@ -25,10 +25,10 @@ def candidates(nodes: Floats, points: Floats, reach: float, bulge: float) -> Int
 
     A cell is held by a box and by a simplex round its nodes, with the share `bulge` to spare.
     """
-    enclosures = _Enclosures(nodes, reach, bulge)
     pairs = [np.empty((2, 0), dtype=int)]
     finite = np.flatnonzero(np.isfinite(points).all(axis=1))
     if len(finite):
+        enclosures = _Enclosures(nodes, reach, bulge)
         pairs.extend(_search(enclosures, np.arange(len(nodes)), points, finite))
     return np.hstack(pairs)
 

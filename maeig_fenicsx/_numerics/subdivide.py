@@ -5,12 +5,11 @@ coordinates the simplex is n ≥ g₁ ≥ … ≥ g_d ≥ 0, and the lattice poi
 small simplex is a path across a unit cube of that grid, with one step along each axis.
 
 `simplex_lattice` gives that cut. `subdivide` applies it to cells that every rank holds, and
-`refine` to each rank's share of them. `lattice_interpolation` takes values from one n to another.
+`refine` to each rank's share of them.
 """
 
 import itertools
 import math
-from collections.abc import Callable
 from functools import cache
 
 import dolfinx
@@ -18,7 +17,7 @@ import numpy as np
 import scipy
 
 from .._runtime.parallel import Comm, share
-from .arrays import Bools, Floats, Ints, number_rows
+from .arrays import Bools, Floats, Ints, Operator, number_rows
 from .cells import Cells, place_mesh
 from .element import lagrange
 
@@ -85,9 +84,9 @@ def _paths(orders: Ints) -> Ints:
     return np.pad(steps.cumsum(axis=1), ((0, 0), (1, 0), (0, 0)))
 
 
-def _lattice_numbers(grid: Ints, n: int, points: Ints, *, outside: int = -1) -> Ints:
-    """The index in `grid` of each of the points [..., axis], whose coordinates are up to n + 1."""
-    numbers = np.full((n + 2,) * grid.shape[1], outside)
+def _lattice_numbers(grid: Ints, n: int, points: Ints) -> Ints:
+    """The index in `grid`, or −1, of each of the points [..., axis] with coordinates to n + 1."""
+    numbers = np.full((n + 2,) * grid.shape[1], -1)
     numbers[tuple(grid.T)] = np.arange(len(grid))
     return numbers[tuple(np.moveaxis(points, -1, 0))]
 
@@ -107,43 +106,39 @@ def subdivide(cells: Cells, n: int) -> Cells:
 
 
 def refine(
-    comm: Comm, coarse: Cells, n: int, onto_boundary: Callable[[Floats], Floats] | None = None
-) -> tuple[dolfinx.mesh.Mesh, Ints]:
+    comm: Comm,
+    coarse: Cells,
+    n: int,
+    onto_boundary: Operator | None = None,
+    degree: int = 1,
+) -> dolfinx.mesh.Mesh:
     """Each rank cuts its share of the cells, and moves the boundary's vertices `onto_boundary`.
 
-    Gives the mesh, and the numbers [coarse cell, lattice point] of the vertices in this rank's
-    share. They follow from the coarse mesh alone, so they are the same on any ranks.
+    The new cells follow their parents' maps to this degree. Their order, and the numbers of their
+    vertices, follow from the coarse mesh alone, so they are the same on any ranks.
     """
-    element = lagrange(coarse.kind, 1)
-    d = element.dimension
+    linear = lagrange(coarse.kind, 1)
+    d = linear.dimension
     weights, simplices = simplex_lattice(d, n)
     # A k-d tree orders the cells so that any run of them is a compact part.
     tree = scipy.spatial.KDTree(coarse.nodes().mean(axis=1))
     mine = tree.indices[share(comm, len(coarse))]
     order = np.argsort(coarse.vertices, axis=1)
-    points = coarse.place(mine, weights / n @ element.points[order[mine]])
+    # The lattice in each parent's reference cell, as [parent, point, axis].
+    lattice = weights / n @ linear.points[order[mine]]
+    points = coarse.place(mine, lattice)
     numbers, is_outer = _number_lattice_points(coarse, order, mine, weights)
     if onto_boundary is not None:
         points[is_outer] = onto_boundary(points[is_outer])
     vertices = numbers[:, simplices].reshape(-1, d + 1)
     nodes = points[:, simplices].reshape(-1, d + 1, d)
-    return place_mesh(comm, element, vertices, nodes), numbers
 
-
-def lattice_interpolation(d: int, old: int, new: int) -> scipy.sparse.csr_array:
-    """Linear interpolation from the points of one `simplex_lattice` to those of another."""
-    old_grid = _grid_points(d, old)
-    new_grid = _grid_points(d, new)
-    # A new point lies in a cube of the old grid, at remainder / new from its lowest corner.
-    cube, remainder = np.divmod(new_grid * old, new)
-    # The point's simplex climbs the cube's axes in the order of the point's remainders.
-    axes = np.argsort(-remainder, axis=1, kind="stable")
-    weights = _barycentric(np.take_along_axis(remainder, axes, axis=1), new) / new
-    # A vertex off the lattice has the weight 0, so any column will do for it.
-    columns = _lattice_numbers(old_grid, old, cube[:, None] + _paths(axes), outside=0)
-    rows = np.arange(len(new_grid)).repeat(d + 1)
-    shape = (len(new_grid), len(old_grid))
-    return scipy.sparse.csr_array((weights.ravel(), (rows, columns.ravel())), shape=shape)
+    element = lagrange(coarse.kind, degree)
+    if degree > 1:
+        corners = lattice[:, simplices].reshape(-1, d + 1, d)
+        others = linear.basis(element.points[d + 1 :]) @ corners
+        nodes = np.hstack([nodes, coarse.place(mine.repeat(len(simplices)), others)])
+    return place_mesh(comm, element, vertices, nodes)
 
 
 def _number_lattice_points(

@@ -100,7 +100,8 @@ def tile(comm: Comm, outline: Floats, h: float) -> dolfinx.mesh.Mesh:
     border = on_root(comm, band_and_rings)
     vertices, nodes = _join([_in_rows(border, lattice, is_my_row), _tiles(lattice, is_my_row)])
     # The lattice's numbers run along its rows, so this puts neighbours close together in memory.
-    order = np.argsort(vertices[:, 0], kind="stable")
+    # It is also the same order on any ranks.
+    order = np.lexsort([vertices[:, 0], _rows_of(nodes, lattice)])
     return place_mesh(comm, lagrange("triangle", 1), vertices[order], h * nodes[order])
 
 
@@ -194,10 +195,14 @@ def _tiles(lattice: _Lattice, is_my_row: Bools) -> Triangles:
 def _in_rows(triangles: Triangles, lattice: _Lattice, is_my_row: Bools) -> Triangles:
     """Those of the triangles whose centres lie in these rows of the lattice."""
     vertices, nodes = triangles
-    heights = nodes[:, :, 1].mean(axis=1) / ROW_HEIGHT - lattice.rows[0]
-    row = np.clip(heights.astype(int), 0, len(is_my_row) - 1)
-    is_mine = is_my_row[row]
+    is_mine = is_my_row[_rows_of(nodes, lattice)]
     return vertices[is_mine], nodes[is_mine]
+
+
+def _rows_of(nodes: Floats, lattice: _Lattice) -> Ints:
+    """The row of the lattice above which each triangle has its centre."""
+    heights = nodes[:, :, 1].mean(axis=1) / ROW_HEIGHT - lattice.rows[0]
+    return np.clip(heights.astype(int), 0, len(lattice.rows) - 1)
 
 
 def _join(parts: list[Triangles]) -> Triangles:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from .._methods.case import Case
 from .._methods.gradient import shape_gradient
+from .._methods.scheme import replaced_parts
 from .._methods.solvers import Solver
 from .._methods.states import Proof, Solution
 from .._runtime.log import LOGGER
@@ -35,6 +36,7 @@ def result_of(
         problem=case.problem_name,
         weight=case.weight.name if case.weight else None,
         method=solver.method,
+        replaced_parts=replaced_parts(case.settings.scheme),
         dimension=case.domain.dimension,
         eigenvalue=solution.eigenvalue,
         error_estimate=solution.error_estimate,

@@ -1,11 +1,10 @@
 """What a run must share with a stored one, if it is to resume that."""
 
-from dataclasses import asdict
 from pathlib import Path
 
 from .._domains import Domain
 from .._methods.case import Case
-from .._methods.scheme import Scheme
+from .._methods.scheme import PARTS, Scheme, as_document
 from .._methods.settings import EXTRAS
 from .._problems.choice import fingerprints
 from .._runtime.errors import InputError
@@ -14,12 +13,15 @@ from .storage import Document
 
 # The settings that may change from one run in a folder to the next.
 FREE = ("max_steps", *EXTRAS)
+# The member that knows a user's parts by their values, and how far other ranks may round those.
+PARTS_SUMS = "parts_sums"
+PARTS_ROUNDING = 1e-7
 NO_WEIGHT = {"weight_fingerprint": None, "weight_sums": None}
 
 
 def identity_of(case: Case, command: Document) -> Document:
     """`command` has the command's name and its own arguments. Every rank must call this."""
-    settings = {key: value for key, value in asdict(case.settings).items() if key not in FREE}
+    settings = {key: value for key, value in case.settings.as_document().items() if key not in FREE}
     if case.settings.method is None:
         # A run that names no method goes on with whichever the folder has.
         del settings["method"]
@@ -43,11 +45,25 @@ def require_same(identity: Document, domain: Domain, document: Document, folder:
         stored = {key: identity[key] for key in ("g_sums", "power")} | stored
         if fits_earlier_format(domain, document):
             stored["domain_fingerprint"] = identity["domain_fingerprint"]
-    for key, value in _with_whole_scheme(identity).items():
-        if stored.get(key) != value:
+    own = _with_whole_scheme(identity)
+    for name in PARTS:
+        theirs, ours = (inputs["scheme"][name] or "the package's" for inputs in (stored, own))
+        if theirs != ours:
+            raise another_run(folder, f"part {name} differs ({theirs}, not {ours})")
+    for key, value in own.items():
+        if key != PARTS_SUMS and stored.get(key) != value:
             name = key.removesuffix("_fingerprint").removesuffix("_sums")
             detail = f" ({stored.get(key)}, not {value})" if name == key else ""
             raise another_run(folder, f"{name} differs{detail}")
+    for name, sums in identity.get(PARTS_SUMS, {}).items():
+        if not _are_close(sums, stored[PARTS_SUMS][name]):
+            raise another_run(folder, f"part {name} differs, in the values that it gives")
+
+
+def _are_close(sums: list[float], others: list[float]) -> bool:
+    if len(sums) != len(others):
+        return False
+    return all(abs(a - b) <= PARTS_ROUNDING * sums[0] for a, b in zip(sums, others, strict=True))
 
 
 def another_run(folder: Path, difference: str) -> InputError:
@@ -60,4 +76,4 @@ def another_run(folder: Path, difference: str) -> InputError:
 
 def _with_whole_scheme(inputs: Document) -> Document:
     """No scheme means the paper's, and before version 3 of the format every one had order 1."""
-    return {**inputs, "scheme": asdict(Scheme()) | (inputs.get("scheme") or {})}
+    return {**inputs, "scheme": as_document(Scheme()) | (inputs.get("scheme") or {})}

@@ -42,9 +42,12 @@ def weight_caption(weight: str) -> str:
     return f"with the weight f = {' '.join(weight.split())}"
 
 
-def _remarks(weight: str | None, attempts: Iterable[Attempt]) -> list[str]:
-    """A summary's lines on the weight, and on the methods that were set aside."""
+def _remarks(weight: str | None, parts: dict[str, str], attempts: Iterable[Attempt]) -> list[str]:
+    """A summary's lines on the weight, a user's parts, and the methods that were set aside."""
     lines = [weight_caption(weight)] if weight else []
+    if parts:
+        replaced = ", ".join(f"{name} by {own_name}" for name, own_name in parts.items())
+        lines.append(f"with parts of the scheme replaced: {replaced}")
     return lines + [f"Also tried {each['method']}: {each['reason']}." for each in attempts]
 
 
@@ -101,6 +104,9 @@ class Result(_Summary):
         Those of the domain.
     method
         The method that gave this answer.
+    replaced_parts
+        For each part of the paper's scheme that you have replaced, the name of your function. λ is
+        then that of the changed scheme.
     attempts
         The other methods that were tried. Each is a dictionary with the ``"method"``, and the
         ``"reason"`` why it was set aside.
@@ -126,6 +132,7 @@ class Result(_Summary):
     problem: str
     weight: str | None = None
     method: str
+    replaced_parts: dict[str, str] = field(default_factory=dict)
     dimension: int
     eigenvalue: float
     error_estimate: float | None
@@ -228,7 +235,7 @@ class Result(_Summary):
         if self.corners is not None and self.gradient is not None:
             for x, g in zip(self.corners + 0.0, self.gradient + 0.0, strict=True):
                 lines.append(f"∂λ/∂x at ({_listed(x, '.9g')}) ≈ ({_listed(g, '.4g')})")
-        lines += _remarks(self.weight, self.attempts)
+        lines += _remarks(self.weight, self.replaced_parts, self.attempts)
         lines.append(
             f"{self.problem} by {self.method}: {self.dofs:,} unknowns, {self.iterations:,} "
             f"iterations, {sum(self.seconds.values()):.2f} s on {self.ranks} "
@@ -246,6 +253,9 @@ class Result(_Summary):
             error = "is of order h, and not estimated"
             if self.parameters.get("order") == 2:
                 error = "is not estimated without rtol"
+            if self.parameters.get("degree", 1) > 1:
+                # Meshes of such a degree differ only beyond the usual six digits.
+                value = f"{self.eigenvalue:.10g}"
             return f"λₕ = {value}  (this mesh's value; its error {error})"
         return f"λ ≈ {self.eigenvalue:.3g}  (no error estimate: no digit is assured)"
 
@@ -312,7 +322,7 @@ class Branch(_Summary):
         The `Result` at the end of the branch, with its u.
     converged, message
         Whether the branch has reached its goal within the tolerance, and why not.
-    problem, weight, method, attempts, dimension, volume, ranks, seconds
+    problem, weight, method, replaced_parts, attempts, dimension, volume, ranks, seconds
         As in `Result`.
 
     Examples
@@ -326,6 +336,7 @@ class Branch(_Summary):
     problem: str
     weight: str | None = None
     method: str
+    replaced_parts: dict[str, str] = field(default_factory=dict)
     dimension: int
     points: tuple[Point, ...]
     fold: Point | None
@@ -358,7 +369,7 @@ class Branch(_Summary):
         lines += [
             f"Solution at C ≈ {s.level:.6g}, min u ≈ {s.u_min:.4g}" for s in self.solutions or ()
         ]
-        lines += _remarks(self.weight, self.attempts)
+        lines += _remarks(self.weight, self.replaced_parts, self.attempts)
         if self.message:
             lines.append(self.message if self.converged else f"NOT CONVERGED: {self.message}")
         return "\n".join(lines)

@@ -16,7 +16,7 @@ from .._runtime.errors import InputError
 from .._runtime.parallel import Comm, share
 from .._runtime.together import fail_together, on_root
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 Document = dict[str, Any]
 
 

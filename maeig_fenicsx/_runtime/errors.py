@@ -60,8 +60,29 @@ class Interrupted(KeyboardInterrupt):
 
 
 class Breakdown(ArithmeticError):
-    """An iteration cannot go on. Raised on every rank, and turned into `converged = False`."""
+    """An iteration cannot go on. A piece of the scheme raises it on every rank.
+
+    A part of your own may raise it too. Within a run it gives a result that has not converged.
+
+    Examples
+    --------
+    >>> import warnings, maeig_fenicsx as maeig
+    >>> def give_up(p):
+    ...     raise maeig.splitting.Breakdown("p is not to my taste")
+    >>> scheme = maeig.Scheme(project=give_up)
+    >>> with warnings.catch_warnings(action="ignore", category=maeig.ConvergenceWarning):
+    ...     result = maeig.solve("disk", method="steady", h=0.3, scheme=scheme)
+    >>> result.converged, result.message
+    (False, 'p is not to my taste')
+    """
 
 
 class Stalled(Breakdown):
-    """An iteration has come near its fixed point, or a cycle round it, and comes no nearer."""
+    """An iteration has come near its fixed point, or a cycle round it, and comes no nearer.
+
+    `wandering` is twice the range of λ during the stall, relative to λ.
+    """
+
+    def __init__(self, message: str, wandering: float) -> None:
+        super().__init__(message)
+        self.wandering = wandering

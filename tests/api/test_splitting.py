@@ -281,8 +281,8 @@ def test_the_pieces_refuse_what_they_cannot_take(comm):
     broken = on_a_box(comm, 2, 3, bump, ("Discontinuous Lagrange", 1))
     hessian = splitting.Hessian(u.function_space)
     for call, cause in [
-        (lambda: splitting.Hessian(quadratic.function_space), "piecewise linear"),
-        (lambda: splitting.Hessian(broken.function_space), "piecewise linear"),
+        (lambda: splitting.Hessian(quadratic.function_space, maeig.Scheme(order=1)), "order 2"),
+        (lambda: splitting.Hessian(broken.function_space), "discontinuous"),
         (lambda: splitting.Hessian(hessian(u).function_space), "scalars"),
         (lambda: splitting.Hessian(u), "function space"),
         (lambda: splitting.Hessian(u.function_space, 2), "Scheme"),

@@ -7,7 +7,7 @@ import pytest
 from mpi4py import MPI
 
 import maeig_fenicsx as maeig
-from maeig_fenicsx._methods.splitting import coarse_start
+from maeig_fenicsx._methods.splitting import method
 from maeig_fenicsx.splitting import iterate
 
 SECOND = maeig.Scheme(order=2)
@@ -24,7 +24,7 @@ def steps(domain, **options):
 @pytest.fixture
 def small(monkeypatch):
     """Lets a small mesh count as fine."""
-    monkeypatch.setattr(coarse_start, "COARSENING", 3)
+    monkeypatch.setattr(method, "COARSENING", 3)
 
 
 @pytest.mark.parallel([1, 2])
@@ -35,7 +35,7 @@ def small(monkeypatch):
 )
 def test_it_ends_at_the_same_solution_from_nearer_by(domain, options, monkeypatch):
     usual = steps(domain, comm=MPI.COMM_SELF, **options)
-    monkeypatch.setattr(coarse_start, "COARSENING", 3)
+    monkeypatch.setattr(method, "COARSENING", 3)
     nested = steps(domain, **options)
     assert nested[-1].eigenvalue == pytest.approx(usual[-1].eigenvalue, rel=1e-8)
     assert nested[0].change < usual[0].change / 3
@@ -43,7 +43,7 @@ def test_it_ends_at_the_same_solution_from_nearer_by(domain, options, monkeypatc
 
 @pytest.mark.parallel([1, 2])
 def test_a_coarse_solve_that_fails_leaves_the_usual_start(small, monkeypatch, caplog, comm):
-    monkeypatch.setattr(coarse_start, "MOST_STEPS", 1)
+    monkeypatch.setattr(method, "COARSE_STEPS", 1)
     with caplog.at_level(logging.INFO, "maeig_fenicsx"):
         assert steady("disk", 1 / 32).converged
     assert "Taking the usual start" in comm.bcast(caplog.text)
@@ -58,18 +58,22 @@ def test_order_1_and_the_march_keep_the_papers_start(options, small, caplog):
     assert "on a mesh with h" not in caplog.text
 
 
-def test_the_interpolation_is_exact_for_linear_functions_and_bounded_outside():
-    rng = np.random.default_rng(0)
-    points = np.vstack([[[0, 0], [1, 0], [1, 1], [0, 1]], rng.uniform(size=(50, 2))])
-    slopes = rng.normal(size=(4, 2))
-    values = slopes @ points.T + 1
-    inside = rng.uniform(size=(200, 2))
-    assert coarse_start._interpolate(points, values, inside) == pytest.approx(slopes @ inside.T + 1)
-    beyond_a_corner = np.array([[1.01, 1.01]])
-    assert coarse_start._interpolate(points, values, beyond_a_corner) == pytest.approx(
-        values[:, [2]]
-    )
-    assert coarse_start._interpolate(points, values, np.empty((0, 2))).shape == (4, 0)
+@pytest.mark.parallel([1, 3])
+@pytest.mark.parametrize(("domain", "degree"), [("disk", 1), ("disk", 4), ("ball", 1)])
+def test_the_transfer_is_exact_for_linear_functions_and_bounded_outside(comm, domain, degree):
+    field = maeig.solve(domain, method="steady", degree=degree, h=0.25, step_tol=0.1)._field
+    d = field.nodes.shape[-1]
+    slopes = np.random.default_rng(0).normal(size=(d, 4))
+    values = field.nodes @ slopes + 1
+    inside = np.random.default_rng(comm.rank).uniform(-0.5, 0.5, size=(200, d))
+    assert field.sample(values, inside, 1e-14, 0.1) == pytest.approx(inside @ slopes + 1)
+    # This point of the boundary is a vertex.
+    pole = np.eye(d)[-1:]
+    beyond = field.sample(field.nodes, np.vstack([1.01 * pole, 1.2 * pole]), 1e-14, 0.1)
+    assert beyond[0] == pytest.approx(pole[0], abs=0.01)
+    assert np.linalg.norm(beyond[0]) <= 1 + 1e-6
+    assert np.isnan(beyond[1]).all()
+    assert field.sample(values, np.empty((0, d)), 1e-14, 0.1).shape == (0, 4)
 
 
 @pytest.mark.long

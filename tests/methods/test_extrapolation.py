@@ -9,9 +9,9 @@ from support import BALL, DISK, FOLD, RADIAL, SQUARE, TRIANGLE, assert_covers, g
 
 import maeig_fenicsx as maeig
 from maeig_fenicsx import radial
-from maeig_fenicsx._methods.splitting.hierarchy import Hierarchy
-from maeig_fenicsx._methods.splitting.richardson import MeshValue, limit_of
-from maeig_fenicsx._numerics.subdivide import lattice_interpolation, simplex_lattice
+from maeig_fenicsx._methods.richardson import MeshValue, limit_of
+
+CUTS = (2, 3, 4, 6, 8, 11, 16)
 
 
 def steady(domain, rtol, **options):
@@ -115,7 +115,7 @@ def test_ranks_agree(domain):
 
 @given(st.floats(1, 4), st.floats(-3, 3), st.floats(0.1, 3), st.sampled_from([1, -1]))
 def test_a_term_of_any_order_beside_the_second_is_removed(order, a, b, sign):
-    sizes = [1 / (4 * Hierarchy.cuts(index)) for index in range(7)]
+    sizes = [1 / (4 * cuts) for cuts in CUTS]
     term = [sign * b * h**order * (np.log(h) if order == 2 else 1) for h in sizes]
     values = [MeshValue(h, 5 + a * h**2 + t, 1e-15) for h, t in zip(sizes, term, strict=True)]
     limit = limit_of(values)
@@ -124,14 +124,5 @@ def test_a_term_of_any_order_beside_the_second_is_removed(order, a, b, sign):
 
 @pytest.mark.parametrize("values", [[1, 2, 3, 4, 5, 6, 7], [1, 1.1, 1, 1.1, 1, 1.1, 1]])
 def test_values_that_do_not_settle_have_no_useful_estimate(values):
-    meshes = [MeshValue(1 / Hierarchy.cuts(k), value, 1e-12) for k, value in enumerate(values)]
+    meshes = [MeshValue(1 / CUTS[k], value, 1e-12) for k, value in enumerate(values)]
     assert limit_of(meshes).error > 0.2
-
-
-@given(st.sampled_from([2, 3]), st.integers(1, 6), st.integers(1, 9))
-def test_interpolation_between_lattices_is_local_and_exact_for_linear_functions(d, old, new):
-    matrix = lattice_interpolation(d, old, new)
-    coarse, fine = simplex_lattice(d, old)[0] / old, simplex_lattice(d, new)[0] / new
-    assert matrix @ coarse == pytest.approx(fine)
-    assert matrix.min() >= 0
-    assert matrix @ coarse**2 == pytest.approx(fine**2, abs=0.26 / old**2)

@@ -7,20 +7,19 @@ import ufl
 from hypothesis import given
 from hypothesis import strategies as st
 
+import maeig_fenicsx as maeig
 from maeig_fenicsx._domains.round import Oval, outline
 from maeig_fenicsx._methods.estimates import trend
-from maeig_fenicsx._methods.scheme import Scheme
-from maeig_fenicsx._methods.splitting.hessian import Hessian
 from maeig_fenicsx._methods.splitting.mesh import coarse_cells
-from maeig_fenicsx._methods.splitting.pieces import Pieces
+from maeig_fenicsx._methods.splitting.operators import Elliptic, Pair
 from maeig_fenicsx._methods.splitting.space import Space
-from maeig_fenicsx._methods.splitting.stiffness import Assembled, Cached
-from maeig_fenicsx._numerics import cone
+from maeig_fenicsx._numerics import assembly, cone
 from maeig_fenicsx._numerics.cells import Cells, gather_cells
 from maeig_fenicsx._numerics.frame import simplex_volumes
 from maeig_fenicsx._numerics.subdivide import refine
 from maeig_fenicsx._numerics.tiling import tile
 from maeig_fenicsx._results.digits import right_digits
+from maeig_fenicsx.splitting import Hessian, forms
 
 seeds, dimensions = st.integers(0, 10**6), st.sampled_from([2, 3])
 
@@ -100,38 +99,42 @@ def box(comm, d, n):
     return create(comm, *[n] * d)
 
 
+def space_on_a_box(comm, d, n, degree=1):
+    return Space(dolfinx.fem.functionspace(box(comm, d, n), ("Lagrange", degree)))
+
+
 @pytest.mark.parallel([1, 3])
-@pytest.mark.parametrize("stiffness", [Assembled, Cached])
-@pytest.mark.parametrize("d", [2, 3])
-def test_the_elliptic_operators_are_their_forms(comm, d, stiffness):
-    space = Space.on(box(comm, d, 4))
-    pieces = Pieces(space, Scheme(order=2), stiffness)
+@pytest.mark.parametrize("assemblies", [1, 100], ids=["products", "assembler"])
+@pytest.mark.parametrize(("d", "degree"), [(2, 1), (3, 1), (2, 4)])
+def test_the_elliptic_operators_are_their_forms(comm, d, degree, assemblies, monkeypatch):
+    monkeypatch.setattr(assembly, "ASSEMBLIES_BEFORE_PRODUCTS", assemblies)
+    space = space_on_a_box(comm, d, 4, degree)
     x = space.points.T
     p = cone.identity(d) * (2 + x[0]) + np.sin(np.arange(3 * d - 3)[:, None] + x[1]) / 4
     u = np.cos(x.sum(axis=0)) * space.interior
-    pieces.set_values(np.vstack([u, p]))
-    pieces.elliptic.assemble(pieces.p, 0.1, tau=0.3)
+    elliptic = Elliptic(space, 2, forms.diffusion).at(Pair(u, p), 0.1)
 
-    full = pieces.p.x.array.reshape(-1, d, d)
-    diffusion = dolfinx.fem.Function(pieces.p.function_space)
+    full = space.tensor_function(p).x.array.reshape(-1, d, d)
+    diffusion = dolfinx.fem.Function(space.tensors)
     cofactors = np.linalg.inv(full) * np.linalg.det(full)[:, None, None]
     diffusion.x.array[:] = (0.1 * np.eye(d) + cofactors).ravel()
-    flux = ufl.dot(diffusion * ufl.grad(pieces.u), ufl.grad(space.test))
-    drift = ufl.dot(ufl.div(diffusion), ufl.grad(pieces.u)) * space.test
-    found = pieces.elliptic.stiffness_times(u), pieces.elliptic.divergence
-    for integrand, product in zip((flux, drift), found, strict=True):
+    slope = ufl.grad(space.function(u))
+    flux = ufl.dot(diffusion * slope, ufl.grad(space.test))
+    drift = ufl.dot(ufl.div(diffusion), slope) * space.test
+    found = elliptic.stiffness_times(u), elliptic.flux()
+    for integrand, product in zip((flux, flux + drift), found, strict=True):
         expected = dolfinx.fem.assemble_vector(dolfinx.fem.form(integrand * ufl.dx))
         expected.scatter_reverse(dolfinx.la.InsertMode.add)
-        assert product == pytest.approx(expected.array[: space.size] * space.interior, abs=1e-12)
+        assert product == pytest.approx(expected.array[: space.size] * space.interior, abs=1e-11)
 
 
 @pytest.mark.parallel([1, 2])
 @pytest.mark.parametrize("d", [2, 3])
 def test_the_discrete_hessian_of_a_quadratic_is_exact_inside(comm, d):
-    space = Space.on(box(comm, d, 8))
+    space = space_on_a_box(comm, d, 8)
     matrix = symmetric_matrices(1, d)[0]
     z = space.function(np.einsum("ni,ij,nj->n", space.points, matrix, space.points) / 2)
-    found = Hessian(space.scalars, Scheme(c=0))(z).x.array.reshape(-1, d, d)[: space.size]
+    found = Hessian(space.scalars, maeig.Scheme(c=0))(z).x.array.reshape(-1, d, d)[: space.size]
     is_inside = (np.abs(space.points - 0.5) < 0.3).all(axis=1)
     assert np.abs(found[is_inside] - matrix).max(initial=0) < 1e-9
 
@@ -141,7 +144,7 @@ def test_the_discrete_hessian_of_a_quadratic_is_exact_inside(comm, d):
 def test_fine_meshes_conform_and_fill_their_domain(comm, axes):
     oval = Oval(axes or [3, 1], 2 if axes else 4)
     if axes:
-        mesh = refine(comm, coarse_cells(comm, oval, 0.5), 5, oval.onto_boundary)[0]
+        mesh = refine(comm, coarse_cells(comm, oval, 0.5), 5, oval.onto_boundary)
     else:
         mesh = tile(comm, outline(oval, 0.05), 0.05)
     cells = Cells.simplices(*gather_cells(mesh))

@@ -125,7 +125,7 @@ def cut(pattern):
         (None, {"domain": "ellipse:1,2"}, "domain differs"),
         (None, {"step": 0.5}, "step differs"),
         (None, {"rtol": 1e-3}, "rtol differs"),
-        (edit_manifest(format_version=4), {}, "newer"),
+        (edit_manifest(format_version=5), {}, "newer"),
         (edit_manifest(seeds=7), {}, "damaged"),
         (cut("checkpoint/checkpoint.json"), {}, "damaged"),
         (cut("checkpoint/*/*.npy"), {}, "damaged"),

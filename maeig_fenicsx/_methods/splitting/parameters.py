@@ -27,6 +27,7 @@ class Scales:
     h: float
     length: float
     volume: float
+    degree: int
     #: How many times finer it is than the first mesh of its run, whose ε and τ fall as h².
     refinement: float = 1.0
     #: About the mean and the largest value of the weight.
@@ -34,12 +35,19 @@ class Scales:
     largest_weight: float = 1.0
 
     @property
+    def spacing(self) -> float:
+        """About the distance between nodes."""
+        return self.h / self.degree
+
+    @property
     def weighted_volume(self) -> float:
         """About ∫ f dx."""
         return self.volume * self.mean_weight
 
-    def with_weight(self, weight: Weight) -> "Scales":
-        """The same, with the sizes of this weight."""
+    def with_weight(self, weight: Weight | None) -> "Scales":
+        """The same, with the sizes of this weight if there is one."""
+        if not weight:
+            return self
         return replace(self, mean_weight=weight.mean, largest_weight=weight.largest)
 
 
@@ -58,7 +66,8 @@ class Parameters:
     h: float
 
 
-def choose(scheme: Scheme, scales: Scales, problem: Problem, *, marches: bool) -> Parameters:
+def choose(scheme: Scheme, scales: Scales, problem: Problem) -> Parameters:
+    """Those that the scheme gives, and the defaults of the others."""
     d = scales.dimension
     length = scales.length
     height, eigenvalue = _paraboloid(scales, problem)
@@ -72,14 +81,13 @@ def choose(scheme: Scheme, scales: Scales, problem: Problem, *, marches: bool) -
     slope = scales.largest_weight * float(np.abs(problem.dg(np.array([-height]))[0]))
     growth = d * eigenvalue * slope
 
-    first_h = scales.h * scales.refinement
-    epsilon = scheme.epsilon or (first_h / length) ** 2 * cofactor
-    if scheme.tau is not None:
-        tau = scheme.tau
-    elif scheme.order == 2 and not marches:
-        tau = 0.0
-    else:
-        tau = 1 / max(cofactor / first_h**2, growth / STIFFNESS[d])
+    first_spacing = scales.spacing * scales.refinement
+    epsilon = scheme.epsilon
+    if epsilon is None:
+        epsilon = (first_spacing / length) ** 2 * cofactor
+    tau = scheme.tau
+    if tau is None:
+        tau = 1 / max(cofactor / first_spacing**2, growth / STIFFNESS[d])
 
     laplace = LAPLACE[d] / length**2 * cofactor
     if scheme.order == 1:

@@ -1,8 +1,10 @@
 """λ and its error from the values λₕ of finer and finer meshes.
 
-They behave as λₕ = λ + a h² + b hᵖ. On a smooth domain p is 3 or 4. On a polygon it is 1, and the
-two terms have opposite signs, so the order of λₕ itself can be anything. Richardson's rule
-therefore removes a h² first. The order p of what is left is then observed, and that term removed.
+At degree 1 they behave as λₕ = λ + a h² + b hᵖ. On a smooth domain p is 3 or 4. On a polygon it
+is 1, and the two terms have opposite signs, so the order of λₕ itself can be anything. Richardson's
+rule therefore removes a h² first. The order p of what is left is observed, and that term removed.
+
+At a higher degree the error falls fast but not evenly, and nothing is removed.
 """
 
 import math
@@ -13,8 +15,8 @@ from itertools import pairwise
 import numpy as np
 import scipy
 
-from ..._numerics.arrays import Floats
-from ..estimates import scatter, trend
+from .._numerics.arrays import Floats
+from .estimates import scatter, trend
 
 # The order of λₕ itself, which stands for the observed one until there is one.
 SCHEME_ORDER = 2.0
@@ -34,6 +36,12 @@ SETTLED_WEIGHTS = (0.15, 0.5, 1.0)
 UNSETTLED_WEIGHTS = (1.0, 2.0, 3.0)
 # With a rough g or f, an estimate needs so many meshes.
 ROUGH_MESHES = 6
+# Above degree 1: the `share` of `trend`, which covers the tail of a first-order error, and the
+# weights of the gap to the variational quotient and of `scatter`. Without any one of them,
+# `benchmarks/extrapolation.py --degree 2 3 4` has errors beyond their estimates.
+TAIL_SHARE = 4.0
+GAP_WEIGHT = 2.0
+SCATTER_WEIGHT = 4.0
 
 
 @dataclass(frozen=True)
@@ -104,6 +112,44 @@ def rough_limit_of(values: Sequence[MeshValue]) -> Limit:
         return Limit(values[-1].eigenvalue, SCHEME_ORDER)
     noise = (1 + 2 * gain) * max(value.noise for value in values[-2:])
     return Limit(limits[-1], SCHEME_ORDER, scatter(limits) + noise, noise)
+
+
+def finest_of(values: Sequence[MeshValue], quotients: Sequence[float], *, is_smooth: bool) -> Limit:
+    """The finest λₕ of a degree above 1, with its error. `is_smooth` is said of g and f.
+
+    Where P₊ is at work, λₕ can rest at a wrong value for several meshes, so its own trend is no
+    evidence. The variational quotients of the meshes' u have no P₊, and fall evenly. So the error
+    is λₕ's gap to the last of them, and what their trend leaves.
+    """
+    eigenvalue = values[-1].eigenvalue
+    noise = max(value.noise for value in values[-2:])
+    of_quotients = trend(quotients, noise, TAIL_SHARE) if is_smooth else scatter(quotients)
+    error = GAP_WEIGHT * abs(quotients[-1] / eigenvalue - 1) + of_quotients + noise
+    return Limit(eigenvalue, _order_of(values, quotients), error, noise)
+
+
+def finest_of_changed(
+    values: Sequence[MeshValue], quotients: Sequence[float], *, is_smooth: bool
+) -> Limit:
+    """The same with a user's parts, with which λₕ and the quotients need not have one limit.
+
+    Their gap counts as closing only if it is small on two meshes. Else the range of λₕ must serve.
+    """
+    found = finest_of(values, quotients, is_smooth=is_smooth)
+    if len(values) < 2:
+        return found
+    earlier_gap = GAP_WEIGHT * abs(quotients[-2] / values[-2].eigenvalue - 1)
+    by_range = SCATTER_WEIGHT * scatter([value.eigenvalue for value in values]) + found.noise
+    return replace(found, error=min(found.error + earlier_gap, by_range))
+
+
+def _order_of(values: Sequence[MeshValue], quotients: Sequence[float]) -> float:
+    """The order at which the quotients' changes fall, for a forecast. Too few give infinity."""
+    if len(values) < 4:
+        return math.inf
+    # Changes that lie two meshes apart have about the same step, which neighbours do not.
+    early, _, late = np.abs(np.diff(quotients[-4:])) + np.finfo(float).tiny
+    return max(math.log(early / late) / math.log(values[-4].h / values[-2].h), LOWEST_ORDER)
 
 
 def _fit(four: Sequence[MeshValue]) -> _Fit:
