@@ -151,7 +151,8 @@ def steady(
         # The First Step, as a correction to u. It is rough, since the next one takes up the rest.
         residual, shift = _residual(operators, problem, parameters, pair)
         elliptic = operators.elliptic.at(pair, parameters.epsilon)
-        corrected = u * space.interior + elliptic.correction(residual, 1e-2 * accuracy)
+        corrected = u + elliptic.correction(residual, 1e-2 * accuracy)
+        corrected = clip(problem, corrected) * space.interior
 
         # The Second and Third Steps, for u. Far from the constraint the SQP would fail, so u is
         # first scaled to the level at which the last normalisation left it.

@@ -52,6 +52,7 @@ USUAL_MESHES = 6
 USUAL_MESHES_ABOVE_DEGREE_1 = 3
 # Degree 1 takes about ten seconds to reach a mesh of so many unknowns.
 SLOW_UNKNOWNS = 100_000
+LOWER_DEGREE = "where u is not smooth, as at corners and flat sides, try degree 1"
 HIGHER_DEGREE = "a higher degree, such as --degree 4, needs far fewer on so smooth a problem"
 # So many of the first meshes may be too coarse to have a solution. The run then starts afresh.
 COARSE_MESHES = 3
@@ -238,7 +239,7 @@ class Extrapolated(SeededAtNodes, Refining):
         """Raise `Breakdown` unless a mesh with so many unknowns is allowed, and can help."""
         usual_meshes = USUAL_MESHES if self.degree == 1 else USUAL_MESHES_ABOVE_DEGREE_1
         if meshes >= usual_meshes and found.noise > max(self.aim, found.error / 3):
-            remedy = "newton has neither limit" if self.degree == 1 else self._advice()
+            remedy = "newton has neither limit" if self.degree == 1 else LOWER_DEGREE
             raise Breakdown(
                 f"the iterations on the meshes leave {found.noise:.1e} of it, since they stall or "
                 f"step_tol is loose; {remedy}"
@@ -254,18 +255,20 @@ class Extrapolated(SeededAtNodes, Refining):
         most = limit(name) / self.degree
         count = f"about {float(f'{needed:.2g}'):,.0f} unknowns"
         if not is_worthwhile(unknowns, needed, most):
-            advice = self._advice()
+            advice = self._better_degree(found)
             raise Breakdown(
                 f"a mesh of {count} would be needed, where MAEIG_MAX_{name} allows {most:,.0f} "
-                f"at degree {self.degree}{advice and '; '}{advice}"
+                f"at degree {self.degree}{f'; {advice}' if advice else ''}"
             )
-        if needed > SLOW_UNKNOWNS and not self._has_advised and self._advice() == HIGHER_DEGREE:
+        is_slow = self.degree * needed > SLOW_UNKNOWNS and not self._has_advised
+        if is_slow and (advice := self._better_degree(found)):
             self._has_advised = True
-            warn(f"Degree 1 needs {count} for this tolerance; {HIGHER_DEGREE}.", InputNote)
+            warn(f"Degree {self.degree} needs {count} for this tolerance; {advice}.", InputNote)
 
-    def _advice(self) -> str:
-        """The degree that would do better, if there is one."""
-        if self.degree > 1:
-            return "where u is not smooth, as at corners and flat sides, try degree 1"
+    def _better_degree(self, found: Limit) -> str | None:
+        """What to say of the degree that would do better, if there is one."""
         is_smooth = self.domain.is_smooth and self._has_smooth_data()
-        return HIGHER_DEGREE if is_smooth and self.settings.method == "steady" else ""
+        if self.degree > 1:
+            # Degree 1 removes an error of low order, which a higher degree only waits out.
+            return None if is_smooth and found.order > SCHEME_ORDER else LOWER_DEGREE
+        return HIGHER_DEGREE if is_smooth and self.settings.method == "steady" else None

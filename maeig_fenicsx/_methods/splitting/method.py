@@ -14,7 +14,6 @@ import dolfinx
 import numpy as np
 
 from ..._numerics.arrays import Floats, Ints, Operator
-from ..._numerics.cells import mean_size
 from ..._numerics.compile import require_forms
 from ..._numerics.field import Field
 from ..._numerics.frame import Frame
@@ -32,7 +31,7 @@ from ..states import Approximation, Iterate, Packed, Seed
 from . import algorithm
 from .algorithm import Edit, Step, unedited
 from .fingerprint import sums_of_part
-from .mesh import COARSE_CELLS, build, tiled
+from .mesh import build, tiled
 from .operators import SPIKE, Operators, Pair, clip
 from .parameters import Parameters, Scales, choose
 from .space import NodalWeight, Space
@@ -68,6 +67,10 @@ LOOPS = {
         longest=120,
     ),
 }
+NOT_SMOOTH = (
+    "A degree above 1 can fail on too coarse a mesh, and where u is not smooth, as at corners and "
+    "flat sides; try degree 1"
+)
 # In paces, how long the steps may fail to halve.
 PATIENCE = 12
 # Rounding hides a step that is smaller than this.
@@ -78,7 +81,7 @@ ON_THE_WAY = 1e4
 NEAR_CONSTRAINT = 1e-3
 # A march's steps are so short that the ranks look for a signal only after so many.
 MARCH_STEPS_TO_A_PAUSE = 16
-# A fine mesh starts from one whose cells are so many times as long, which costs about a hundredth.
+# A fine mesh starts from one whose cells are up to so many times as long, which costs little.
 COARSENING = 10
 # That needs so many nodes along the domain's shortest semi-axis to be of use.
 FEWEST_NODES = 10
@@ -169,9 +172,8 @@ def converge(
 
         eigenvalues = [algorithm.rayleigh_quotient(operators, at_this_level, parameters, pair)]
         sizes = _Sizes()
-        for step in loop.steps(operators, at_this_level, parameters, pair, edit):
-            if not np.isfinite([step.eigenvalue, step.change]).all():
-                raise Breakdown("the iteration reached values that are not finite")
+        steps = loop.steps(operators, at_this_level, parameters, pair, edit)
+        for step in _while_finite(steps, on.space.degree):
             drift = abs(1 - eigenvalues[-1] / np.float64(step.eigenvalue))
             eigenvalues.append(step.eigenvalue)
             # Scaling p moves λ and hardly moves u, so by default λ must settle too.
@@ -190,6 +192,19 @@ def converge(
                 raise _stalled(operators, sizes, eigenvalues[-int(PATIENCE * pace) :])
         pair = step.pair if is_last else edit(step.pair)
     _require_no_spike(operators, problem, parameters, step)
+
+
+def _while_finite(steps: Iterator[Step], degree: int) -> Iterator[Step]:
+    """The steps, until one breaks down. Above degree 1 the error then names the likely cause."""
+    try:
+        for step in steps:
+            if not np.isfinite([step.eigenvalue, step.change]).all():
+                raise Breakdown("the iteration reached values that are not finite")
+            yield step
+    except Breakdown as failure:
+        if degree == 1:
+            raise
+        raise Breakdown(f"{failure}. {NOT_SMOOTH}") from None
 
 
 def _start(
@@ -245,10 +260,7 @@ class _Sizes:
 
 def _stalled(operators: Operators, sizes: _Sizes, eigenvalues: list[float]) -> Stalled:
     if operators.space.degree > 1:
-        advice = (
-            f"Degree {operators.space.degree} stalls where u is not smooth, as at corners and flat "
-            "sides; try degree 1"
-        )
+        advice = NOT_SMOOTH
     elif operators.scheme.order == 1:
         advice = (
             "Order 1 stalls on a domain with corners or a long one, and where u is steep; "
@@ -361,7 +373,7 @@ class Splitting(SeededAtNodes):
         """The steps, each of which starts from what `edit` makes of the last."""
         problem = at_level(self.problem, level)
         if seed is None:
-            seed = self._coarse_seed(problem)
+            seed = self._coarse_seed(self.first, problem)
         yield from converge(self.first, problem, self.settings, seed, edit=edit)
 
     def as_iterate(self, report: Report) -> Iterate:
@@ -377,32 +389,31 @@ class Splitting(SeededAtNodes):
             fraction=report.fraction,
         )
 
-    def _coarse_seed(self, problem: Problem) -> Seed:
+    def _coarse_seed(self, fine: Discretisation, problem: Problem) -> Seed:
         """For `steady` at order 2 on a fine plane mesh, the solution on a far coarser one.
 
         From a Poisson solve, the first steps overshoot beside the boundary, where cof p
-        degenerates. The finer the mesh, the more steps it takes to mend that. From here their
-        number does not depend on h.
+        degenerates. The finer the mesh, the more steps it takes to mend that, and a high degree
+        may not recover at all. From here their number does not depend on h.
         """
         domain = self.domain
-        if self.settings.method != "steady" or self.first.operators.scheme.order != 2:
+        if self.settings.method != "steady" or fine.operators.scheme.order != 2:
             return None
         if domain.dimension != 2 or domain.given_mesh() is not None:
             return None
-        # Finer than this, the coarse mesh would need such a start itself.
-        finest = self.degree * mean_size(2, domain.volume, COARSE_CELLS[2])
-        h = max(COARSENING * self.first.scales.h, finest)
-        if h / self.degree > domain.radius / FEWEST_NODES:
+        coarsest = self.degree * domain.radius / FEWEST_NODES
+        if COARSENING * fine.scales.spacing > coarsest:
             return None
+        h = min(COARSENING * fine.scales.h, coarsest)
         settings = replace(self.settings, step_tol=COARSE_STEP_TOL, max_steps=COARSE_STEPS)
         try:
             coarse = self._on(tiled(self.comm, domain, h, self.degree), h)
-            *_, last = converge(coarse, problem, settings, None)
+            *_, last = converge(coarse, problem, settings, self._coarse_seed(coarse, problem))
         except Breakdown as failure:
             LOGGER.info("Taking the usual start, since on a mesh with h = %.3g, %s.", h, failure)
             return None
         LOGGER.info("Starting from the solution on a mesh with h = %.3g.", h)
-        return self.first.seed_from(coarse, last.step.pair)
+        return fine.seed_from(coarse, last.step.pair)
 
     def points(self) -> Floats:
         return self.first.space.points
