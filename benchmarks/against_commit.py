@@ -10,6 +10,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import warnings
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -35,6 +36,17 @@ CASES = [
     ("cube", {"gap": 5e-2}),
     ("cube", {"gap": 1e-2}),
     ("polyhedra", {}),
+    ("disk", {"method": "steady", "h": 1 / 80}),
+    ("disk", {"method": "steady", "h": 1 / 20, "order": 2}),
+    ("disk", {"method": "steady", "h": 1 / 166, "order": 2}),
+    ("ball", {"method": "steady", "h": 1 / 10, "order": 2}),
+    ("disk", {"method": "steady", "rtol": 1e-5}),
+    ("square", {"method": "steady", "rtol": 1e-2}),
+    ("ball", {"method": "steady", "rtol": 3e-3}),
+    ("disk", {"method": "splitting", "h": 1 / 20}),
+    ("disk", {"method": "splitting", "h": 1 / 40, "problem": "linear"}),
+    ("disk", {"method": "splitting", "h": 1 / 30, "order": 2}),
+    ("ball", {"method": "splitting", "h": 1 / 6}),
 ]
 
 
@@ -47,6 +59,12 @@ def seconds(domain, options):
     # These import the libraries.
     maeig.solve("ngon:3", degree=2)
     maeig.solve("square", method="monotone", h=0.3)
+    if "order" in options:
+        options["scheme"] = maeig.Scheme(order=options.pop("order"))
+    if "method" in options:
+        # This compiles the forms.
+        with warnings.catch_warnings(action="ignore"):
+            maeig.solve(domain, **options | {"h": 0.25, "max_steps": 30})
     domains = [random_polyhedron(seed, 200) for seed in range(50)]
     times = []
     while sum(times) < 2:

@@ -134,6 +134,25 @@ def second(cuts):
     return result.to_dict() | {"seconds": seconds, "megabytes": peak_megabytes() - libraries}
 
 
+def to_tolerance(domain, degree, rtol):
+    """`steady` for `eigen`, after a short run has compiled the forms."""
+    warnings.simplefilter("ignore", UserWarning)
+    options = {"method": "steady", "degree": int(degree), "rtol": float(rtol)}
+    maeig.solve(domain, **options, max_steps=30)
+    seconds, result = timed(lambda: maeig.solve(domain, **options))
+    assert result.converged
+    return result.to_dict() | {"seconds": seconds}
+
+
+def at_degree(degree, cuts):
+    """The same on one mesh of the disk."""
+    options = {"method": "steady", "degree": int(degree)}
+    maeig.solve("disk", **options, h=0.1)
+    seconds, result = timed(lambda: maeig.solve("disk", **options, h=1 / int(cuts)))
+    assert result.converged
+    return result.to_dict() | {"seconds": seconds}
+
+
 def footprint(cuts):
     """The memory a rank, above that of the libraries, of a few steps and a checkpoint."""
     warnings.simplefilter("ignore", maeig.ConvergenceWarning)
@@ -147,9 +166,8 @@ def footprint(cuts):
 
 
 if __name__ == "__main__":
-    cases = {
-        case.__name__: case for case in (contest, levels, lattice, step, scheme, second, footprint)
-    }
+    functions = (contest, levels, lattice, step, scheme, second, to_tolerance, at_degree, footprint)
+    cases = {case.__name__: case for case in functions}
     measured = cases[sys.argv[1]](*sys.argv[2:])
     if comm.rank == 0:
         print(json.dumps(measured))

@@ -1,11 +1,12 @@
 """Hold the estimate of `steady` with a tolerance to `newton`'s value, on seeded domains.
 
-usage: extrapolation.py [plane] [solids] [--count 60] [--first 0]
+usage: extrapolation.py [plane] [solids] [--count 60] [--first 0] [--degree 1 ...]
 
 A run may miss its tolerance within the limit on the unknowns. Its estimate must cover all the same.
 """
 
 import argparse
+import itertools
 import os
 import time
 import warnings
@@ -35,11 +36,11 @@ def plane_case(seed):
     return domain, problems[random.integers(3)], {"rtol": rtol, "h": h}
 
 
-def check(name, domain, problem, options):
+def check(name, domain, problem, options, degree):
     """The error over the estimate, which is 0 for a run that gives none."""
     exact = maeig.solve(domain, problem)
     start = time.perf_counter()
-    found = maeig.solve(domain, problem, method="steady", **options)
+    found = maeig.solve(domain, problem, method="steady", degree=degree, **options)
     error = abs(found.eigenvalue - exact.eigenvalue)
     ratio = max(error - exact.error_estimate, 0) / (found.error_estimate or np.inf)
     print(
@@ -55,19 +56,24 @@ def main():
     parser.add_argument("parts", nargs="*", default=list(MOST_UNKNOWNS))
     parser.add_argument("--count", type=int, default=60)
     parser.add_argument("--first", type=int, default=0)
+    parser.add_argument("--degree", type=int, nargs="+", default=[1])
     options = parser.parse_args()
-    warnings.simplefilter("ignore", maeig.ConvergenceWarning)
+    warnings.simplefilter("ignore", UserWarning)
 
     seeds = range(options.first, options.first + options.count)
     cases = {
-        "plane": ((f"seed {seed}", *plane_case(seed)) for seed in seeds),
-        "solids": ((name, name, "eigen", {"rtol": 0.2}) for name in SOLIDS),
+        "plane": [(f"seed {seed}", *plane_case(seed)) for seed in seeds],
+        "solids": [(name, name, "eigen", {"rtol": 0.2}) for name in SOLIDS],
     }
     worst = 0
-    for part in options.parts:
+    for part, degree in itertools.product(options.parts, options.degree):
         os.environ["MAEIG_MAX_REFINED_UNKNOWNS"] = str(MOST_UNKNOWNS[part])
-        ratios, met = zip(*(check(*case) for case in cases[part]), strict=True)
-        print(f"{part}: {sum(met)} of {len(met)} met; errors up to {max(ratios):.2f} of estimates")
+        ratios, met = zip(*(check(*case, degree) for case in cases[part]), strict=True)
+        print(
+            f"{part}, degree {degree}: {sum(met)} of {len(met)} met; "
+            f"errors up to {max(ratios):.2f} of estimates",
+            flush=True,
+        )
         worst = max(worst, *ratios)
     raise SystemExit(int(worst >= 1))
 

@@ -122,6 +122,30 @@ def order_2(turns=11, few=52, many=166):
     against_two_ranks(big, shared)
 
 
+def degrees():
+    detail = "{seconds:.2f} s, {dofs:,} unknowns".format
+    for domain, linear, higher, turns in (
+        ("disk", (1, 1e-8), (6, 1e-8), 1),
+        ("disk", (1, 1e-5), (6, 1e-5), 5),
+        ("ball", (1, 3e-3), (4, 1e-3), 3),
+    ):
+        runs = [
+            (case("to_tolerance", domain, *linear), case("to_tolerance", domain, *higher))
+            for _ in range(turns)
+        ]
+        slow, fast = map(median_run, zip(*runs, strict=True))
+        what = "{}: degree {} to {:g} against degree {} to {:g}".format(domain, *linear, *higher)
+        row(what, slow["seconds"] / fast["seconds"], f"{detail(**slow)}; {detail(**fast)}")
+
+    runs = [(case("at_degree", 4, 42), case("at_degree", 4, 42, ranks=2)) for _ in range(7)]
+    one, two = map(median_run, zip(*runs, strict=True))
+    assert abs(one["eigenvalue"] / two["eigenvalue"] - 1) < 1e-9
+    ratios = sorted(alone["seconds"] / shared["seconds"] for alone, shared in runs)
+    what = f"degree 4, {one['dofs']:,} unknowns, one rank against two"
+    times = f"{one['seconds']:.1f} s; {two['seconds']:.1f} s"
+    row(what, statistics.median(ratios), f"{times}; from {ratios[0]:.2f} to {ratios[-1]:.2f}")
+
+
 def whole_runs():
     solve = "-m", "maeig_fenicsx", "solve", "disk", "--quiet"
     imports = "-c", "import mpi4py.MPI, dolfinx.fem.petsc"
@@ -159,6 +183,7 @@ if __name__ == "__main__":
             the_monotone_scheme,
             the_papers_scheme,
             order_2,
+            degrees,
             whole_runs,
         ):
             if part.__name__ in sys.argv or len(sys.argv) == 1:

@@ -1,4 +1,4 @@
-"""Trace the disk's Bratu branch through its fold, by the paper's scheme and at order 2.
+"""Trace the disk's Bratu branch through its fold, by the paper's scheme and at higher orders.
 
 mpirun -n 8 python demos/bratu_continuation.py [--march] [--cuts 20 40] [--to 15] [--out DIR]
 """
@@ -39,10 +39,10 @@ for order, cuts in runs:
         "disk", to=options.to, step=0.5, method=method, h=1 / cuts, scheme=scheme
     )
 
-# With a tolerance, order 2 solves on finer and finer meshes, and extrapolates.
-say("Finding the fold to 1e-4")
-extrapolated = maeig.branch("disk", stop_at_fold=True, step=4, method="steady", rtol=1e-4)
-fold = extrapolated.fold
+# A high degree needs few unknowns. With a tolerance, the meshes are refined until it is met.
+say("Finding the fold to 1e-7, at degree 6")
+refined = maeig.branch("disk", stop_at_fold=True, step=4, method="steady", degree=6, rtol=1e-7)
+fold = refined.fold
 
 say(f"{'C':>6}", *(f"{name + ': λₕ, min u':>30}" for name in branches))
 for row in zip(*(branch.points for branch in branches.values()), strict=False):
@@ -52,7 +52,7 @@ for name, branch in branches.items():
         say(f"{name}: fold at C = {branch.fold.level:.2f}, λₕ = {branch.fold.eigenvalue:.4f}")
 if fold:
     say(
-        f"order 2, extrapolated: fold at C = {fold.level:.2f}, λ = {fold.eigenvalue:.4f} "
+        f"degree 6: fold at C = {fold.level:.3f}, λ = {fold.eigenvalue:.6f} "
         f"(estimated error {fold.error_estimate:.1e})"
     )
 exact_fold = radial.fold()
@@ -77,12 +77,12 @@ if is_root:
         label = name.replace("order 1", "the paper's scheme")
         axes.plot(eigenvalues, depths, "o", ms=3.5, label=label)
     if fold:
-        label = rf"order 2's fold, $\lambda$ = {fold.eigenvalue:.4f}"
+        label = rf"the fold at degree 6, $\lambda$ = {fold.eigenvalue:.6f}"
         axes.plot(fold.eigenvalue, -fold.u_min, "*", color="C3", ms=13, label=label)
     axes.grid(alpha=0.25)
     axes.legend()
     figure.savefig(options.out / "bifurcation.png", dpi=130)
     say(f"Wrote {options.out / 'bifurcation.png'} and {options.out / 'branches.csv'}")
 
-if not all(branch.converged for branch in [*branches.values(), extrapolated]):
+if not all(branch.converged for branch in [*branches.values(), refined]):
     raise SystemExit(3)

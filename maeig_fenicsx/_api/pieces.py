@@ -195,7 +195,7 @@ def _from_anywhere(constraint: Constraint, problem: Problem, scheme: Scheme, u: 
     if not -np.inf < total(space.comm, space.shares @ (z * space.interior)) < 0:
         raise InputError("u must be finite, and negative somewhere inside the domain.")
     multiple = constraint.rescale(problem, z)
-    r = constraint.normal(problem, multiple)
+    r = constraint.gradient(problem, multiple)
     r_r, r_gap = total(space.comm, [space.shares @ (r * r), space.shares @ (r * (multiple - z))])
     if abs(r_gap / r_r) * constraint.slope_at_minimum(problem, multiple) < SPIKE:
         with suppress(Breakdown):

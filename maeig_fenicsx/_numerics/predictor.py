@@ -14,13 +14,13 @@ from .arrays import Floats
 class Predictor:
     """It holds the last argument and value, and then their backward differences, as rows.
 
-    The differences are far better conditioned than the iterates, which are nearly equal. With none,
-    the guess is the last value.
+    The differences are far better conditioned than the iterates, which are nearly equal. They go
+    up to `order`. With 0, the guess is the last value.
     """
 
-    def __init__(self, comm: Comm, first_guess: Floats, differences: int) -> None:
+    def __init__(self, comm: Comm, first_guess: Floats, order: int) -> None:
         self._comm = comm
-        self._differences = differences
+        self._order = order
         self._values = [first_guess]
         self._arguments: list[Floats] = []
 
@@ -36,7 +36,7 @@ class Predictor:
 
     def remember(self, argument: Floats, value: Floats) -> None:
         """Take note of the map's true value."""
-        known = min(len(self._arguments), self._differences)
+        known = min(len(self._arguments), self._order)
         self._arguments = _backward_differences(argument, self._arguments[:known])
         self._values = _backward_differences(value, self._values[:known])
 

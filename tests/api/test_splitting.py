@@ -294,3 +294,99 @@ def test_the_pieces_refuse_what_they_cannot_take(comm):
     ]:
         with pytest.raises(maeig.InputError, match=cause):
             call()
+
+
+@pytest.mark.parallel([1, 2])
+@pytest.mark.parametrize(
+    ("cell", "degree", "variant"),
+    [
+        ("triangle", 2, "gll_warped"),
+        ("triangle", 4, "equispaced"),
+        ("tetrahedron", 2, "gll_warped"),
+        ("quadrilateral", 2, "gll_warped"),
+    ],
+)
+def test_above_degree_1_the_hessian_of_a_polynomial_is_exact_at_every_node(
+    comm, cell, degree, variant
+):
+    d = 3 if cell == "tetrahedron" else 2
+    create = dolfinx.mesh.create_unit_square if d == 2 else dolfinx.mesh.create_unit_cube
+    mesh = create(comm, *[3] * d, dolfinx.mesh.CellType[cell])
+    variant = basix.LagrangeVariant[variant]
+    V = dolfinx.fem.functionspace(
+        mesh, basix.ufl.element("Lagrange", cell, degree, lagrange_variant=variant)
+    )
+    a = np.array([1, -2, 0.5])
+    u = dolfinx.fem.Function(V)
+    u.interpolate(lambda x: (1 + a @ x) ** degree)
+    factors = degree * (degree - 1) * (1 + V.tabulate_dof_coordinates() @ a) ** (degree - 2)
+    expected = factors[:, None, None] * np.outer(a[:d], a[:d])
+    assert matrices(splitting.Hessian(V)(u)) == pytest.approx(expected, abs=1e-8)
+
+
+@pytest.mark.parametrize("degree", [2, 4])
+def test_above_degree_1_the_mass_is_the_integral_and_normalise_meets_its_constraint(comm, degree):
+    u = on_a_box(comm, 2, 8, bump, ("Lagrange", degree))
+    assert integral(mass(u, u)) == pytest.approx(integral(u * u * ufl.dx), rel=1e-12)
+    splitting.normalise(u, maeig.Bratu(2), weight="1 + x")
+    density = (1 + ufl.SpatialCoordinate(u.function_space.mesh)[0]) * (ufl.exp(-u) - 1)
+    assert integral(density * ufl.dx(degree=12)) == pytest.approx(2, rel=2 * 8.0 ** -(degree + 1))
+
+
+@pytest.mark.parallel([1, 2])
+def test_the_pieces_follow_a_mesh_that_moves(comm):
+    u = on_a_box(comm, 2, 4, lambda x: x[0] ** 2 + 2 * x[1] ** 2, ("Lagrange", 2))
+    hessian = splitting.Hessian(u.function_space)
+    u.function_space.mesh.geometry.x[:] *= 2
+    assert np.abs(matrices(hessian(u)) - np.diag([0.5, 1])).max() < 1e-9
+
+    states = splitting.iterate("disk", "linear", h=0.3)
+    u = next(states).u
+    before = u.x.array.copy()
+    u.function_space.mesh.geometry.x[:] *= 2
+    splitting.normalise(u, "linear")
+    assert u.x.array == pytest.approx(before / 2)
+    with pytest.raises(maeig.InputError, match="mesh has moved"):
+        next(states)
+
+
+@pytest.mark.parallel([1, 2])
+def test_a_part_of_a_vector_or_of_a_mixed_function_is_refused_until_it_is_collapsed(comm):
+    u = on_a_box(comm, 2, 3, bump)
+    mesh = u.function_space.mesh
+    scalar = u.function_space.ufl_element()
+    tensor = basix.ufl.blocked_element(scalar, (2, 2))
+    vector = dolfinx.fem.Function(dolfinx.fem.functionspace(mesh, ("Lagrange", 1, (2,))))
+    both = basix.ufl.mixed_element([scalar, tensor])
+    mixed = dolfinx.fem.Function(dolfinx.fem.functionspace(mesh, both))
+    modal = basix.ufl.element("Lagrange", "triangle", 2, basix.LagrangeVariant.bernstein)
+    hessian = splitting.Hessian(u.function_space)
+    for call, cause in [
+        (lambda: hessian(vector.sub(0)), "collapse"),
+        (lambda: hessian(mixed.sub(0)), "collapse"),
+        (lambda: splitting.Hessian(vector.function_space.sub(1)), "collapse"),
+        (lambda: splitting.Hessian(mixed.function_space), "mixed"),
+        (lambda: splitting.Hessian(dolfinx.fem.functionspace(mesh, ("CR", 1))), "Lagrange"),
+        (lambda: splitting.Hessian(dolfinx.fem.functionspace(mesh, modal)), "nodal"),
+        (lambda: splitting.project(mixed.sub(1)), "collapse"),
+        (lambda: splitting.project(mixed), "mixed"),
+        (lambda: splitting.normalise(mixed.sub(0), "eigen"), "collapse"),
+        (lambda: splitting.normalise(u, "eigen", start=vector.sub(0)), "collapse"),
+    ]:
+        with pytest.raises(maeig.InputError, match=cause):
+            call()
+    for whole in (vector, mixed):
+        whole.sub(0).interpolate(bump)
+        assert matrices(hessian(whole.sub(0).collapse())) == pytest.approx(matrices(hessian(u)))
+
+
+@pytest.mark.parallel(2)
+def test_a_dropped_hessian_gives_its_matrices_back(comm):
+    V = on_a_box(comm, 2, 4, bump).function_space
+    hessian = splitting.Hessian(V)
+    matrix = hessian._solver._weak.matrix.duplicate()
+    hessian._solver.solvers[0].ksp.setOperators(matrix)
+    assert matrix.getRefCount() > 1
+    del hessian
+    splitting.Hessian(V)
+    assert matrix.getRefCount() == 1

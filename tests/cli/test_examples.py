@@ -35,8 +35,8 @@ def numbers(pattern, text):
 
 def test_bratu_continuation(folder):
     output = demo("bratu_continuation", "--cuts", 6, 12, "--to", 13, folder=folder, ranks=2)
-    extrapolated, shooting = numbers("fold at .* λ =", output)
-    assert (extrapolated, shooting) == pytest.approx([FOLD[2][0]] * 2, abs=1e-4)
+    at_degree_6, shooting = numbers("fold at .* λ =", output)
+    assert (at_degree_6, shooting) == pytest.approx([FOLD[2][0]] * 2, abs=5e-7)
     on_meshes = numbers("fold at .* λₕ =", output)
     assert [*on_meshes, shooting] == sorted([*on_meshes, shooting])
     with (folder / "output/bratu/branches.csv").open() as file:
@@ -49,6 +49,15 @@ def test_own_loop(folder):
     assert numbers("λₕ =", output) == pytest.approx([0.904 * DISK, 0.998 * DISK], rel=1e-3)
     assert numbers("residual", output)[1] < 0.03
     assert (folder / "output/own_loop/convergence.png").exists()
+
+
+def test_hessian_recovery(folder):
+    output = demo("hessian_recovery", folder=folder, ranks=2)
+    rows = np.array(re.findall(r"1/(\d+) +\d+ +(\S+) +(\S+)", output), dtype=float)
+    usual, recovered = np.abs(rows).reshape(2, 4, 3)
+    assert np.polyfit(*np.log(recovered[:, :2].T), 1)[0] == pytest.approx(-2, abs=0.1)
+    assert (recovered[:, 1:] < usual[:, 1:] / 2).all()
+    assert numbers("\nλ =", output) == [pytest.approx(DISK, rel=1e-4)]
 
 
 def test_dirichlet_problem(folder):

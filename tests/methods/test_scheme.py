@@ -183,3 +183,34 @@ def test_a_users_choice_of_solver_gives_the_same_answer(name, choice):
     finally:
         for key in choice:
             del options[key]
+
+
+@pytest.mark.parallel([1, 2])
+@pytest.mark.filterwarnings("ignore::maeig_fenicsx.ConvergenceWarning")
+@pytest.mark.parametrize(
+    "choice",
+    [
+        {"ksp_type": "preonly"},
+        {"ksp_type": "preonly", "pc_type": "none"},
+        {"ksp_rtol": 0.5},
+        {"ksp_atol": 1e3},
+        {"ksp_type": "richardson", "ksp_convergence_test": "skip", "ksp_max_it": 1},
+    ],
+    ids=str,
+)
+@pytest.mark.parametrize("name", ["steady", "hessian", "elliptic"])
+def test_a_solver_that_does_not_solve_gives_no_wrong_answer(name, choice):
+    method = "splitting" if name == "elliptic" else "steady"
+    expected = maeig.solve("disk", method="steady", h=0.3).eigenvalue
+    options = PETSc.Options(f"maeig_{name}_")
+    try:
+        for key, value in choice.items():
+            options[key] = value
+        result = maeig.solve("disk", method=method, h=0.3)
+    finally:
+        for key in choice:
+            del options[key]
+    if result.converged:
+        assert result.eigenvalue == pytest.approx(expected, rel=1e-7)
+    else:
+        assert f"maeig_{name}_ failed" in result.message

@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+import pickle
 
 import dolfinx
 import numpy as np
@@ -86,6 +87,11 @@ def test_c_follows_the_order_unless_it_is_given():
     assert (maeig.Scheme().order, maeig.Scheme().c, SECOND.c) == (1, 3, 1)
     assert dataclasses.replace(maeig.Scheme(), order=2) == SECOND
     assert dataclasses.replace(maeig.Scheme(c=3), order=2).c == 3
+    for given in (maeig.Scheme().c, pickle.loads(pickle.dumps(maeig.Scheme())).c):
+        assert maeig.Scheme(order=2, c=given).c == 3
+        assert dataclasses.replace(SECOND, c=given).c == 3
+        assert dataclasses.replace(maeig.Scheme(c=given), order=2).c == 3
+    assert dataclasses.replace(pickle.loads(pickle.dumps(maeig.Scheme())), order=2).c == 1
     for order in (0, 3, 1.5, "2", True, None):
         with pytest.raises(maeig.InputError, match="order"):
             maeig.Scheme(order=order)

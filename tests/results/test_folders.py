@@ -9,7 +9,7 @@ import dolfinx
 import numpy as np
 import pytest
 from mpi4py import MPI
-from support import DISK, RADIAL, ROOT, SQUARE
+from support import DISK, RADIAL, ROOT, SQUARE, assert_covers
 
 import maeig_fenicsx as maeig
 from maeig_fenicsx import radial
@@ -232,3 +232,29 @@ def test_the_stored_samples_of_format_3_open(comm, folder):
     stored = maeig.load(folder / "branch").points
     branch = maeig.branch("reuleaux", to=0.75, **options, out=folder / "branch", resume=True)
     assert (branch.points[:2], len(branch.points)) == (stored, 3)
+
+
+def floored(p):
+    matrices = p.x.array.reshape(-1, 2, 2)
+    matrices -= 0.1 * np.eye(2)
+    maeig.splitting.project(p)
+    matrices += 0.1 * np.eye(2)
+
+
+@pytest.mark.parallel([1, 2])
+def test_the_stored_samples_of_format_4_open(comm, folder):
+    if comm.rank == 0:
+        shutil.copytree(ROOT / "tests/format-4", folder, dirs_exist_ok=True)
+    comm.Barrier()
+    scheme = maeig.Scheme(project=floored)
+    options = {"method": "splitting", "degree": 2, "h": 0.5, "scheme": scheme}
+    assert maeig.load(folder / "march").replaced_parts == {"project": "floored"}
+    resumed = maeig.solve("disk", "linear", **options, out=folder / "march", resume=True)
+    unbroken = maeig.solve("disk", "linear", **options)
+    assert resumed.history[:15] == pytest.approx(unbroken.history[:15], rel=1e-5)
+
+    options = {"step": 1, "method": "steady", "degree": 4, "rtol": 1e-2}
+    stored = maeig.load(folder / "branch").points
+    branch = maeig.branch("disk", to=3, **options, out=folder / "branch", resume=True)
+    assert branch.points[:2] == stored
+    assert_covers(branch.last, RADIAL["bratu", 3][0], 1e-2)

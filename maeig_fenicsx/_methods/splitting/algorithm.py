@@ -2,22 +2,28 @@
 
     the paper                                            here
     §3.3, the remark on (u₀, p₀)                         `dirichlet_start`
-    §5.4, the start and the levels C_q of Bratu          `flat_start`, `levels_below`
+    §5.4, Bratu's start and its levels C_q               `flat_start`, `levels_below`
     §3.3 to §3.5, the operator splitting                 `march`
     §3.3 and §3.5, the Rayleigh quotient                 `rayleigh_quotient`
     not in the paper: the march's fixed point, directly  `steady`
 
-The paper's three algorithms differ only in g, which `problem` supplies: det D²u = λ f g(u), with
-the constraint ∫ f G(u) = level. The paper has f = 1. Its g is |u| in §3.3, |u|ᵈ in §3.4, and
-exp(−u) in §3.5.
+In d dimensions the problem is det D²u = λ f g(u), with the constraint ∫ f G(u) = level, where
+G′ = −g and G(0) = 0. The weight f is 1 in the paper. Its three algorithms differ only in g, which
+is |u| in §3.3, |u|ᵈ in §3.4, and exp(−u) in §3.5. The constraint's gradient is r(u) = −f g(u).
+
+M and K are the matrices of §4.2: those of `mass` and `elliptic` in `forms.py`, with the coefficient
+A = εI + cof p. By default the scheme is the paper's, whose error is of first order in h, and then
+B = 0. `Scheme(order=2)` is a variant of second order, in which B is the matrix of `divergence`.
+The Hessian's constant is c = 3 by default, since that gives the paper's tables, and its printed
+c ≈ 1 does not.
 
 u is an array over this rank's nodes, and p has a row of those for each entry of its upper triangle.
-M, K and B are the matrices of `mass`, `elliptic` and `divergence` in `forms.py`, with the
-coefficient A = εI + cof p. B belongs to order 2, and the paper has none. `operators.py` applies
-them, and `method.py` runs a loop until its steps are small.
+`total` sums over the MPI ranks. `operators.py` has the solves, P₊ and the SQP. `method.py` picks
+the start, and runs a loop until its steps are small.
 
-To change a step, edit its line here, or its form in `forms.py`. To change one from outside the
-package, give it to `Scheme`, as docs/building.md shows.
+To change a step, edit its line here, or its form in `forms.py`. A form serves both loops, but a
+line only its own, so `steady` does not follow an edit of `march`. To change both from outside the
+package, give `Scheme` a part of your own.
 """
 
 import itertools
@@ -37,7 +43,8 @@ from .operators import Operators, Pair, clip
 from .parameters import Parameters
 from .space import EXACT
 
-# It gives the pair that the next step starts from, which a caller of `iterate` may have changed.
+# An edit gives the pair that the next step starts from. Users who step through a loop themselves,
+# by `splitting.iterate`, may change u and p between the steps.
 type Edit = Callable[[Pair], Pair]
 
 # The paper's ΔC on the unit disk.
@@ -73,28 +80,34 @@ def march(
     """The paper's operator splitting, without end. Each turn takes (uⁿ, pⁿ) to (uⁿ⁺¹, pⁿ⁺¹)."""
     tau = parameters.tau
     memory = np.exp(-parameters.gamma * tau)
-    # These start each linear solve from the trend of the earlier ones, which changes no result.
-    hessian = operators.hessian_near(pair.p, differences=2)
-    predictor = Predictor(operators.space.comm, pair.u, differences=2)
+    # These only guess each linear solve's answer from the earlier ones, and change no result.
+    hessian = operators.hessian_near(pair.p, trend_order=2)
+    predictor = Predictor(operators.space.comm, pair.u, order=2)
     change = 0.0
     while True:
         u, p = pair
-        # The solves are far more accurate than the last step was long.
+        # The linear solves are far more accurate than the last step was long. p takes up only the
+        # share 1 − memory of the Hessian, and so of its error.
         rtol = float(np.clip(1e-3 * change, 1e-14, 1e-9))
+        hessian_rtol = rtol / (1 - memory)
 
-        # First Step (§4.2), the linear elliptic problem: (M + τK) z = (M − τB) uⁿ.
+        # First Step (§4.2), the linear elliptic problem (M + τK) z = M uⁿ − τ B uⁿ.
         # z is the paper's u^(n+1/3), or its u^(n+1/2) in §3.3.
         elliptic = operators.elliptic.at(pair, parameters.epsilon)
         z = elliptic.step(tau, predictor.guess(u), rtol)
         predictor.remember(u, z)
 
-        # Second Step, for p (§4.3): the Hessian by double regularisation, and the projection,
+        # Second Step, for p (§4.3): D²ₕz by the two regularising solves, and then
         # pⁿ⁺¹ = P₊[e^(−γτ) pⁿ + (1 − e^(−γτ)) D²ₕz].
-        new_p = operators.project(memory * p + (1 - memory) * hessian(z, rtol / (1 - memory)))
+        new_p = operators.project(memory * p + (1 - memory) * hessian(z, hessian_rtol))
 
-        # Second Step, for u (§4.4): the nearest point of the constraint, by SQP from uⁿ.
-        # It ends with the Third Step, uⁿ⁺¹ = −|u^(n+2/3)|, or min(u^(n+2/3), 0) in §3.5.
-        new_u = operators.normalise(problem, z, start=u)
+        # Second Step, for u (§4.4): u^(n+2/3), the point of the constraint nearest to z, by SQP.
+        # That starts from uⁿ, which is the paper's u^((n−1)+2/3) unless the Third Step changed it.
+        # In §3.3 the constraint is a sphere, so z is only scaled.
+        normalised = operators.normalise(problem, z, start=u)
+
+        # Third Step: uⁿ⁺¹ = −|u^(n+2/3)| in §3.4, and min(u^(n+2/3), 0) in §3.5. §3.3 needs none.
+        new_u = clip(problem, normalised)
 
         pair = Pair(new_u, new_p)
         change = operators.space.norm(new_u - u) / parameters.norm_of_u
@@ -105,80 +118,89 @@ def march(
 def rayleigh_quotient(
     operators: Operators, problem: Problem, parameters: Parameters, pair: Pair
 ) -> float:
-    """λₕ = u·(K + B) u / (d u·M r), where r = −f g(u). This is the paper's λ_τ."""
-    space = operators.space
+    """The paper's λ_τ, which is u·(K + B) u / (d u·M r). In §3.3, u·M r is 1."""
     flux = operators.elliptic.at(pair, parameters.epsilon).flux()
-    source = space.mass_times(operators.constraint.normal(problem, pair.u))
-    energy, load = total(space.comm, [pair.u @ flux, pair.u @ source])
-    return float(energy / (space.dimension * load))
+    return _quotient(operators, problem, pair.u, flux)
 
 
 def variational_quotient(
     operators: Operators, problem: Problem, parameters: Parameters, pair: Pair
 ) -> float:
-    """The same with D²ₕu in place of p, and with no B: the quotient that u minimises for a power.
+    """The same with D²ₕu in place of p, and with no B. It is not in the paper.
 
-    It is stationary at the solution, so it is a second opinion on λₕ, for the error estimate.
+    It is far less sensitive to P₊, so the error estimate takes it as a second opinion on λₕ.
     """
-    space = operators.space
     hessian = operators.hessian_near(pair.p)(pair.u, EXACT)
     elliptic = operators.elliptic.at(Pair(pair.u, hessian), parameters.epsilon)
-    source = space.mass_times(operators.constraint.normal(problem, pair.u))
-    energy, load = total(space.comm, [pair.u @ elliptic.stiffness_times(pair.u), pair.u @ source])
+    return _quotient(operators, problem, pair.u, elliptic.stiffness_times(pair.u))
+
+
+def _quotient(operators: Operators, problem: Problem, u: Floats, flux: Floats) -> float:
+    space = operators.space
+    source = space.mass_times(operators.constraint.gradient(problem, u))
+    energy, load = total(space.comm, [u @ flux, u @ source])
     return float(energy / (space.dimension * load))
 
 
 def steady(
     operators: Operators, problem: Problem, parameters: Parameters, pair: Pair, edit: Edit
 ) -> Iterator[Step]:
-    """The march's fixed point, by iterating its own equations without end. They are
+    """The march's fixed point, by iterating its own equations without end.
 
-        K z + B u = α M r(u),    u = z + τ α r(u),    p = P₊[D²ₕz],
+    There the SQP gives u = z + τ α r(u), for the number α that makes u meet the constraint. With
+    that u on the right of the First Step, τ cancels, and the equations are
 
-    where r = −f g, and the number α makes u meet the constraint. With τ = 0, α is d λₕ.
+        K z + B u = α M r(u),    u = z + τ α r(u),    p = P₊[D²ₕz].
+
+    They make sense for τ = 0 too, which is the default at order 2. α is then d λₕ.
     """
     space = operators.space
     relaxation, accuracy = _damping(operators, parameters)
     weights = _weights_of_a_step(operators, parameters)
     mixer = Anderson(space.comm, weights.size, MIXED_ITERATES[operators.scheme.order])
     hessian = operators.hessian_near(pair.p)
-    level = problem.level
-    change = None
+    # The mixer's own iterate. `pair` is the same, once made to have u ≤ 0 and p ≥ 0.
     mixed = pair
+    # This stays as it is, unless a user's normalisation has a constraint of its own.
+    level = problem.level
+    # The last step's size, which is unknown at first, and after a large edit.
+    change = None
     while True:
         u, p = pair
 
-        # The First Step, as a correction to u. It is rough, since the next one takes up the rest.
-        residual, shift = _residual(operators, problem, parameters, pair)
+        # First Step, as a correction to u. It is rough, since the next one takes up the rest.
+        residual, u_less_z = _residual(operators, problem, parameters, pair)
         elliptic = operators.elliptic.at(pair, parameters.epsilon)
-        corrected = u + elliptic.correction(residual, 1e-2 * accuracy)
-        corrected = clip(problem, corrected) * space.interior
+        correction = elliptic.correction(residual, rtol=1e-2 * accuracy)
+        corrected = clip(problem, u + correction) * space.interior
 
-        # The Second and Third Steps, for u. Far from the constraint the SQP would fail, so u is
-        # first scaled to the level at which the last normalisation left it.
+        # Second Step, for u. The corrected u has the SQP's move τ α r in it already, so a scaling
+        # brings it onto the constraint. Only a user's normalisation then moves it any further.
         scale = operators.constraint.factor(problem, corrected, level)
-        z = scale * (corrected - shift)
         new_u = operators.normalise(problem, scale * corrected, start=scale * corrected)
         level = operators.constraint.level(problem, new_u)
 
-        # The Second Step, for p, which moves part of the way to P₊[D²ₕz].
+        # Second Step, for p, which moves part of the way to P₊[D²ₕz].
         if change is None:
             change = space.norm(new_u - mixed.u) / parameters.norm_of_u
-        rtol = max(0.05 * accuracy * min(change, 0.1), 1e-12)
-        new_p = p + relaxation * (operators.project(hessian(z, rtol)) - p)
+        hessian_rtol = max(0.05 * accuracy * min(change, 0.1), 1e-12)
+        z = scale * (corrected - u_less_z)
+        new_p = p + relaxation * (operators.project(hessian(z, hessian_rtol)) - p)
 
-        # Anderson mixing combines the last few iterations, and may leave the cones of u and p.
-        image = Pair(new_u, new_p).rows()
-        step = weights * (image - mixed.rows())
-        mixed = Pair.of_rows(mixer.mix(image.ravel(), step.ravel()).reshape(image.shape))
-        reached = Pair(clip(problem, mixed.u), operators.project(mixed.p))
+        # Anderson mixing gives the combination of the last few new pairs whose step is least.
+        new_rows = Pair(new_u, new_p).rows()
+        step = weights * (new_rows - mixed.rows())
+        mixed = Pair.of_rows(mixer.mix(new_rows.ravel(), step.ravel()).reshape(new_rows.shape))
 
+        # Third Step, and P₊ once more, since a combination may have negative weights.
+        unedited_pair = Pair(clip(problem, mixed.u), operators.project(mixed.p))
         change = _size_of_a_step(operators, step)
-        yield Step(reached, rayleigh_quotient(operators, problem, parameters, reached), change)
+        eigenvalue = rayleigh_quotient(operators, problem, parameters, unedited_pair)
+        yield Step(unedited_pair, eigenvalue, change)
 
-        pair = edit(reached)
-        # An edit that is smaller than a step does no more harm than an inexact solve.
-        if pair is not reached and not _distance(operators, parameters, pair, reached) <= change:
+        # Mixing would undo a large edit. A small one does no more harm than an inexact solve.
+        pair = edit(unedited_pair)
+        if _distance(operators, parameters, pair, unedited_pair) > change:
             mixer.forget()
             change = None
 
@@ -186,10 +208,10 @@ def steady(
 def _residual(
     operators: Operators, problem: Problem, parameters: Parameters, pair: Pair
 ) -> tuple[Floats, Floats]:
-    """That of K z + B u = α M r, and u − z = τ α r. α makes the residual orthogonal to u."""
+    """The residual α M r − K z − B u, and u − z = τ α r. α makes the residual orthogonal to u."""
     space = operators.space
     elliptic = operators.elliptic.at(pair, parameters.epsilon)
-    r = operators.constraint.normal(problem, pair.u)
+    r = operators.constraint.gradient(problem, pair.u)
     # With z = u − τ α r, the equation is (K + B) u = α (M + τK) r.
     source = space.mass_times(r) * space.interior
     if parameters.tau:
@@ -203,10 +225,11 @@ def _residual(
 def _damping(operators: Operators, parameters: Parameters) -> tuple[float, float]:
     """The share of the way that p moves in `steady`, and a factor on its solves' tolerances."""
     if operators.scheme.order == 2:
-        # The map from p to the next Hessian has eigenvalues from 1 − d to 0. This centres them.
+        # A is of degree d − 1 in p, so scaling p by s scales the next Hessian by s^(1−d), and the
+        # map from one to the other has eigenvalues from 1 − d to 0. This share centres them.
         return 2 / (operators.space.dimension + 1), 1.0
-    # Without B, uneven cells give the map eigenvalues that grow like 1/h. Very fine meshes
-    # therefore need more damping, and far tighter solves.
+    # Without B, uneven cells give that map eigenvalues that grow like 1/h. The damping and the
+    # tighter solves beyond 200 cells to a radius were found by trial, on the disk.
     fineness = min(1.0, 200 * parameters.h / parameters.length)
     return fineness / 2, fineness**6
 
@@ -225,6 +248,8 @@ def _size_of_a_step(operators: Operators, step: Floats) -> float:
 
 
 def _distance(operators: Operators, parameters: Parameters, one: Pair, other: Pair) -> float:
+    if one is other:
+        return 0.0
     difference = Pair(one.u - other.u, parameters.length**2 * (one.p - other.p))
     return operators.space.norm(difference.rows()) / parameters.norm_of_u
 
@@ -232,7 +257,7 @@ def _distance(operators: Operators, parameters: Parameters, one: Pair, other: Pa
 def dirichlet_start(operators: Operators, problem: Problem, parameters: Parameters) -> Pair:
     """The paper's start: u₀ is a multiple of the ψ₀ with det D²ψ₀ = 1, and p₀ = D²u₀."""
     pair = poisson_start(operators, problem, parameters)
-    # With g = 1, `steady` finds ψ₀.
+    # The paper leaves the solver for ψ₀ open. Here it is `steady`, for g = |u|⁰ = 1 at this level.
     constant = at_level(Power(0), operators.constraint.level(Power(0), pair.u))
     steps = steady(operators, constant, parameters, pair, unedited)
     for step in itertools.islice(steps, START_STEPS):
@@ -248,7 +273,7 @@ def poisson_start(operators: Operators, problem: Problem, parameters: Parameters
     curvature = parameters.depth / parameters.length**2
     round_p = curvature * cone.identity(space.dimension) + space.zero_tensor()
     elliptic = operators.elliptic.at(Pair(np.zeros(space.size), round_p), parameters.epsilon)
-    load = space.mass_times(operators.constraint.normal(Power(0), np.zeros(space.size)))
+    load = space.mass_times(operators.constraint.gradient(Power(0), np.zeros(space.size)))
     u = operators.constraint.rescale(problem, elliptic.correction(load, 1e-4))
     return with_hessian(operators, u, rtol=1e-3)
 
@@ -260,15 +285,20 @@ def with_hessian(operators: Operators, u: Floats, rtol: float) -> Pair:
 
 
 def flat_start(operators: Operators, level: float, volume: float) -> Pair:
-    """The paper's start for Bratu's first level: (u⁰, p⁰) = (−ΔC / |Ω|, 0)."""
+    """The paper's start for Bratu's first level: (u⁰, p⁰) = (−ΔC / |Ω|, 0).
+
+    Only the paper's own march, of order 1, starts so. The others go straight to their level.
+    """
     first_level = min(level, LEVEL_STEP * volume / np.pi)
     return Pair(-first_level / volume * operators.space.interior, operators.space.zero_tensor())
 
 
 def levels_below(level: float, first: float | None, volume: float) -> Iterator[float]:
-    """The paper's C_q, each solved from the last. Far up, they grow by a tenth each."""
+    """The paper's C_q = q ΔC, each solved from the last. A resumed run has its own first one."""
     step = LEVEL_STEP * volume / np.pi
     stage = step if first is None else first
+    # A stage just short of the level would be of no use.
     while stage < level - step / 4:
         yield stage
-        stage += max(step, stage / 10 - 2 * step)
+        # Unlike the paper's, the steps grow after the 30th, so that a high level is within reach.
+        stage += max(step, (stage - 20 * step) / 10)

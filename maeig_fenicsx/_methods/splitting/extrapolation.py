@@ -90,6 +90,8 @@ class Extrapolated(SeededAtNodes, Refining):
         self._has_advised = False
         #: That of the latest u.
         self._depth = 1.0
+        #: How the steps on the latest mesh stalled, if they did.
+        self._stall: str | None = None
         self.first = self._on(self._hierarchy.first_cuts)
 
     def _frame_of_meshes(self) -> Frame:
@@ -192,6 +194,7 @@ class Extrapolated(SeededAtNodes, Refining):
         A stall near λₕ will do, since its noise counts.
         """
         last = None
+        self._stall = None
         try:
             for report in converge(on, problem, self.settings, seed, error):
                 if last:
@@ -199,6 +202,7 @@ class Extrapolated(SeededAtNodes, Refining):
                 last = report
         except Breakdown as failure:
             if last and isinstance(failure, Stalled) and failure.wandering < WIDEST_STALL:
+                self._stall = str(failure)
                 return last._replace(remaining=failure.wandering)
             if last:
                 yield self._iterate(on, last, first_seed)
@@ -238,11 +242,13 @@ class Extrapolated(SeededAtNodes, Refining):
     ) -> None:
         """Raise `Breakdown` unless a mesh with so many unknowns is allowed, and can help."""
         usual_meshes = USUAL_MESHES if self.degree == 1 else USUAL_MESHES_ABOVE_DEGREE_1
+        if meshes >= usual_meshes and self._stall and self._better_degree(found) == LOWER_DEGREE:
+            # Finer meshes would only stall for longer.
+            raise Breakdown(self._stall)
         if meshes >= usual_meshes and found.noise > max(self.aim, found.error / 3):
-            remedy = "newton has neither limit" if self.degree == 1 else LOWER_DEGREE
             raise Breakdown(
                 f"the iterations on the meshes leave {found.noise:.1e} of it, since they stall or "
-                f"step_tol is loose; {remedy}"
+                "step_tol is loose; newton has neither limit"
             )
         needed = unknowns
         if found.error < np.inf:

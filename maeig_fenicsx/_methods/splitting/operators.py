@@ -279,12 +279,12 @@ class HessianSolver:
             solutions[index] = found.reshape(guesses.shape[1:])
         return solutions
 
-    def near(self, p: Floats, differences: int = 0) -> Callable[[Floats, float], Floats]:
+    def near(self, p: Floats, trend_order: int = 0) -> Callable[[Floats, float], Floats]:
         """D²ₕ as a function of z and of a tolerance, for one z after another.
 
-        The first solves start from p, and later ones from the last, with so many differences.
+        The first solves start from p, and later ones from the last, extrapolated to this order.
         """
-        predictor = Predictor(self._space.comm, np.stack([p] * len(self.solvers)), differences)
+        predictor = Predictor(self._space.comm, np.stack([p] * len(self.solvers)), trend_order)
 
         def hessian(z: Floats, rtol: float) -> Floats:
             solutions = self.solve(z, predictor.guess(z), rtol)
@@ -330,8 +330,8 @@ class Constraint:
         """∫ f G(u)."""
         return float(total(self.space.comm, self._weight.rule @ problem.G(np.minimum(u, 0))))
 
-    def normal(self, problem: Problem, u: Floats) -> Floats:
-        """r(u) = f G′(u) = −f g(u), projected onto V₀ₕ. So M r is the load of −f g(u)."""
+    def gradient(self, problem: Problem, u: Floats) -> Floats:
+        """That of the level, in V₀ₕ: r(u) = f G′(u) = −f g(u), projected. M r is its load."""
         inside = self.space.interior > 0
         g = np.zeros(self.space.size)
         g[inside] = problem.g(np.minimum(u[inside], 0))
@@ -363,7 +363,7 @@ class Constraint:
         damping = scheme.damping if scheme.sqp == "damped" else 1.0
         u = start
         for _ in range(int(SQP_STEPS / damping)):
-            r = self.normal(problem, u)
+            r = self.gradient(problem, u)
             gap = z - u
             own_level = self._weight.rule @ problem.G(np.minimum(u, 0))
             own_products = [space.shares @ each for each in (r * r, r * gap, gap * gap, z * z)]
@@ -404,11 +404,11 @@ class Operators:
         self.elliptic = Elliptic(space, scheme.order, diffusion)
         self.constraint = Constraint(space, weight)
 
-    def hessian_near(self, p: Floats, differences: int = 0) -> Callable[[Floats, float], Floats]:
+    def hessian_near(self, p: Floats, trend_order: int = 0) -> Callable[[Floats, float], Floats]:
         """D²ₕ as a function of z and of the tolerance of its solves, as in `HessianSolver.near`."""
         if "hessian" in self._parts:
             return lambda z, _: self._parts.hessian(z)
-        return self._hessian_solver.near(p, differences)
+        return self._hessian_solver.near(p, trend_order)
 
     @cached_property
     def _hessian_solver(self) -> HessianSolver:
@@ -419,7 +419,7 @@ class Operators:
         return self._parts.project(p) if "project" in self._parts else positive_part(p)
 
     def normalise(self, problem: Problem, z: Floats, start: Floats) -> Floats:
-        """The point of the constraint that is nearest to z, made negative."""
+        """The point of the constraint that is nearest to z, by SQP from `start`."""
         if "normalise" in self._parts:
             return self._parts.normalise(problem, z, start)
-        return clip(problem, self.constraint.sqp(problem, self.scheme, z, start))
+        return self.constraint.sqp(problem, self.scheme, z, start)

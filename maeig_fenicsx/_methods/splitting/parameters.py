@@ -87,7 +87,9 @@ def choose(scheme: Scheme, scales: Scales, problem: Problem) -> Parameters:
         epsilon = (first_spacing / length) ** 2 * cofactor
     tau = scheme.tau
     if tau is None:
-        tau = 1 / max(cofactor / first_spacing**2, growth / STIFFNESS[d])
+        # Above degree 1 nothing smooths the Hessian, and Bratu's march is stable only at half.
+        stiffness = STIFFNESS[d] if scales.degree == 1 else STIFFNESS[d] / 2
+        tau = 1 / max(cofactor / first_spacing**2, growth / stiffness)
 
     laplace = LAPLACE[d] / length**2 * cofactor
     if scheme.order == 1:

@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from functools import cached_property
 from typing import Any
 
+import basix.ufl
 import dolfinx
 import ufl
 
@@ -93,11 +94,15 @@ class UsersParts:
                     f"Your hessian must give a continuous function of the shape "
                     f"{self._p.ufl_shape}, on the mesh of its V."
                 )
-        if element == space.tensors.ufl_element():
+        # Either way to store a matrix will do, but the nodes must be those of V.
+        symmetry = element.is_symmetric or None
+        wanted = basix.ufl.blocked_element(space.scalars.ufl_element(), found.ufl_shape, symmetry)
+        if element == wanted:
             return entries_of(found)
+        at_nodes = dolfinx.fem.Function(dolfinx.fem.functionspace(space.mesh, wanted))
         found.x.scatter_forward()
-        self._p.interpolate(found)
-        return entries_of(self._p)
+        at_nodes.interpolate(found)
+        return entries_of(at_nodes)
 
     @cached_property
     def _recovery(self) -> Callable[[dolfinx.fem.Function], dolfinx.fem.Function]:
