@@ -1,6 +1,7 @@
 """`Scheme`, the parameters and the parts of the paper's scheme as a user gives them."""
 
 import inspect
+import sys
 from collections.abc import Callable
 from dataclasses import InitVar, dataclass, fields, replace
 from typing import Any
@@ -182,13 +183,26 @@ def replaced_parts(scheme: Scheme | None) -> dict[str, str]:
     names = {}
     for name in PARTS:
         part = getattr(scheme, name, None)
-        # A partial function has the name of what it wraps, and an object that of its class.
-        function = getattr(part, "func", part)
-        own_name = getattr(function, "__name__", type(function).__name__)
-        is_ours = str(getattr(part, "__module__", "")).startswith("maeig_fenicsx.")
-        if part is not None and not (is_ours and own_name.lower() == name):
-            names[name] = own_name
+        if part is not None and not _is_the_packages(name, part):
+            # A partial function has the name of what it wraps, and an object that of its class.
+            function = getattr(part, "func", part)
+            names[name] = str(getattr(function, "__name__", type(function).__name__))
     return names
+
+
+def _is_the_packages(name: str, part: object) -> bool:
+    """Whether it is the very default. A user's wrapper may have copied that one's name."""
+    # Whoever passes a default has imported it.
+    pieces = sys.modules.get("maeig_fenicsx.splitting")
+    if pieces is None:
+        return False
+    defaults = {
+        "diffusion": pieces.forms.diffusion,
+        "hessian": pieces.Hessian,
+        "project": pieces.project,
+        "normalise": pieces.normalise,
+    }
+    return part is defaults[name]
 
 
 def as_document(scheme: Scheme) -> dict[str, object]:

@@ -152,14 +152,22 @@ class Field:
         is_curved_solid = self.element.cell == "tetrahedron" and self._simplices is None
         reach = float(largest(self.comm, OUTSIDE_CURVED_SOLID if is_curved_solid else OUTSIDE))
         asked = self.frame.to_round(points)
-        return self.sample(self.values[..., None], asked, INSIDE, reach)[:, 0]
+        found, misses = self.sample(self.values[..., None], asked, INSIDE, reach)
+        return np.where(misses <= reach, found[:, 0], np.nan)
 
     @np.errstate(all="ignore")
-    def sample(self, values: Floats, points: Floats, slack: float, reach: float) -> Floats:
+    def sample(
+        self,
+        values: Floats,
+        points: Floats,
+        slack: float,
+        reach: float,
+    ) -> tuple[Floats, Floats]:
         """Any values [cell, node, component] on these cells, at each rank's round points.
 
         A point takes the values at the nearest place of any cell that it misses by at most `slack`,
-        or else of the nearest cell. If that is beyond reach, it takes NaN. Collective.
+        or else of the nearest cell, which is sure to be found only within reach. The distances to
+        those places come second. Collective.
         """
         modes = self.element.modes(values)
         found = np.full((len(points), values.shape[-1]), np.nan)
@@ -180,8 +188,7 @@ class Field:
                 asked, best, least_misses = pass_on(self.comm, (asked, best, least_misses))
             found[left] = best
             misses[left] = least_misses
-        found[misses > reach] = np.nan
-        return found
+        return found, misses
 
     def _likely_pairs(self, points: Floats, count: int) -> Ints:
         """Each point below up to so many of this rank's cells, whose middles are nearest to it."""

@@ -35,7 +35,7 @@ class ConvergenceWarning(UserWarning):
 
 
 class InputNote(UserWarning):
-    """Says how an input was read where it could be meant otherwise, or what a folder lacks."""
+    """Says how a doubtful input was read, what a folder lacks, or which option is far quicker."""
 
 
 class Interrupted(KeyboardInterrupt):

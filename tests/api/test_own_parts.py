@@ -3,7 +3,7 @@
 import dataclasses
 import pickle
 from collections import Counter
-from functools import partial
+from functools import partial, wraps
 
 import basix.ufl
 import dolfinx
@@ -53,6 +53,7 @@ def watched(before):
     """The package's own parts, each of which first calls `before` with its name."""
 
     def calling(name, part):
+        @wraps(part)
         def wrapper(*arguments, **options):
             before(name)
             return part(*arguments, **options)

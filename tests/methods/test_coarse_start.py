@@ -66,14 +66,13 @@ def test_the_transfer_is_exact_for_linear_functions_and_bounded_outside(comm, do
     slopes = np.random.default_rng(0).normal(size=(d, 4))
     values = field.nodes @ slopes + 1
     inside = np.random.default_rng(comm.rank).uniform(-0.5, 0.5, size=(200, d))
-    assert field.sample(values, inside, 1e-14, 0.1) == pytest.approx(inside @ slopes + 1)
-    # This point of the boundary is a vertex.
+    assert field.sample(values, inside, 1e-14, 0.1)[0] == pytest.approx(inside @ slopes + 1)
     pole = np.eye(d)[-1:]
-    beyond = field.sample(field.nodes, np.vstack([1.01 * pole, 1.2 * pole]), 1e-14, 0.1)
-    assert beyond[0] == pytest.approx(pole[0], abs=0.01)
-    assert np.linalg.norm(beyond[0]) <= 1 + 1e-6
-    assert np.isnan(beyond[1]).all()
-    assert field.sample(values, np.empty((0, d)), 1e-14, 0.1).shape == (0, 4)
+    (nearest,), (miss,) = field.sample(field.nodes, 1.01 * pole, 1e-14, 0.1)
+    assert nearest == pytest.approx(pole[0], abs=0.01)
+    assert np.linalg.norm(nearest) <= 1 + 1e-6
+    assert 0.003 < miss < 0.0101
+    assert field.sample(values, np.empty((0, d)), 1e-14, 0.1)[0].shape == (0, 4)
 
 
 @pytest.mark.long

@@ -2,6 +2,7 @@
 
 import csv
 import json
+from contextlib import contextmanager
 
 import dolfinx
 import numpy as np
@@ -16,6 +17,18 @@ import maeig_fenicsx as maeig
 PROBLEMS = [("eigen", None), ("linear", None), ("power", 1.5), ("bratu", 3)]
 with (ROOT / "demos/paper_tables.csv").open() as file:
     ROWS = list(csv.DictReader(file))
+
+
+@contextmanager
+def petsc_options(solver, choice):
+    options = PETSc.Options(f"maeig_{solver}_")
+    try:
+        for key, value in choice.items():
+            options[key] = value
+        yield
+    finally:
+        for key in choice:
+            del options[key]
 
 
 @pytest.mark.parametrize("row", ROWS, ids=lambda row: f"table{row['table']}-{row['cuts']}")
@@ -153,16 +166,10 @@ def test_failures_are_reported_on_every_rank(domain, options, cause):
     ],
 )
 def test_each_solver_takes_options_and_its_loss_is_reported(method, name):
-    options = PETSc.Options(f"maeig_{name}_")
     crippled = {"ksp_type": "gmres", "pc_type": "none", "ksp_max_it": 1, "ksp_rtol": 1e-14}
-    try:
-        for key, value in crippled.items():
-            options[key] = value
-        with pytest.warns(maeig.ConvergenceWarning, match=f"maeig_{name}_ failed"):
-            assert not maeig.solve("disk", method=method, h=0.25).converged
-    finally:
-        for key in crippled:
-            del options[key]
+    loss = pytest.warns(maeig.ConvergenceWarning, match=f"maeig_{name}_ failed")
+    with petsc_options(name, crippled), loss:
+        assert not maeig.solve("disk", method=method, h=0.25).converged
 
 
 @pytest.mark.parallel([1, 2])
@@ -173,16 +180,10 @@ def test_each_solver_takes_options_and_its_loss_is_reported(method, name):
 def test_a_users_choice_of_solver_gives_the_same_answer(name, choice):
     method = "splitting" if name == "elliptic" else "steady"
     expected = maeig.solve("disk", method="steady", h=0.15).eigenvalue
-    options = PETSc.Options(f"maeig_{name}_")
-    try:
-        for key, value in choice.items():
-            options[key] = value
+    with petsc_options(name, choice):
         assert maeig.solve("disk", method=method, h=0.15).eigenvalue == pytest.approx(
             expected, rel=1e-7
         )
-    finally:
-        for key in choice:
-            del options[key]
 
 
 @pytest.mark.parallel([1, 2])
@@ -202,14 +203,8 @@ def test_a_users_choice_of_solver_gives_the_same_answer(name, choice):
 def test_a_solver_that_does_not_solve_gives_no_wrong_answer(name, choice):
     method = "splitting" if name == "elliptic" else "steady"
     expected = maeig.solve("disk", method="steady", h=0.3).eigenvalue
-    options = PETSc.Options(f"maeig_{name}_")
-    try:
-        for key, value in choice.items():
-            options[key] = value
+    with petsc_options(name, choice):
         result = maeig.solve("disk", method=method, h=0.3)
-    finally:
-        for key in choice:
-            del options[key]
     if result.converged:
         assert result.eigenvalue == pytest.approx(expected, rel=1e-7)
     else:

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..._numerics.arrays import Floats
+from ..._numerics.arrays import Floats, Operator
 from ..._numerics.compile import require_forms
 from ..._numerics.field import Field
 from ..._numerics.frame import Frame
@@ -177,14 +177,18 @@ class Extrapolated(SeededAtNodes, Refining):
         space = Space.on(mesh, self.degree, self.monitor)
         frame = self._hierarchy.frame
         scales = self._hierarchy.scales(cuts).with_weight(self.weight)
-        f = None
-        if self.weight:
-            on_round_image = self.weight.on_mesh(self._resolution(scales))
-            f = lambda x: on_round_image(frame.to_round(x))  # noqa: E731
-        made = Discretisation.of(space, scales, frame, f, self.settings)
+        made = Discretisation.of(space, scales, frame, self._weight_on(scales), self.settings)
         if self._solves != 1:
             self._kept[cuts] = made
         return made
+
+    def _weight_on(self, scales: Scales) -> Operator | None:
+        """The weight as a mesh of these sizes takes it, at that mesh's own points."""
+        if not self.weight:
+            return None
+        on_round_image = self.weight.on_mesh(self._resolution(scales))
+        frame = self._hierarchy.frame
+        return lambda x: on_round_image(frame.to_round(x))
 
     def _steps(
         self, on: Discretisation, problem: Problem, seed: Seed, error: float, first_seed: Floats

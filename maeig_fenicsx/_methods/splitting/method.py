@@ -3,6 +3,7 @@
 `converge` chooses the start and decides when to stop. `Splitting` gives its steps to the driver.
 """
 
+import itertools
 import math
 from abc import abstractmethod
 from collections.abc import Callable, Iterator
@@ -44,9 +45,8 @@ class Loop(NamedTuple):
     start: Callable[[Operators, Problem, Parameters], Pair]
     #: About how many steps divide the error by e.
     pace: Callable[[Parameters], float]
-    #: The error that is left in u by default: at order 1, at order 2, and above degree 1. A step
-    #: is that over the pace.
-    errors: tuple[float, float, float]
+    #: The error that is left in u by default, for each variant. A step is that over the pace.
+    errors: dict[str, float]
     #: In paces, how long the steps may go on.
     longest: int
 
@@ -56,21 +56,26 @@ LOOPS = {
         algorithm.march,
         algorithm.dirichlet_start,
         pace=lambda parameters: max(1 / (parameters.decay * parameters.tau), 10),
-        errors=(1e-8, 1e-8, 1e-8),
+        errors={"order 1": 1e-8, "order 2": 1e-8, "higher degree": 1e-8},
         longest=200,
     ),
     "steady": Loop(
         algorithm.steady,
         algorithm.poisson_start,
         pace=lambda _: 5.0,
-        errors=(5e-10, 2.5e-9, 1e-10),
+        errors={"order 1": 5e-10, "order 2": 2.5e-9, "higher degree": 1e-10},
         longest=120,
     ),
 }
-NOT_SMOOTH = (
-    "A degree above 1 can fail on too coarse a mesh, and where u is not smooth, as at corners and "
-    "flat sides; try degree 1"
-)
+# For each variant, what to do about a stall.
+ADVICE = {
+    "order 1": "Order 1 stalls on a domain with corners or a long one, and where u is steep; try "
+    "order 2",
+    "order 2": "Order 2 stalls on too coarse a mesh, and beside a solid's flat faces; newton does "
+    "not",
+    "higher degree": "A degree above 1 can fail on too coarse a mesh, and where u is not smooth, "
+    "as at corners and flat sides; try degree 1",
+}
 # In paces, how long the steps may fail to halve.
 PATIENCE = 12
 # Rounding hides a step that is smaller than this.
@@ -113,6 +118,11 @@ class Discretisation:
         """Vₕ."""
         return self.operators.space
 
+    @property
+    def variant(self) -> str:
+        """The scheme's order, or that it has a degree above 1."""
+        return f"order {self.operators.scheme.order}" if self.space.degree == 1 else "higher degree"
+
     def parameters(self, problem: Problem) -> Parameters:
         """One rank chooses, so that all agree even if a user's g fails on some."""
         task = partial(choose, self.operators.scheme, self.scales, problem)
@@ -120,7 +130,6 @@ class Discretisation:
 
     def seed_from(self, coarser: "Discretisation", pair: Pair) -> Floats:
         """u and p of a coarser mesh of the same domain, at these nodes."""
-        rows = pair.rows()
         field = coarser.space.field(pair.u, coarser.frame, coarser.frame)
         points = self.frame.to_round(self.space.points)
         # To miss a cell by this much is no worse than the coarser solution's own error. Where the
@@ -128,7 +137,8 @@ class Discretisation:
         scales = coarser.scales
         slack = (scales.spacing / scales.length) ** (scales.degree + 1) / 2
         reach = scales.h / scales.length
-        seed = field.sample(coarser.space.by_cell(rows), points, slack, reach).T.copy()
+        found, _ = field.sample(coarser.space.by_cell(pair.rows()), points, slack, reach)
+        seed = found.T.copy()
         seed[0] *= self.space.interior
         return seed
 
@@ -153,48 +163,66 @@ def converge(
     edit: Edit = unedited,
 ) -> Iterator[Report]:
     """Each step, until they leave about this error. Raises `Breakdown` if they do not converge."""
-    operators = on.operators
     loop = LOOPS[str(settings.method)]
-    if not total(on.space.comm, operators.weight.inside.any()):
+    if not total(on.space.comm, on.operators.weight.inside.any()):
         raise Breakdown("the weight is zero at every node inside this mesh; lower h")
     pair, lower_levels = _start(on, loop, problem, seed)
-    usual_error = loop.errors[operators.scheme.order - 1 if on.space.degree == 1 else 2]
-    steps_taken = 0
-    for level in [*lower_levels, problem.level]:
-        is_last = level == problem.level
-        at_this_level = at_level(problem, level)
-        parameters = on.parameters(at_this_level)
-        pace = loop.pace(parameters)
-        if pace > 1e8:
-            raise Breakdown("γτ is so small that rounding would hide the steps; raise tau")
-        usual = max((error or usual_error) / pace, SMALLEST_STEP)
-        tolerance = (settings.step_tol or usual) * (1 if is_last else ON_THE_WAY)
-
-        eigenvalues = [algorithm.rayleigh_quotient(operators, at_this_level, parameters, pair)]
-        sizes = _Sizes()
-        steps = loop.steps(operators, at_this_level, parameters, pair, edit)
-        for step in _while_finite(steps, on.space.degree):
-            drift = abs(1 - eigenvalues[-1] / np.float64(step.eigenvalue))
-            eigenvalues.append(step.eigenvalue)
-            # Scaling p moves λ and hardly moves u, so by default λ must settle too.
-            size = step.change if settings.step_tol else float(np.fmax(step.change, drift / 10))
-            sizes.add(size)
-            steps_taken += 1
-            fraction = sizes.fraction(tolerance) if is_last else None
-            yield Report(step, parameters, fraction, max(step.change, drift) * pace)
-
-            if size <= tolerance:
-                break
-            if steps_taken >= (settings.max_steps or math.inf):
-                raise Breakdown(f"the step is still {size:.1e} after {steps_taken} steps")
-            if sizes.since_best > PATIENCE * pace or sizes.count > loop.longest * pace:
-                _require_no_spike(operators, problem, parameters, step)
-                raise _stalled(operators, sizes, eigenvalues[-int(PATIENCE * pace) :])
-        pair = step.pair if is_last else edit(step.pair)
-    _require_no_spike(operators, problem, parameters, step)
+    run = _Run(on, loop, settings, error or loop.errors[on.variant], edit, itertools.count(1))
+    for level in lower_levels:
+        for report in _at_one_level(run, at_level(problem, level), pair, slack=ON_THE_WAY):
+            yield report._replace(fraction=None)
+        pair = edit(report.step.pair)
+    for report in _at_one_level(run, problem, pair, slack=1.0):
+        yield report
+    _require_no_spike(on.operators, problem, report.parameters, report.step)
 
 
-def _while_finite(steps: Iterator[Step], degree: int) -> Iterator[Step]:
+class _Run(NamedTuple):
+    """What the levels of one run share. `numbers` counts their steps."""
+
+    on: Discretisation
+    loop: Loop
+    settings: Settings
+    error: float
+    edit: Edit
+    numbers: Iterator[int]
+
+
+def _at_one_level(run: _Run, problem: Problem, pair: Pair, slack: float) -> Iterator[Report]:
+    """The steps from this pair, until one is within `slack` times the tolerance."""
+    on, loop, settings, error, edit, numbers = run
+    parameters = on.parameters(problem)
+    pace = loop.pace(parameters)
+    if pace > 1e8:
+        raise Breakdown("γτ is so small that rounding would hide the steps; raise tau")
+    tolerance = slack * (settings.step_tol or max(error / pace, SMALLEST_STEP))
+
+    eigenvalues = [algorithm.rayleigh_quotient(on.operators, problem, parameters, pair)]
+    sizes = _Sizes()
+    steps = loop.steps(on.operators, problem, parameters, pair, edit)
+    for step, number in zip(_while_finite(steps, on), numbers, strict=False):
+        drift = abs(1 - eigenvalues[-1] / np.float64(step.eigenvalue))
+        eigenvalues.append(step.eigenvalue)
+        # Scaling p moves λ and hardly moves u, so by default λ must settle too.
+        size = step.change if settings.step_tol else float(np.fmax(step.change, drift / 10))
+        sizes.add(size)
+        yield Report(step, parameters, sizes.fraction(tolerance), max(step.change, drift) * pace)
+
+        if size <= tolerance:
+            return
+        if number >= (settings.max_steps or math.inf):
+            raise Breakdown(f"the step is still {size:.1e} after {number} steps")
+        if sizes.since_best > PATIENCE * pace or sizes.count > loop.longest * pace:
+            _require_no_spike(on.operators, problem, parameters, step)
+            recent = eigenvalues[-int(PATIENCE * pace) :]
+            raise Stalled(
+                f"the steps stalled at {sizes.best:.1e} after {sizes.count} steps. "
+                f"{ADVICE[on.variant]}",
+                wandering=2 * float(np.ptp(recent)) / abs(step.eigenvalue),
+            )
+
+
+def _while_finite(steps: Iterator[Step], on: Discretisation) -> Iterator[Step]:
     """The steps, until one breaks down. Above degree 1 the error then names the likely cause."""
     try:
         for step in steps:
@@ -202,9 +230,9 @@ def _while_finite(steps: Iterator[Step], degree: int) -> Iterator[Step]:
                 raise Breakdown("the iteration reached values that are not finite")
             yield step
     except Breakdown as failure:
-        if degree == 1:
+        if on.space.degree == 1:
             raise
-        raise Breakdown(f"{failure}. {NOT_SMOOTH}") from None
+        raise Breakdown(f"{failure}. {ADVICE[on.variant]}") from None
 
 
 def _start(
@@ -256,22 +284,6 @@ class _Sizes:
         if self.best <= tolerance:
             return 1.0
         return math.log(self.first / self.best) / math.log(self.first / tolerance)
-
-
-def _stalled(operators: Operators, sizes: _Sizes, eigenvalues: list[float]) -> Stalled:
-    if operators.space.degree > 1:
-        advice = NOT_SMOOTH
-    elif operators.scheme.order == 1:
-        advice = (
-            "Order 1 stalls on a domain with corners or a long one, and where u is steep; "
-            "try order 2"
-        )
-    else:
-        advice = (
-            "Order 2 stalls on too coarse a mesh, and beside a solid's flat faces; newton does not"
-        )
-    message = f"the steps stalled at {sizes.best:.1e} after {sizes.count} steps. {advice}"
-    return Stalled(message, wandering=2 * float(np.ptp(eigenvalues)) / abs(eigenvalues[-1]))
 
 
 def _require_no_spike(
