@@ -165,22 +165,24 @@ class Field:
     ) -> tuple[Floats, Floats]:
         """Any values [cell, node, component] on these cells, at each rank's round points.
 
-        A point takes the values at the nearest place of any cell that it misses by at most `slack`,
-        or else of the nearest cell, which is sure to be found only within reach. The distances to
-        those places come second. Collective.
+        A point takes the values at the nearest place in the cells, and the distances to those
+        places come second. That place is sure to be found only within `reach`, and is not looked
+        for beyond the likely cells if one of those is within `slack`. Collective.
         """
         modes = self.element.modes(values)
         found = np.full((len(points), values.shape[-1]), np.nan)
         misses = np.full(len(points), np.inf)
-        searches = [partial(self._likely_pairs, count=count) for count in LIKELY_CELLS]
-        for search in [*searches, partial(self._possible_pairs, reach=reach)]:
-            left = np.flatnonzero((misses > slack) & np.isfinite(points).all(axis=1))
+        # Each search, with the miss beyond which a point needs it.
+        searches = [(partial(self._likely_pairs, count=count), INSIDE) for count in LIKELY_CELLS]
+        searches.append((partial(self._possible_pairs, reach=reach), slack))
+        for search, allowed in searches:
+            left = np.flatnonzero((misses > allowed) & np.isfinite(points).all(axis=1))
             # Each rank's points go once round all ranks, with the best that has been found.
             asked = points[left]
             best = found[left]
             least_misses = misses[left]
             for _ in range(self.comm.size):
-                unmet = np.flatnonzero(least_misses > slack)
+                unmet = np.flatnonzero(least_misses > allowed)
                 answers, new_misses = self._best_of(search(asked[unmet]), modes, asked[unmet])
                 is_better = new_misses < least_misses[unmet]
                 best[unmet[is_better]] = answers[is_better]

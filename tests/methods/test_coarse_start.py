@@ -79,3 +79,11 @@ def test_the_transfer_is_exact_for_linear_functions_and_bounded_outside(comm, do
 def test_the_steps_do_not_grow_as_the_mesh_is_refined():
     fine, finer = (steady("disk", 1 / cuts) for cuts in (105, 420))
     assert finer.iterations <= fine.iterations + 2
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(
+    ("domain", "cuts", "most"), [("ellipse:3,1", 105, 17), ("square", 220, 40)]
+)
+def test_a_fine_mesh_needs_a_smooth_start_and_a_recent_matrix(domain, cuts, most):
+    assert steady(domain, 1 / cuts).iterations <= most

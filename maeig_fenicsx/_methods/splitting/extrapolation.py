@@ -124,7 +124,9 @@ class Extrapolated(SeededAtNodes, Refining):
             try:
                 last = yield from self._steps(on, problem, seed, error, first_seed)
             except Breakdown:
-                if index > COARSE_MESHES:
+                # At corners, a finer mesh only makes a high degree fail more slowly.
+                is_hopeless = self.degree > 1 and not self.domain.is_smooth and index > 1
+                if index > COARSE_MESHES or is_hopeless:
                     raise
                 values.clear()
                 quotients.clear()

@@ -132,10 +132,9 @@ class Discretisation:
         """u and p of a coarser mesh of the same domain, at these nodes."""
         field = coarser.space.field(pair.u, coarser.frame, coarser.frame)
         points = self.frame.to_round(self.space.points)
-        # To miss a cell by this much is no worse than the coarser solution's own error. Where the
-        # boundary is curved, a node may lie about as far beyond all cells.
+        # Where the boundary is curved, a node may lie about this far beyond all coarser cells.
         scales = coarser.scales
-        slack = (scales.spacing / scales.length) ** (scales.degree + 1) / 2
+        slack = (scales.spacing / scales.length) ** (scales.degree + 1)
         reach = scales.h / scales.length
         found, _ = field.sample(coarser.space.by_cell(pair.rows()), points, slack, reach)
         seed = found.T.copy()

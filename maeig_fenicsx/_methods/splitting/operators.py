@@ -48,8 +48,6 @@ SHARED_FROM = 8000
 # About so many extra iterations cost as much as a new factor, and as new coarse matrices.
 FACTOR_COST = 20
 MULTIGRID_COST = 3
-# K serves for `steady`'s corrections until A has changed by this share of its largest entry.
-STALE = 0.03
 SQP_STEPS = 500
 # Where μ |g′(u)| nears 1, the nearest point of the constraint is a spike at one node.
 SPIKE = 0.9
@@ -170,17 +168,22 @@ class Elliptic:
 
     def correction(self, residual: Floats, rtol: float) -> Floats:
         """Roughly the δ with K δ = residual. An earlier K serves while A has hardly changed."""
-        if self._entries is None and not self._drift() < STALE:
+        if self._entries is None and not self._earlier_stiffness_serves():
             self._assemble()
         return self._correction_solver.solve(residual * self._space.interior, rtol)
 
-    def _drift(self) -> float:
-        """How far A is from that of the last K, relative to its size."""
+    def _earlier_stiffness_serves(self) -> bool:
+        """Whether A's relative change since the last K is everywhere below the nodes' spacing.
+
+        Where A degenerates along the boundary, K changes by about the ratio of those two.
+        """
         if self._assembled_at is None:
-            return np.inf
-        own = [self.coefficient - self._assembled_at, self.coefficient]
-        change, size = largest(self._space.comm, [np.abs(each).max(initial=0) for each in own])
-        return float(change / size)
+            return False
+        space = self._space
+        spacing = space.index_map.size_global ** (-1 / space.dimension)
+        traces = self.coefficient @ cone.identity(space.dimension)
+        is_near = np.abs(self.coefficient - self._assembled_at) <= spacing * traces
+        return not total(space.comm, not is_near.all())
 
     @cached_property
     def _correction_solver(self) -> "_LaggedSolver":
