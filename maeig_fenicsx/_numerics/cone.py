@@ -18,7 +18,7 @@ TINY = 1e-300
 
 def identity(d: int) -> Floats:
     """The identity matrix, as [entry, 1]."""
-    return np.eye(d)[np.triu_indices(d)][:, None]
+    return np.array([[float(i == j)] for i in range(d) for j in range(i, d)])
 
 
 def cofactor(p: Floats) -> Floats:

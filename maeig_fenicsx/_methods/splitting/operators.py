@@ -328,6 +328,7 @@ class Constraint:
     def __init__(self, space: Space, weight: NodalWeight) -> None:
         self.space = space
         self._weight = weight
+        self._inside = np.flatnonzero(space.interior)
 
     def level(self, problem: Problem, u: Floats) -> float:
         """∫ f G(u)."""
@@ -335,9 +336,9 @@ class Constraint:
 
     def gradient(self, problem: Problem, u: Floats) -> Floats:
         """That of the level, in V₀ₕ: r(u) = f G′(u) = −f g(u), projected. M r is its load."""
-        inside = self.space.interior > 0
+        # g may be infinite at u = 0, so it is asked for only inside.
         g = np.zeros(self.space.size)
-        g[inside] = problem.g(np.minimum(u[inside], 0))
+        g[self._inside] = problem.g(np.minimum(u[self._inside], 0))
         r = -self._weight.inside * g
         if self._weight.of_boundary.any():
             # A g that is infinite at 0 has no value to interpolate there.
