@@ -4,6 +4,7 @@ Nothing here knows what a form means, so all of it holds for any form on one spa
 """
 
 from collections.abc import Callable
+from functools import cached_property
 
 import basix.ufl
 import dolfinx
@@ -55,9 +56,17 @@ class RepeatedForm:
 
     def vector(self) -> Floats:
         """A linear form's entries in this rank's own rows."""
-        vector = dolfinx.fem.assemble_vector(self.compiled, coeffs=self.coefficients())
+        vector = self._vector
+        vector.array[:] = 0
+        dolfinx.fem.assemble_vector(vector.array, self.compiled, coeffs=self.coefficients())
         vector.scatter_reverse(dolfinx.la.InsertMode.add)
-        return vector.array[: vector.index_map.size_local]
+        return vector.array[: vector.index_map.size_local].copy()
+
+    @cached_property
+    def _vector(self) -> dolfinx.la.Vector:
+        """This is kept too, since a new one would set up its messages anew."""
+        V = self.compiled.function_spaces[0]
+        return dolfinx.la.vector(V.dofmap.index_map, V.dofmap.index_map_bs)
 
 
 class Interpolant:

@@ -15,8 +15,8 @@ import numpy as np
 import scipy
 from mpi4py import MPI
 
-from .._runtime.parallel import Comm, largest, pass_on, share
-from .arrays import Floats, Ints, inverse
+from .._runtime.parallel import Comm, exchange, largest, share
+from .arrays import Bools, Floats, Ints, inverse
 from .cells import place_mesh
 from .cone import PLACES
 from .element import SIMPLEX, Lagrange, lagrange
@@ -175,22 +175,29 @@ class Field:
         # Each search, with the miss beyond which a point needs it.
         searches = [(partial(self._likely_pairs, count=count), INSIDE) for count in LIKELY_CELLS]
         searches.append((partial(self._possible_pairs, reach=reach), slack))
+        boxes = self.comm.allgather(self._box(reach))
         for search, allowed in searches:
-            left = np.flatnonzero((misses > allowed) & np.isfinite(points).all(axis=1))
-            # Each rank's points go once round all ranks, with the best that has been found.
-            asked = points[left]
-            best = found[left]
-            least_misses = misses[left]
-            for _ in range(self.comm.size):
-                unmet = np.flatnonzero(least_misses > allowed)
-                answers, new_misses = self._best_of(search(asked[unmet]), modes, asked[unmet])
-                is_better = new_misses < least_misses[unmet]
-                best[unmet[is_better]] = answers[is_better]
-                least_misses[unmet[is_better]] = new_misses[is_better]
-                asked, best, least_misses = pass_on(self.comm, (asked, best, least_misses))
-            found[left] = best
-            misses[left] = least_misses
+            # A point goes to each rank whose box holds it, and the nearest answer serves.
+            left = np.flatnonzero(misses > allowed)
+            sent = [left[_is_within(points[left], box)] for box in boxes]
+            questions = exchange(self.comm, [points[indices] for indices in sent])
+            asked = np.concatenate(questions)
+            own_found, own_misses = self._best_of(search(asked), modes, asked)
+            ends = np.cumsum([len(question) for question in questions])[:-1]
+            answers = list(zip(np.split(own_found, ends), np.split(own_misses, ends), strict=True))
+            for indices, answer in zip(sent, exchange(self.comm, answers), strict=True):
+                new_found, new_misses = answer
+                is_better = new_misses < misses[indices]
+                found[indices[is_better]] = new_found[is_better]
+                misses[indices[is_better]] = new_misses[is_better]
         return found, misses
+
+    def _box(self, reach: float) -> Floats:
+        """The lowest and highest corner of a box with all points within reach of these cells."""
+        tree, radius = self._middles
+        lowest = tree.data.min(axis=0, initial=np.inf)
+        highest = tree.data.max(axis=0, initial=-np.inf)
+        return np.array([lowest - radius - reach, highest + radius + reach])
 
     def _likely_pairs(self, points: Floats, count: int) -> Ints:
         """Each point below up to so many of this rank's cells, whose middles are nearest to it."""
@@ -295,3 +302,7 @@ class Field:
         """The points after one step of Newton's method, kept within the reference cell."""
         step = np.einsum("nij,nj->ni", inverse(jacobians), residuals)
         return self.element.clamp(points - np.nan_to_num(step))
+
+
+def _is_within(points: Floats, box: Floats) -> Bools:
+    return np.logical_and.reduce((box[0] <= points) & (points <= box[1]), axis=1)

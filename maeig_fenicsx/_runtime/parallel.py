@@ -1,4 +1,4 @@
-"""Sums and maxima over the ranks, a ring of them, and each rank's share of some work."""
+"""Sums and maxima over the ranks, an exchange among them, and each rank's share of some work."""
 
 import numpy as np
 from mpi4py import MPI
@@ -25,14 +25,9 @@ def _reduce(comm: Comm, array: NDArray[np.float64], operation: MPI.Op) -> NDArra
     return array
 
 
-def pass_on[T](comm: Comm, item: T) -> T:
-    """Give an item to the next rank round a ring, and get that of the rank before."""
-    if comm.size == 1:
-        return item
-    # Unlike a send, a collective call cannot meet a message of the user's own.
-    following = (comm.rank + 1) % comm.size
-    items = comm.alltoall([item if rank == following else None for rank in range(comm.size)])
-    return items[comm.rank - 1]
+def exchange[T](comm: Comm, items: list[T]) -> list[T]:
+    """Give each rank its item of the list, and get a list with one from each."""
+    return items if comm.size == 1 else comm.alltoall(items)
 
 
 def share(comm: Comm, count: int) -> NDArray[np.int64]:

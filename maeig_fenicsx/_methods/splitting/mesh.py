@@ -11,7 +11,7 @@ import dolfinx
 import numpy as np
 
 from ..._domains import Domain
-from ..._numerics.arrays import Floats, Operator
+from ..._numerics.arrays import Floats, Ints, Operator
 from ..._numerics.cells import (
     REGULAR_VOLUME,
     Cells,
@@ -21,7 +21,7 @@ from ..._numerics.cells import (
     with_nodes,
 )
 from ..._numerics.cofactors import adjugates
-from ..._numerics.element import lagrange, quadrature
+from ..._numerics.element import Lagrange, lagrange, quadrature
 from ..._numerics.frame import Frame
 from ..._numerics.subdivide import refine, subdivide
 from ..._numerics.tiling import tile
@@ -96,11 +96,14 @@ def _curved(straight: dolfinx.mesh.Mesh, degree: int, onto_boundary: Operator) -
     geometry = straight.geometry
     element = lagrange(straight.topology.cell_type.name, 1)
     nodes = geometry.x[geometry.dofmaps[0], : geometry.dim]
+    highest = lagrange(element.cell, degree)
+    V = dolfinx.fem.functionspace(straight, highest.ufl)
+    is_outer_entity = np.zeros((len(nodes), 2**element.size), dtype=bool)
+    is_outer_entity[:, _entities(highest)] = np.isin(V.dofmap.list, boundary_nodes(V))
     for higher_degree in range(2, degree + 1):
         higher = lagrange(element.cell, higher_degree)
         nodes = element.basis(higher.points) @ nodes
-        V = dolfinx.fem.functionspace(straight, higher.ufl)
-        is_outer = np.isin(V.dofmap.list, boundary_nodes(V))
+        is_outer = is_outer_entity[:, _entities(higher)]
         nodes[is_outer] = onto_boundary(nodes[is_outer])
         element = higher
 
@@ -110,6 +113,12 @@ def _curved(straight: dolfinx.mesh.Mesh, degree: int, onto_boundary: Operator) -
     if total(straight.comm, (jacobians * jacobians[:, :1] <= 0).sum()):
         raise Breakdown("a cell folds over when it is curved to the boundary")
     return with_nodes(straight, element, nodes)
+
+
+def _entities(element: Lagrange) -> Ints:
+    """The vertex, edge, face or cell that each node lies inside, with a bit for each vertex."""
+    has_vertex = lagrange(element.cell, 1).basis(element.points) > 1e-9
+    return has_vertex @ 2 ** np.arange(has_vertex.shape[1])
 
 
 def _refined(
