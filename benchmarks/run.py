@@ -137,7 +137,7 @@ def degrees():
         what = "{}: degree {} to {:g} against degree {} to {:g}".format(domain, *linear, *higher)
         row(what, slow["seconds"] / fast["seconds"], f"{detail(**slow)}; {detail(**fast)}")
 
-    runs = [(case("at_degree", 4, 42), case("at_degree", 4, 42, ranks=2)) for _ in range(7)]
+    runs = [(case("at_degree", 4, 42), case("at_degree", 4, 42, ranks=2)) for _ in range(11)]
     one, two = map(median_run, zip(*runs, strict=True))
     assert abs(one["eigenvalue"] / two["eigenvalue"] - 1) < 1e-9
     ratios = sorted(alone["seconds"] / shared["seconds"] for alone, shared in runs)

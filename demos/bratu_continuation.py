@@ -5,6 +5,7 @@ mpirun -n 8 python demos/bratu_continuation.py [--march] [--cuts 20 40] [--to 15
 
 import argparse
 import csv
+import time
 from pathlib import Path
 
 from matplotlib.figure import Figure
@@ -55,10 +56,11 @@ if fold:
         f"degree 6: fold at C = {fold.level:.3f}, λ = {fold.eigenvalue:.6f} "
         f"(estimated error {fold.error_estimate:.1e})"
     )
-exact_fold = radial.fold()
-say(f"shooting: fold at C = {exact_fold.level:.4f}, λ = {exact_fold.eigenvalue:.6f}")
 
 if is_root:
+    exact_fold = radial.fold()
+    say(f"shooting: fold at C = {exact_fold.level:.4f}, λ = {exact_fold.eigenvalue:.6f}")
+
     options.out.mkdir(parents=True, exist_ok=True)
     with (options.out / "branches.csv").open("w", newline="") as file:
         table = csv.writer(file)
@@ -83,6 +85,11 @@ if is_root:
     axes.legend()
     figure.savefig(options.out / "bifurcation.png", dpi=130)
     say(f"Wrote {options.out / 'bifurcation.png'} and {options.out / 'branches.csv'}")
+
+# The other ranks sleep until the picture is drawn. In a plain barrier they would take up the cores.
+drawn = MPI.COMM_WORLD.Ibarrier()
+while not drawn.Test():
+    time.sleep(0.01)
 
 if not all(branch.converged for branch in [*branches.values(), refined]):
     raise SystemExit(3)
