@@ -202,38 +202,38 @@ class Pattern:
 
         Each rank stores its part of a vector as [block, node]. Entries that are 0 are left out.
         """
-        width = 1 + max(column for _, column in blocks)
+        values = [entries for entries, _ in blocks]
+        block_columns = np.array([[column] for _, column in blocks])
+        width = 1 + block_columns.max()
         sizes = np.array(self._comm.allgather(self._size))
         owners = self._column_map.owners
         ghosts = self._column_map.ghosts + (width - 1) * (sizes.cumsum() - sizes)[owners]
-        is_used = np.logical_or.reduce([values != 0 for values, _ in blocks])
+        # PETSc takes the entries in this rank's own columns apart from the rest, with no copy. It
+        # wants the numbers of the former on this rank, and those of the latter among all ranks.
+        own_numbers = np.arange(self._size) + block_columns * self._size
+        ghost_numbers = ghosts + block_columns * sizes[owners]
+        numbers = np.hstack([own_numbers, ghost_numbers]).astype(PETSc.IntType)
 
-        # PETSc takes the entries in this rank's own columns apart from the rest, with no copy.
-        is_own = is_used & (self._columns < self._size)
-        own_columns = self._columns[is_own]
-        own = self._rows_of(
-            is_own,
-            [values[is_own] for values, _ in blocks],
-            [own_columns + column * self._size for _, column in blocks],
-        )
-        is_other = is_used & ~is_own
-        ghost = self._columns[is_other] - self._size
-        others = self._rows_of(
-            is_other,
-            [values[is_other] for values, _ in blocks],
-            [(ghosts + column * sizes[owners])[ghost] for _, column in blocks],
-        )
+        is_used = np.logical_or.reduce([entries != 0 for entries in values])
+        is_own = self._columns < self._size
+        own = self._rows_of(is_used & is_own, values, numbers)
+        others = self._rows_of(is_used & ~is_own, values, numbers)
         shape = [(count * self._size, count * sizes.sum()) for count in (len(blocks), width)]
         parts = own if self._comm.size == 1 else (own, others)
         return PETSc.Mat().createAIJWithArrays(shape, parts, comm=self._comm)
 
-    def _rows_of(self, kept: Bools, values: list[Floats], columns: list[Ints]) -> CompressedRows:
-        """The kept entries of one block below another, with each row's in order."""
-        lengths = np.tile(np.bincount(self.rows[kept], minlength=self._size), len(values))
-        starts = np.append(0, lengths.cumsum()).astype(PETSc.IntType)
-        indices = np.concatenate(columns, dtype=PETSc.IntType)
-        shape = len(lengths), int(indices.max(initial=0)) + 1
-        matrix = csr_array((np.concatenate(values), indices, starts), shape=shape)
+    def _rows_of(self, is_kept: Bools, values: list[Floats], numbers: Ints) -> CompressedRows:
+        """The kept entries of one block below another, with the columns `numbers` [block, node]."""
+        kept = np.flatnonzero(is_kept)
+        lengths = np.diff(np.searchsorted(kept, self._local.indptr[: self._size + 1]))
+        starts = np.append(0, np.tile(lengths, len(values)).cumsum()).astype(PETSc.IntType)
+        # At a high degree these are the largest arrays of a run, so they are filled in place.
+        data = np.empty((len(values), len(kept)))
+        for entries, row in zip(values, data, strict=True):
+            entries.take(kept, out=row, mode="clip")
+        indices = numbers.take(self._columns[kept], axis=1)
+        shape = len(starts) - 1, int(numbers.max(initial=0)) + 1
+        matrix = csr_array((data.ravel(), indices.ravel(), starts), shape=shape)
         matrix.sort_indices()
         return starts, matrix.indices.astype(PETSc.IntType, copy=False), matrix.data
 
