@@ -161,14 +161,14 @@ def _states(case: Case, method: Splitting, seed: Seed, monitor: Monitor) -> Iter
     space = method.first.space
     u = Unknown(space, method.first.operators.weight)
     p = dolfinx.fem.Function(space.tensors, name="p")
+    given_p = p.x.array.copy()
 
     def as_left(pair: Pair) -> Pair:
         """What the caller has left in u and p, on any rank."""
         if space.has_moved():
             raise InputError("The mesh has moved since the last step. Start again on the new one.")
-        left = Pair(owned(u).copy(), entries_of(p))
-        is_edited = not all(map(np.array_equal, left, pair))
-        return left if total(space.comm, is_edited) else pair
+        is_kept = np.array_equal(owned(u), pair.u) and np.array_equal(p.x.array, given_p)
+        return Pair(owned(u).copy(), entries_of(p)) if total(space.comm, not is_kept) else pair
 
     change = np.inf
 
@@ -177,6 +177,7 @@ def _states(case: Case, method: Splitting, seed: Seed, monitor: Monitor) -> Iter
         for report in method.reports(case.problem.level, seed, as_left):
             assign(u, report.step.pair.u)
             assign_entries(p, report.step.pair.p)
+            given_p[:] = p.x.array
             change = report.step.change
             yield method.as_iterate(report)
 

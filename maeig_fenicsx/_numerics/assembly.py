@@ -5,6 +5,7 @@ Nothing here knows what a form means, so all of it holds for any form on one spa
 
 from collections.abc import Callable
 from functools import cached_property
+from typing import NamedTuple
 
 import basix.ufl
 import dolfinx
@@ -157,15 +158,16 @@ class Pattern:
         """The form's entries. The options are those of the assembler."""
         self._local.set_value(0.0)
         dolfinx.fem.assemble_matrix(self._local, form, **options)
-        return self.summed(self._local.data)
+        self._local.scatter_reverse()
+        return self._local.data[: len(self._columns)].copy()
 
     def summed(self, local_entries: Floats) -> Floats:
         """The entries, from what each rank's cells add to its own rows and to its ghosts'."""
-        if self._comm.size > 1:
-            self._local.data[:] = local_entries
-            self._local.scatter_reverse()
-            local_entries = self._local.data
-        return local_entries[: len(self._columns)].copy()
+        if self._comm.size == 1:
+            return local_entries
+        self._local.data[:] = local_entries
+        self._local.scatter_reverse()
+        return self._local.data[: len(self._columns)].copy()
 
     def places(self, rows: Ints, columns: Ints) -> Ints:
         """Where those local entries stand that have these rows and columns."""
@@ -238,11 +240,19 @@ class Pattern:
         return starts, matrix.indices.astype(PETSc.IntType, copy=False), matrix.data
 
 
+class SparseProducts(NamedTuple):
+    """From a coefficient's nodal values to a symmetric matrix whose rows sum to 0, in turn."""
+
+    to_cell_means: csr_array
+    to_edges: csr_array
+    to_entries: csr_array
+
+
 class RepeatedMatrix:
     """The entries of a bilinear form, for one value of its coefficient after another.
 
     A march needs thousands. On linear elements they are as a rule linear in the coefficient's mean
-    on each cell, and two sparse products then give them several times as fast as the assembler.
+    on each cell, and three sparse products then give them several times as fast as the assembler.
     Those products are read off the form's own element matrices, and serve only if they are seen to
     give what the assembler gives. `form_on` makes the form on a space, such as V.
     """
@@ -263,7 +273,7 @@ class RepeatedMatrix:
         self._pattern = pattern
         self._monitor = monitor
         self._calls = 0
-        self._products: tuple[csr_array, csr_array] | None = None
+        self._products: SparseProducts | None = None
 
     def entries(self) -> Floats:
         """Those at the coefficient's present values. Every rank must call this."""
@@ -271,17 +281,19 @@ class RepeatedMatrix:
         if self._calls == ASSEMBLIES_BEFORE_PRODUCTS:
             self._products = self._checked_products()
         if self._products:
-            return self._by_products(*self._products)
+            return self._by_products(self._products)
         return self._by_assembler()
 
     def _by_assembler(self) -> Floats:
         return self._pattern.assemble(self._repeated.compiled, coeffs=self._repeated.coefficients())
 
-    def _by_products(self, means: csr_array, of_means: csr_array) -> Floats:
-        return self._pattern.summed(of_means @ (means @ self._nodal).ravel())
+    def _by_products(self, products: SparseProducts) -> Floats:
+        means = products.to_cell_means @ self._nodal
+        of_edges = products.to_edges @ means.ravel()
+        return self._pattern.summed(products.to_entries @ of_edges)
 
-    def _checked_products(self) -> tuple[csr_array, csr_array] | None:
-        """The two matrices, if they hold for a random coefficient, and so for any."""
+    def _checked_products(self) -> SparseProducts | None:
+        """The products, if they hold for a random coefficient, and so for any."""
         V = self._V
         has_other_functions = len(self._form.coefficients()) > 1 or self._form.constants()
         is_by_cells = all(each.integral_type() == "cell" for each in self._form.integrals())
@@ -292,13 +304,12 @@ class RepeatedMatrix:
         scale = largest(self._monitor.comm, np.abs(present).max(initial=0))
         self._nodal[:] = np.random.default_rng(0).normal(scale=scale, size=present.shape)
         assembled = self._by_assembler()
-        misfit = assembled - self._by_products(*products)
+        misfit = assembled - self._by_products(products)
         self._nodal[:] = present
         sizes = largest(self._monitor.comm, [np.abs(x).max(initial=0) for x in (misfit, assembled)])
         return products if sizes[0] < 1e-12 * sizes[1] else None
 
-    def _read_products(self, V: dolfinx.fem.FunctionSpace) -> tuple[csr_array, csr_array]:
-        """From the nodal values to their means [cell, component], and from those to the entries."""
+    def _read_products(self, V: dolfinx.fem.FunctionSpace) -> SparseProducts:
         nodes = nodes_of_own_cells(V)
         cells, size = nodes.shape
         components = self._nodal.shape[1]
@@ -307,23 +318,29 @@ class RepeatedMatrix:
         # A discontinuous space keeps the cells apart, so its matrix is a list of theirs.
         broken = dolfinx.fem.functionspace(V.mesh, ("Discontinuous Lagrange", 1))
         by_cell = compile_form(self._form_on(broken), self._monitor)
-        rows = nodes_of_own_cells(broken).repeat(size, axis=1).ravel()
-        columns = np.tile(nodes_of_own_cells(broken), size).ravel()
-        # As [cell, component, entry of the cell's matrix].
-        values = np.empty((cells, components, size * size))
+        first, second = np.triu_indices(size, 1)
+        rows = nodes_of_own_cells(broken)[:, first].ravel()
+        columns = nodes_of_own_cells(broken)[:, second].ravel()
+        # As [cell, component, edge of the cell].
+        values = np.empty((cells, components, len(first)))
         for component, unit in enumerate(np.eye(components)):
             self._nodal[:] = unit
             matrix = csr_array(dolfinx.fem.assemble_matrix(by_cell).to_scipy(ghosted=True))
             if cells:
                 values[:, component] = matrix[rows, columns].reshape(cells, -1)
 
-        places = self._pattern.places(nodes.repeat(size, axis=1), np.tile(nodes, size))
-        by_mean = _equal_rows(
-            values.reshape(-1, size * size),
-            places.repeat(components, axis=0),
-            self._pattern.local_count,
-        )
-        return means, by_mean.T.tocsr()
+        low = np.minimum(nodes[:, first], nodes[:, second]).astype(np.int64)
+        high = np.maximum(nodes[:, first], nodes[:, second])
+        keys, edges = np.unique(low * len(self._nodal) + high, return_inverse=True)
+        edges = edges.reshape(low.shape).repeat(components, axis=0)
+        to_edges = _equal_rows(values.reshape(edges.shape), edges, len(keys))
+
+        # An edge's entry stands above and below the diagonal, and is taken off that at both ends.
+        ends = np.column_stack(np.divmod(keys, max(len(self._nodal), 1)))
+        places = self._pattern.places(ends[:, [0, 1, 0, 1]], ends[:, [1, 0, 0, 1]])
+        signs = np.tile([1.0, 1.0, -1.0, -1.0], (len(keys), 1))
+        to_entries = _equal_rows(signs, places, self._pattern.local_count)
+        return SparseProducts(means, to_edges.T.tocsr(), to_entries.T.tocsr())
 
 
 def nodes_of_own_cells(V: dolfinx.fem.FunctionSpace) -> Ints:

@@ -4,6 +4,8 @@ The new argument is fitted by the earlier ones, by least squares, and the guess 
 combination of their values. Along a smooth path that is an extrapolation which finds its own rate.
 """
 
+import math
+
 import numpy as np
 
 from .._runtime.parallel import Comm, total
@@ -12,40 +14,43 @@ from .arrays import Floats
 
 
 class Predictor:
-    """It holds the last argument and value, and then their backward differences, as rows.
+    """It fits by the arguments' backward differences up to `order`, so 0 gives the last value.
 
-    The differences are far better conditioned than the iterates, which are nearly equal. They go
-    up to `order`. With 0, the guess is the last value.
+    The differences are far better conditioned than the arguments, which are nearly equal.
     """
 
     def __init__(self, comm: Comm, first_guess: Floats, order: int) -> None:
         self._comm = comm
         self._order = order
-        self._values = [first_guess]
+        #: The last argument, and then its differences.
         self._arguments: list[Floats] = []
+        #: The last values, which take turns at these rows, and the row of the newest.
+        self._values = np.repeat(first_guess[None], order + 1, axis=0)
+        self._newest = 0
+        #: Row j has the weights of the j-th difference on the values, from the newest back.
+        self._differencing = np.array(
+            [[(-1) ** age * math.comb(j, age) for age in range(order + 1)] for j in range(order + 1)]
+        )
 
     def guess(self, argument: Floats) -> Floats:
         """The likely value at this argument. Every rank must call this."""
-        guess = self._values[0]
+        weights = np.ones(1)
         if differences := self._arguments[1:]:
             vectors = [*differences, argument - self._arguments[0]]
             products = total(self._comm, [[a @ b for b in vectors] for a in differences])
-            for weight, difference in zip(_fit(products), self._values[1:], strict=True):
-                guess = guess + weight * difference
-        return guess
+            weights = np.append(weights, _fit(products))
+        by_age = weights @ self._differencing[: len(weights)]
+        ages = (self._newest - np.arange(self._order + 1)) % (self._order + 1)
+        return np.tensordot(by_age[ages], self._values, axes=1)
 
     def remember(self, argument: Floats, value: Floats) -> None:
         """Take note of the map's true value."""
-        known = min(len(self._arguments), self._order)
-        self._arguments = _backward_differences(argument, self._arguments[:known])
-        self._values = _backward_differences(value, self._values[:known])
-
-
-def _backward_differences(newest: Floats, earlier: list[Floats]) -> list[Floats]:
-    differences = [newest]
-    for old in earlier:
-        differences.append(differences[-1] - old)
-    return differences
+        differences = [argument]
+        for earlier in self._arguments[: self._order]:
+            differences.append(differences[-1] - earlier)
+        self._arguments = differences
+        self._newest = (self._newest + 1) % (self._order + 1)
+        self._values[self._newest] = value
 
 
 def _fit(products: Floats) -> Floats:

@@ -81,7 +81,7 @@ def march(
     tau = parameters.tau
     memory = np.exp(-parameters.gamma * tau)
     # These only guess each linear solve's answer from the earlier ones, and change no result.
-    hessian = operators.hessian_near(pair.p, trend_order=2)
+    hessian = operators.hessian_near(pair.p, trend_order=1)
     predictor = Predictor(operators.space.comm, pair.u, order=2)
     change = 0.0
     while True:

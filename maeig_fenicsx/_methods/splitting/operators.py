@@ -158,7 +158,9 @@ class Elliptic:
         if self._order == 2:
             load -= tau * (self.flux() - self.stiffness_times(u))
         matrix, _ = self._step_solver.ksp.getOperators()
-        matrix.setValuesCOO(space.on_interior(space.mass_entries + tau * self._assemble()))
+        entries = tau * self._assemble()
+        entries += space.mass_entries
+        matrix.setValuesCOO(space.on_interior(entries))
         return self._step_solver.solve(load, guess, rtol) * space.interior
 
     @cached_property
