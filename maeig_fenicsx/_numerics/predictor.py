@@ -28,9 +28,8 @@ class Predictor:
         self._values = np.repeat(first_guess[None], order + 1, axis=0)
         self._newest = 0
         #: Row j has the weights of the j-th difference on the values, from the newest back.
-        self._differencing = np.array(
-            [[(-1) ** age * math.comb(j, age) for age in range(order + 1)] for j in range(order + 1)]
-        )
+        ages = range(order + 1)
+        self._differencing = np.array([[(-1) ** i * math.comb(j, i) for i in ages] for j in ages])
 
     def guess(self, argument: Floats) -> Floats:
         """The likely value at this argument. Every rank must call this."""

@@ -6,6 +6,7 @@ import pytest
 import ufl
 from hypothesis import given
 from hypothesis import strategies as st
+from mpi4py import MPI
 
 import maeig_fenicsx as maeig
 from maeig_fenicsx._domains.round import Oval, outline
@@ -16,6 +17,7 @@ from maeig_fenicsx._methods.splitting.space import Space
 from maeig_fenicsx._numerics import assembly, cone
 from maeig_fenicsx._numerics.cells import Cells, gather_cells
 from maeig_fenicsx._numerics.frame import simplex_volumes
+from maeig_fenicsx._numerics.predictor import Predictor
 from maeig_fenicsx._numerics.subdivide import refine
 from maeig_fenicsx._numerics.tiling import tile
 from maeig_fenicsx._results.digits import right_digits
@@ -126,6 +128,7 @@ def test_the_elliptic_operators_are_their_forms(comm, d, degree, assemblies, mon
         expected = dolfinx.fem.assemble_vector(dolfinx.fem.form(integrand * ufl.dx))
         expected.scatter_reverse(dolfinx.la.InsertMode.add)
         assert product == pytest.approx(expected.array[: space.size] * space.interior, abs=1e-11)
+    assert bool(elliptic._matrix._products) == (degree == 1 and assemblies == 1)
 
 
 @pytest.mark.parallel([1, 2])
@@ -152,3 +155,17 @@ def test_fine_meshes_conform_and_fill_their_domain(comm, axes):
     outer = cells.nodes()[cell][np.arange(oval.dimension + 1) != facet[:, None]]
     assert oval.gauge(outer / oval.axes) == pytest.approx(1)
     assert 0.99 * oval.volume < simplex_volumes(cells.nodes()).sum() < oval.volume
+
+
+@given(seeds, st.integers(0, 3))
+def test_an_affine_map_is_predicted_along_a_polynomial_path(seed, order):
+    random = np.random.default_rng(seed)
+    path = random.normal(size=(order + 1, 30))
+    matrix = random.normal(size=(2, 5, 30))
+    predictor = Predictor(MPI.COMM_SELF, np.zeros((2, 5)), order)
+    for step in range(order + 4):
+        argument = (step / 2) ** np.arange(order + 1) @ path
+        value = matrix @ argument + 1
+        if step > order:
+            assert predictor.guess(argument) == pytest.approx(value, abs=1e-5 * np.abs(value).max())
+        predictor.remember(argument, value)
