@@ -50,12 +50,12 @@ class Anderson:
             return image
         self._gram[slot, :used] = products
         self._gram[:used, slot] = products
-        return _mixing_weights(self._gram[:used, :used]) @ self._images[:used]
+        weights = solve_gram(self._gram[:used, :used], np.ones(used))
+        return (weights / weights.sum()) @ self._images[:used]
 
 
-def _mixing_weights(gram: Floats) -> Floats:
-    """The weights α, from the Gram matrix scaled to a unit diagonal."""
-    scale = np.diag(gram) ** -0.5
+def solve_gram(gram: Floats, right_side: Floats) -> Floats:
+    """Solve with a Gram matrix, which is scaled to a unit diagonal and then regularised."""
+    scale = (np.diag(gram) + np.finfo(float).tiny) ** -0.5
     scaled = gram * scale * scale[:, None] + REGULARISATION * np.eye(len(gram))
-    weights = scale * np.linalg.solve(scaled, scale)
-    return weights / weights.sum()
+    return scale * np.linalg.solve(scaled, scale * right_side)

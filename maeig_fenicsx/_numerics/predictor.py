@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from .._runtime.parallel import Comm, total
-from .anderson import REGULARISATION
+from .anderson import solve_gram
 from .arrays import Floats
 
 
@@ -27,8 +27,8 @@ class Predictor:
         #: The last values, which take turns at these rows, and the row of the newest.
         self._values = np.repeat(first_guess[None], order + 1, axis=0)
         self._newest = 0
-        #: Row j has the weights of the j-th difference on the values, from the newest back.
         ages = range(order + 1)
+        #: Row j has the weights of the j-th difference on the values, from the newest back.
         self._differencing = np.array([[(-1) ** i * math.comb(j, i) for i in ages] for j in ages])
 
     def guess(self, argument: Floats) -> Floats:
@@ -37,7 +37,7 @@ class Predictor:
         if differences := self._arguments[1:]:
             vectors = [*differences, argument - self._arguments[0]]
             products = total(self._comm, [[a @ b for b in vectors] for a in differences])
-            weights = np.append(weights, _fit(products))
+            weights = np.append(weights, solve_gram(products[:, :-1], products[:, -1]))
         by_age = weights @ self._differencing[: len(weights)]
         ages = (self._newest - np.arange(self._order + 1)) % (self._order + 1)
         return np.tensordot(by_age[ages], self._values, axes=1)
@@ -50,11 +50,3 @@ class Predictor:
         self._arguments = differences
         self._newest = (self._newest + 1) % (self._order + 1)
         self._values[self._newest] = value
-
-
-def _fit(products: Floats) -> Floats:
-    """The weights, from the Gram matrix of the differences with the right side beside it."""
-    gram = products[:, :-1]
-    scale = (np.diag(gram) + np.finfo(float).tiny) ** -0.5
-    scaled = gram * scale * scale[:, None] + REGULARISATION * np.eye(len(gram))
-    return scale * np.linalg.solve(scaled, scale * products[:, -1])

@@ -24,7 +24,7 @@ from ..._numerics.ksp import CG, JACOBI, LinearSolver
 from ..._runtime.communicators import lasting
 from ..._runtime.errors import InputError
 from ..._runtime.monitor import Monitor
-from ..._runtime.parallel import total
+from ..._runtime.parallel import exchange, total
 from ..._runtime.together import fail_together
 from . import forms
 
@@ -161,7 +161,7 @@ class Space:
         np.minimum.at(first, nodes, places)
         of_ghosts = np.array([self.index_map.ghosts, first[self.size :]])
         to_owners = [of_ghosts[:, self.index_map.owners == rank] for rank in range(self.comm.size)]
-        for shared, their_first in self.comm.alltoall(to_owners):
+        for shared, their_first in exchange(self.comm, to_owners):
             np.minimum.at(first, shared - self.index_map.local_range[0], their_first)
         return first[: self.size]
 
