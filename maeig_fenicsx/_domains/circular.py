@@ -8,7 +8,6 @@ import numpy as np
 from .._numerics.arrays import Floats
 from .._numerics.frame import Frame
 from .._numerics.piecewise import LEAST_NOISE, resolving_cuts, unit_vectors
-from .definition import Definition
 from .domain import Rounded
 from .plane_body import PlaneBody
 
@@ -44,10 +43,6 @@ class Circular(PlaneBody):
         """Those of the images of its rough normals."""
         x, y = (self.rough_normals() @ self.frame.stretch).T
         return np.arctan2(y, x)
-
-    def definition(self) -> Definition:
-        """The numbers that a certificate has."""
-        return Definition(type(self).__name__, list(self.certified().values()))
 
 
 def _signs(values: Floats) -> Floats:

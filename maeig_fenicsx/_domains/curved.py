@@ -13,7 +13,6 @@ from .._numerics.frame import Frame
 from .._numerics.patches import patch_lattice
 from .._numerics.subdivide import subdivide
 from .._runtime.parallel import Comm
-from .definition import Definition, EarlierDefinition
 from .domain import Domain
 from .polytope import Polytope, convex_hull
 
@@ -93,15 +92,6 @@ class Curved(Domain):
     def given_mesh(self) -> Cells:
         """The user's cells."""
         return self.cells
-
-    def definition(self) -> Definition:
-        """The user's points, and the cells' vertices."""
-        return Definition("Curved", [self.points, self.cells.vertices])
-
-    def earlier_definition(self) -> EarlierDefinition:
-        """The cells' nodes."""
-        nodes = self.cells.nodes(self.degree)
-        return EarlierDefinition(nodes, is_by_coordinates=True, was_recomputed=True)
 
     def farthest(self, directions: Floats) -> Floats:
         """In space the farthest samples, and in the plane the farthest points of the arcs."""

@@ -20,13 +20,9 @@ from .._numerics.mesher import Simplices, mesh_polygon
 from .._numerics.radial_meshes import bent_facets, bent_fan, even_outline
 from .._runtime.errors import InputError
 from .._runtime.parallel import Comm
-from .definition import Definition, EarlierDefinition
 
 if TYPE_CHECKING:
     from .polytope import Polygon, Polyhedron, Polytope
-
-# A shape that has no definition of its own is known by its support in so many directions.
-DEFINING_DIRECTIONS = 1000
 
 
 class Rounded(NamedTuple):
@@ -190,17 +186,6 @@ class Domain(ABC):
             "Bounds cannot be proved on this domain, since a certificate has no exact description "
             "of its shape. Drop --bounds and --gap, and go by the error estimate."
         )
-
-    def definition(self) -> Definition:
-        """What tells a checkpoint of it from one of another domain. Every rank calls this."""
-        size = (DEFINING_DIRECTIONS, self.dimension)
-        directions = np.random.default_rng(0).normal(size=size)
-        arrays = [self.frame.centre, self.frame.stretch, np.array(self.volume)]
-        return Definition("Domain", [*arrays, self.support(directions)])
-
-    def earlier_definition(self) -> EarlierDefinition | None:
-        """The same for versions 1 and 2 of the stored format, if they had this shape."""
-        return None
 
 
 class Description(ABC):

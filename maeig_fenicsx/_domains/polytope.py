@@ -11,12 +11,10 @@ import scipy
 from .._numerics.arrays import Bools, Floats, Ints, largest_products, number_rows, ring
 from .._numerics.cells import Cells
 from .._numerics.frame import Frame, simplex_volumes
-from .._numerics.mesh_hash import mesh_sums
 from .._numerics.mesher import Simplices, mesh_polygon, mesh_polygon_graded, mesh_polyhedron
 from .._runtime.limits import limit, require_within
 from .._runtime.parallel import Comm
 from .._runtime.together import on_root
-from .definition import Definition, EarlierDefinition
 from .domain import Domain, Rounded
 from .prominent import prominent_corners
 
@@ -31,8 +29,6 @@ class Polytope(Domain):
     """
 
     normals: Floats
-    #: What a stored run calls this family of shapes.
-    _family: str
     #: The user's mesh of it, for the paper's methods to use.
     given: Cells | dolfinx.mesh.Mesh | None = None
     #: The user's list of its points, and the axes in their space that its coordinates are along.
@@ -96,25 +92,6 @@ class Polytope(Domain):
         """The mesh that it was read from, if the paper's methods can use that."""
         return self.given
 
-    def definition(self) -> Definition:
-        """Its corners, and the user's mesh of it."""
-        arrays: list[np.ndarray] = [self.corners]
-        if isinstance(self.given, Cells):
-            arrays.append(self.given.nodes())
-        elif self.given is not None:
-            arrays.append(mesh_sums(self.given))
-        return Definition(self._family, arrays)
-
-    def earlier_definition(self) -> EarlierDefinition:
-        """The cells of a mesh file, or else its corners and the size of a DOLFINx mesh."""
-        if isinstance(self.given, Cells):
-            nodes = self.given.nodes()
-            return EarlierDefinition(nodes, is_by_coordinates=True, was_recomputed=True)
-        cell_count = 0
-        if self.given is not None:
-            cell_count = self.given.topology.index_map(self.dimension).size_global
-        return EarlierDefinition(self.corners, cell_count, is_by_coordinates=True)
-
 
 def _qhull(points: Floats) -> tuple[Any, Floats]:
     """The hull where the points' spread is the same in all directions, and the map to there."""
@@ -124,8 +101,6 @@ def _qhull(points: Floats) -> tuple[Any, Floats]:
 
 class Polygon(Polytope):
     """Its corners run anticlockwise. Without `rows`, they are the points."""
-
-    _family = "Polygon"
 
     def __init__(
         self, points: Floats, rows: Ints | None = None, frame: Frame | None = None
@@ -174,7 +149,6 @@ class Polygon(Polytope):
 class Polyhedron(Polytope):
     """The hull of points in space. Its facets are triangles, with `areas` in the round image."""
 
-    _family = "Polyhedron"
     has_edges = True
 
     def __init__(self, points: Floats, frame: Frame | None = None) -> None:

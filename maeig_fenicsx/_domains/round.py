@@ -12,7 +12,6 @@ from .._numerics.frame import Frame
 from .._numerics.mesher import Simplices, mesh_ellipsoid, mesh_polygon
 from .._numerics.radial_meshes import arc_lengths
 from .._runtime.errors import InputError
-from .definition import Definition, EarlierDefinition
 from .domain import Domain, Rounded
 
 # The boundary of a cylinder or cone has this many patches round its axis.
@@ -62,14 +61,6 @@ class Oval(Domain):
     def certified(self) -> dict[str, np.ndarray]:
         """Its semi-axes and its exponent."""
         return {"oval": np.append(self.axes, self.exponent).astype(float)}
-
-    def definition(self) -> Definition:
-        """Its semi-axes and its exponent."""
-        return Definition("Oval", [*self.certified().values(), np.array(False)])
-
-    def earlier_definition(self) -> EarlierDefinition:
-        """The logarithms of the same."""
-        return EarlierDefinition(np.log(np.append(self.axes, self.exponent)))
 
     def boundary_patches(self) -> Cells:
         """An octagon or octahedron, projected onto the boundary along the rays."""
@@ -189,14 +180,6 @@ class Ruled(Domain):
         raise InputError(
             f"The method {method} cannot solve on a cylinder or cone. Choose newton or monotone."
         )
-
-    def definition(self) -> Definition:
-        """Its radius and its height, and whether it is a cone."""
-        return Definition("Ruled", [*self.certified().values(), np.array(self.is_cone)])
-
-    def earlier_definition(self) -> EarlierDefinition:
-        """The logarithms of its sizes, and whether it is a cylinder."""
-        return EarlierDefinition(np.append(np.log(self.sizes), float(not self.is_cone)))
 
     def certified(self) -> dict[str, np.ndarray]:
         """Its radius and its height."""

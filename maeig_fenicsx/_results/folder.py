@@ -12,16 +12,15 @@ import numpy as np
 
 from .._domains import Domain
 from .._methods.method import Method
-from .._methods.settings import ESTIMATING
 from .._methods.states import Proof, Seed
 from .._numerics.arrays import Floats, Ints
-from .._runtime.errors import InputError, InputNote
-from .._runtime.log import LOGGER, warn
+from .._runtime.errors import InputError
+from .._runtime.log import LOGGER
 from .._runtime.parallel import Comm
 from .._runtime.together import on_root
+from . import old_formats
 from .certificate import CERTIFICATE
 from .draft import drafting
-from .fingerprint import could_be_confused
 from .identity import require_same
 from .result import Branch, Point, Result
 from .storage import Document, Table, read_document, replacing, write_document, write_table, writing
@@ -61,7 +60,8 @@ class Folder:
         self.finished: Document | None = None
         if resume:
             self.checkpoint, self.finished = on_root(comm, lambda: self._read(domain))
-            self._note_rough_fingerprint(domain)
+            documents = [each for each in (self.checkpoint, self.finished) if each]
+            old_formats.warn_if_ambiguous(documents, domain, path)
         elif not overwrite:
             on_root(comm, self._require_no_results)
         on_root(comm, self._require_writable)
@@ -94,24 +94,15 @@ class Folder:
             files = [self._manifest, self.path / RESULT]
             documents = [read_document(file) if file.exists() else None for file in files]
         for document in filter(None, documents):
-            require_same(self._identity, domain, document, self.path)
+            inputs = old_formats.upgraded_inputs(document, self._identity, domain)
+            require_same(self._identity, inputs, self.path)
         return documents
-
-    def _note_rough_fingerprint(self, domain: Domain) -> None:
-        versions = [each["format_version"] for each in (self.checkpoint, self.finished) if each]
-        if any(version < 3 for version in versions) and could_be_confused(domain):
-            warn(
-                f"{self.path}: an earlier release wrote it, which knew so thin or distant a domain "
-                "only roughly. See that it is this one.",
-                InputNote,
-            )
 
     def stored_seeds(self, method: Method) -> list[Seed]:
         """The checkpoint's seeds, each None if it does not fit the method's mesh."""
         stored = self.checkpoint
         assert stored
-        # In version 1, the seeds of these methods belong to meshes that are no more.
-        if stored["format_version"] == 1 and stored["inputs"]["method"] in ESTIMATING:
+        if old_formats.has_obsolete_seeds(stored):
             return []
         count = stored["seeds"]
 

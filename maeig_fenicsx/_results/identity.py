@@ -2,13 +2,12 @@
 
 from pathlib import Path
 
-from .._domains import Domain
 from .._methods.case import Case
 from .._methods.scheme import PARTS, Scheme, as_document
 from .._methods.settings import EXTRAS
 from .._problems.choice import fingerprints
 from .._runtime.errors import InputError
-from .fingerprint import fingerprint, fits_earlier_format
+from .fingerprint import fingerprint
 from .storage import Document
 
 # The settings that may change from one run in a folder to the next.
@@ -37,14 +36,9 @@ def identity_of(case: Case, command: Document) -> Document:
     return case.comm.bcast(identity)
 
 
-def require_same(identity: Document, domain: Domain, document: Document, folder: Path) -> None:
+def require_same(identity: Document, stored_inputs: Document, folder: Path) -> None:
     """Refuse a stored checkpoint or result that is another run's, and say what differs."""
-    stored = _with_whole_scheme(document["inputs"])
-    if document["format_version"] < 3:
-        # Those versions lack these members, and knew a domain by fewer bits.
-        stored = {key: identity[key] for key in ("g_sums", "power")} | stored
-        if fits_earlier_format(domain, document):
-            stored["domain_fingerprint"] = identity["domain_fingerprint"]
+    stored = _with_whole_scheme(stored_inputs)
     own = _with_whole_scheme(identity)
     for name in PARTS:
         theirs, ours = (inputs["scheme"][name] or "the package's" for inputs in (stored, own))
