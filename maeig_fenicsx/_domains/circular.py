@@ -79,10 +79,6 @@ class Reuleaux(Circular):
         """The one of another width."""
         return Reuleaux(self.count, factor * self.width)
 
-    def certified(self) -> dict[str, np.ndarray]:
-        """Its number of corners, and its width."""
-        return {"reuleaux": np.array([self.count, self.width], dtype=float)}
-
 
 class Stadium(Circular):
     """The hull of the unit disks about (±offset, 0), times `scale`."""
@@ -107,11 +103,6 @@ class Stadium(Circular):
     def as_rounded(self) -> Rounded:
         """A segment plus a disk."""
         return Rounded(self.scale * self.offset * np.array([[-1.0, 0], [1, 0]]), self.scale)
-
-    def certified(self) -> dict[str, np.ndarray]:
-        """The centres and the radius of its two disks."""
-        centres, radius = self.as_rounded()
-        return {"balls": np.insert(centres, 2, radius, axis=1)}
 
 
 class Lens(Circular):
@@ -145,10 +136,6 @@ class Lens(Circular):
         """The one of another scale."""
         return Lens(self.offset, factor * self.scale)
 
-    def certified(self) -> dict[str, np.ndarray]:
-        """Its offset and its scale."""
-        return {"lens": np.array([self.offset, self.scale], dtype=float)}
-
 
 def _less_its_sine(angle: float) -> float:
     """An angle up to π less its sine, by the series, which keeps the digits of a small one."""
@@ -175,7 +162,3 @@ class HalfDisk(Circular):
     def scaled(self, factor: float) -> "HalfDisk":
         """The one of another radius."""
         return HalfDisk(factor * self.scale)
-
-    def certified(self) -> dict[str, np.ndarray]:
-        """Its radius."""
-        return {"halfdisk": np.array([self.scale], dtype=float)}

@@ -4,13 +4,11 @@ import math
 from functools import cached_property
 
 import numpy as np
-import scipy
 
 from .._numerics.arrays import Floats, Ints, largest_products
 from .._numerics.cells import Cells, mean_size
 from .._numerics.element import SIMPLEX, lagrange, quadrature
 from .._numerics.frame import Frame
-from .._numerics.patches import patch_lattice
 from .._numerics.subdivide import subdivide
 from .._runtime.parallel import Comm
 from .domain import Domain
@@ -44,24 +42,17 @@ class Curved(Domain):
     def boundary(self) -> Cells:
         """The outer sides of the cells, in the round image."""
         kind = SIMPLEX[self.dimension - 1]
-        nodes = self.frame.to_round(self._on_sides(lagrange(kind, self.degree).points))
+        nodes = self.frame.to_round(self.on_sides(lagrange(kind, self.degree).points))
         ends = self.cells.vertices[:, lagrange(self.cells.kind, 1).facet_nodes]
         vertices = np.unique(ends[self.cells.is_outer], return_inverse=True)[1]
         return Cells.from_nodes(kind, vertices, nodes, self.degree)
 
-    def _on_sides(self, places: Floats) -> Floats:
+    def on_sides(self, places: Floats) -> Floats:
         """These places of the reference side, on each outer side [side, place, axis]."""
         linear = lagrange(self.cells.kind, 1)
         cell, facet = np.nonzero(self.cells.is_outer)
         weights = lagrange(SIMPLEX[self.dimension - 1], 1).basis(places)
         return self.cells.place(cell, weights @ linear.points[linear.facet_nodes[facet]])
-
-    def boundary_nodes(self, places: Floats) -> Floats:
-        """The same, but exactly the user's own point where there is one."""
-        nodes = self._on_sides(places)
-        distances, nearest = scipy.spatial.KDTree(self.points).query(nodes)
-        is_given = distances < 1e-13 * np.abs(self.points).max()
-        return np.where(is_given[..., None], self.points[nearest], nodes)
 
     @property
     def halvings(self) -> int:
@@ -104,11 +95,6 @@ class Curved(Domain):
         bend = np.maximum(4 * (2 * b - a - c), 1e-300)
         along = np.clip(0.5 + (c - a) / bend, 0, 1)
         return self._pieces.place(best, along[:, None, None])[:, 0]
-
-    def certified(self) -> dict[str, np.ndarray]:
-        """The nodes of the boundary's sides, and how often they are halved."""
-        places = patch_lattice(self.dimension, self.degree)[:, 1:] / self.degree
-        return {"patches": self.boundary_nodes(places), "halvings": np.array(self.halvings)}
 
     def round_cells(self, comm: Comm, size: float) -> Cells:
         """The user's own cells, since no others follow the boundary."""

@@ -18,7 +18,6 @@ from .._numerics.cells import Cells
 from .._numerics.frame import Frame
 from .._numerics.mesher import Simplices, mesh_polygon
 from .._numerics.radial_meshes import bent_facets, bent_fan, even_outline
-from .._runtime.errors import InputError
 from .._runtime.parallel import Comm
 
 if TYPE_CHECKING:
@@ -177,15 +176,6 @@ class Domain(ABC):
 
     def require_few_corners(self, label: str) -> None:  # noqa: B027
         """Raise `InputError`, which calls it `label`, if it has more corners than the limit."""
-
-    # How files name it.
-
-    def certified(self) -> dict[str, np.ndarray]:
-        """The arrays by which a certificate names this very domain. See docs/certificates.md."""
-        raise InputError(
-            "Bounds cannot be proved on this domain, since a certificate has no exact description "
-            "of its shape. Drop --bounds and --gap, and go by the error estimate."
-        )
 
 
 class Description(ABC):

@@ -60,10 +60,6 @@ class Polytope(Domain):
         """The facets' distances from the centre."""
         return (self.normals * self.round_corners[self.facets[:, 0]]).sum(axis=1)
 
-    def certified(self) -> dict[str, np.ndarray]:
-        """All its points, as they were given."""
-        return {"corners": np.asarray(self.points, float)}
-
     def farthest_corner(self, directions: Floats) -> Ints:
         """The index of the corner that reaches furthest along each direction."""
         return largest_products(directions, self.round_corners)

@@ -58,10 +58,6 @@ class Oval(Domain):
             return Rounded(np.zeros((1, self.dimension)), float(self.axes[0]))
         return None
 
-    def certified(self) -> dict[str, np.ndarray]:
-        """Its semi-axes and its exponent."""
-        return {"oval": np.append(self.axes, self.exponent).astype(float)}
-
     def boundary_patches(self) -> Cells:
         """An octagon or octahedron, projected onto the boundary along the rays."""
         if self.dimension == 2:
@@ -180,10 +176,6 @@ class Ruled(Domain):
         raise InputError(
             f"The method {method} cannot solve on a cylinder or cone. Choose newton or monotone."
         )
-
-    def certified(self) -> dict[str, np.ndarray]:
-        """Its radius and its height."""
-        return {"cone" if self.is_cone else "cylinder": self.sizes[1:].astype(float)}
 
     def at(self, angles: Floats, radii: Floats | float, heights: Floats | float) -> Floats:
         """The round points with these cylindrical coordinates, in which its sizes are 1."""

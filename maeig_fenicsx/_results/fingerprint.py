@@ -5,6 +5,7 @@ import hashlib
 import numpy as np
 
 from .._domains import Curved, Domain, Oval, Polygon, Polyhedron, Polytope, Ruled
+from .._domains.certificates import certificate_arrays
 from .._domains.circular import Circular
 from .._numerics.cells import Cells
 from .._numerics.mesh_hash import mesh_sums
@@ -33,11 +34,11 @@ def _definition(domain: Domain) -> tuple[str, list[np.ndarray]]:
         case Curved():
             return "Curved", [domain.points, domain.cells.vertices]
         case Oval():
-            return "Oval", [*domain.certified().values(), np.array(False)]
+            return "Oval", [*certificate_arrays(domain).values(), np.array(False)]
         case Ruled():
-            return "Ruled", [*domain.certified().values(), np.array(domain.is_cone)]
+            return "Ruled", [*certificate_arrays(domain).values(), np.array(domain.is_cone)]
         case Circular():
-            return type(domain).__name__, list(domain.certified().values())
+            return type(domain).__name__, list(certificate_arrays(domain).values())
         case _:
             return "Domain", _frame_and_support(domain)
 

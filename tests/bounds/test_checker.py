@@ -19,6 +19,7 @@ from support import ROOT, SQUARE, finish, launch, read
 
 import maeig_fenicsx as maeig
 from maeig_fenicsx import _checker as checker
+from maeig_fenicsx._domains.certificates import certificate_arrays
 from maeig_fenicsx._methods.monotone.lattice import Lattice
 from maeig_fenicsx._methods.monotone.outline import inscribe
 from maeig_fenicsx._methods.monotone.proof import anchor_points
@@ -379,7 +380,7 @@ def test_the_solvers_cofactors_are_the_checkers(d):
 @pytest.mark.parametrize("name", [*CIRCULAR, "reuleaux:7", "lens:0.99"])
 def test_a_shapes_gauge_and_support_function_are_bounded_from_above(name):
     domain = read(name)
-    ((kind, numbers),) = domain.certified().items()
+    ((kind, numbers),) = certificate_arrays(domain).items()
     measure, about = {
         "balls": (partial(checker.measure_balls, rows=checker.balls(numbers)), [-1, 0]),
         "reuleaux": (partial(checker.measure_reuleaux, count=int(numbers.flat[0])), [0, 0]),

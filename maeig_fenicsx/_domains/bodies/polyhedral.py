@@ -11,10 +11,8 @@ from scipy.spatial import ConvexHull
 from ..._numerics.arrays import Floats
 from ..._numerics.sampled_support import spread_directions
 from ..._numerics.support_function import facet_planes, grow_hull
-from ..._runtime.errors import InputError
 from ..domain import Domain
 from ..polytope import Polyhedron
-from .sums import ONLY_SAMPLED
 
 # So many directions are tried. On a polyhedron of modest size, most share their farthest points.
 DIRECTIONS = 4000
@@ -30,10 +28,6 @@ MISFIT = 1000
 
 class SampledPolyhedron(Polyhedron):
     """A polyhedron whose corners come from samples of a user's function."""
-
-    def certified(self) -> dict[str, np.ndarray]:
-        """A proof would be about these corners, and not about the function."""
-        raise InputError(ONLY_SAMPLED)
 
 
 def found_polyhedron(solid: Domain) -> Polyhedron | None:

@@ -15,12 +15,11 @@ from ..._numerics.element import quadrature
 from ..._numerics.frame import Frame
 from ..._numerics.piecewise import TERMS, TURN, unit_vectors, widths_of
 from ..._numerics.sampled_support import spread_directions, tangents
-from ..._runtime.errors import InputError
 from ..domain import Domain, Rounded
 from ..plane_body import SAME_CORNER, PlaneBody
 from ..polytope import Polyhedron
 from .images import Image, image_of
-from .terms import Term, as_rounded, centre_of, has_function
+from .terms import Term, as_rounded, centre_of
 
 # A solid's volume is integrated over the facets of a hull that is this near to it,
 VOLUME_SLACK = 5e-3
@@ -31,24 +30,13 @@ CORNER_DIRECTIONS = 3000
 # and must be the farthest point in so many. A blunter one is as good as smooth to a mesh.
 CORNER_REPEATS = 3
 
-ONLY_SAMPLED = (
-    "Bounds cannot be proved on a body that is given by a function, since that can only be "
-    "sampled, and nothing proves what it does between the samples. Use a named shape or a list of "
-    "corners, or drop --bounds and --gap and go by the error estimate."
-)
-NO_DESCRIPTION = (
-    "Bounds cannot be proved on this sum or multiple, since a certificate has no exact description "
-    "of it. It has one for the multiples of named shapes, and for sums of polytopes, stadiums, "
-    "disks and balls. Drop --bounds and --gap, and go by the error estimate."
-)
-
 
 class Sum(Domain):
     """Σ tᵢ Kᵢ. `centred` is its frame about the terms' `centre_of`."""
 
     def __init__(self, terms: Sequence[Term], centred: Frame) -> None:
         d = len(centred.centre)
-        self._terms = terms
+        self.terms = terms
         self._images = [image_of(term, centred) for term in terms]
         self._shift = sum(image.centre for image in self._images) - centred.inverse @ centred.centre
         self.dent = sum(image.uncertainty for image in self._images)
@@ -68,16 +56,7 @@ class Sum(Domain):
 
     def as_rounded(self) -> Rounded | None:
         """Itself, if each term is a polytope, a ball or the sum of the two."""
-        return as_rounded(self._terms, self.dimension)
-
-    def certified(self) -> dict[str, np.ndarray]:
-        """The balls whose hull it is, if there are such."""
-        if has_function(self._terms):
-            raise InputError(ONLY_SAMPLED)
-        rounded = self.as_rounded()
-        if rounded is None:
-            raise InputError(NO_DESCRIPTION)
-        return {"balls": np.insert(rounded.centres, self.dimension, rounded.radius, axis=1)}
+        return as_rounded(self.terms, self.dimension)
 
 
 class PlaneSum(Sum, PlaneBody):

@@ -16,6 +16,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ..._checker import FORMAT_VERSION, Certificate, Refused, verify
+from ..._domains.certificates import certificate_arrays
 from ..._numerics.arrays import Floats, Ints
 from ..._numerics.patches import vertices_of_pieces
 from ..._runtime.errors import Breakdown
@@ -163,7 +164,7 @@ def _lattice_arrays(nested: NestedIteration) -> Certificate:
         "nodes": lattice.nodes,
         "grid": lattice.grid,
         "owners": lattice.owners.astype(np.int32),
-        **nested.domain.certified(),
+        **certificate_arrays(nested.domain),
     }
     if "corners" in arrays or "patches" in arrays:
         _, arrays["anchors"] = KDTree(anchor_points(arrays)).query(lattice.polytope.corners)
