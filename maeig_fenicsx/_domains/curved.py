@@ -6,11 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from .._numerics.arrays import Floats, Ints, largest_products
-from .._numerics.cells import Cells, mean_size
+from .._numerics.cells import Cells
 from .._numerics.element import SIMPLEX, lagrange, quadrature
 from .._numerics.frame import Frame
 from .._numerics.subdivide import subdivide
-from .._runtime.parallel import Comm
 from .domain import Domain
 from .polytope import Polytope, convex_hull
 
@@ -76,14 +75,6 @@ class Curved(Domain):
         """The hull of the samples."""
         return self.inscribed
 
-    def boundary_patches(self) -> Cells:
-        """The outer sides of the user's cells."""
-        return self.boundary
-
-    def given_mesh(self) -> Cells:
-        """The user's cells."""
-        return self.cells
-
     def farthest(self, directions: Floats) -> Floats:
         """In space the farthest samples, and in the plane the farthest points of the arcs."""
         if self.dimension == 3:
@@ -95,13 +86,6 @@ class Curved(Domain):
         bend = np.maximum(4 * (2 * b - a - c), 1e-300)
         along = np.clip(0.5 + (c - a) / bend, 0, 1)
         return self._pieces.place(best, along[:, None, None])[:, 0]
-
-    def round_cells(self, comm: Comm, size: float) -> Cells:
-        """The user's own cells, since no others follow the boundary."""
-        nodes = self.frame.to_round(self.cells.nodes(self.degree))
-        cells = Cells.from_nodes(self.cells.kind, self.cells.vertices, nodes, self.degree)
-        own_size = mean_size(self.dimension, self.volume / self.frame.jacobian, len(cells))
-        return subdivide(cells, max(1, round(own_size / size)))
 
     def sides(self) -> tuple[Floats, Floats]:
         """The curvature jumps at each end of an arc, which may also be straight."""

@@ -1,4 +1,4 @@
-"""What the methods may ask of a convex domain.
+"""The geometry of a convex domain.
 
 A new shape gives its frame and its volume, and answers `farthest`. Every other question has an
 answer that holds for any convex body, which a shape replaces if it knows a quicker or exact one.
@@ -9,16 +9,11 @@ Points y and directions θ are those of the round image. Points x are those of t
 from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING, NamedTuple
 
-import dolfinx
 import numpy as np
 
 from .._numerics import support_function
 from .._numerics.arrays import Floats, Operator
-from .._numerics.cells import Cells
 from .._numerics.frame import Frame
-from .._numerics.mesher import Simplices, mesh_polygon
-from .._numerics.radial_meshes import bent_facets, bent_fan, even_outline
-from .._runtime.parallel import Comm
 
 if TYPE_CHECKING:
     from .polytope import Polygon, Polyhedron, Polytope
@@ -68,8 +63,6 @@ class Domain(ABC):
         """The shortest semi-axis of the ellipsoid that stands for the domain."""
         return float(np.linalg.svd(self.frame.stretch, compute_uv=False)[-1])
 
-    # Its geometry.
-
     @abstractmethod
     def farthest(self, directions: Floats) -> Floats:
         """The points y [direction, axis] that reach furthest along these, of any length but 0."""
@@ -93,6 +86,10 @@ class Domain(ABC):
         This finds the straight sides. A shape whose curvature jumps should add those places.
         """
         return support_function.straight_sides(self.farthest)
+
+    def corners_of_image(self) -> Floats:
+        """The corners y [corner, axis] of a curved boundary, as far as they are known."""
+        return np.empty((0, self.dimension))
 
     # For what only a polytope can do.
 
@@ -125,57 +122,6 @@ class Domain(ABC):
     def summands(self) -> "tuple[list[Polyhedron], Operator | None]":
         """In space: polyhedra whose round images are summands of its own, and h of any rest."""
         return [], self.support
-
-    # Its meshes.
-
-    def corners_of_image(self) -> Floats:
-        """The points y [corner, axis] of the boundary that these meshes must have as vertices."""
-        return np.empty((0, self.dimension))
-
-    def boundary_patches(self) -> Cells:
-        """The round image's boundary, as intervals or triangles that may be curved."""
-        return bent_facets(self.farthest, self.gauge, self.dimension)
-
-    def round_cells(self, comm: Comm, size: float) -> Cells:
-        """Simplices of at most about this size, whose maps cover the round image exactly."""
-        return bent_fan(self.gauge, self.corners_of_image(), size)
-
-    def outline(self, size: float) -> Floats:
-        """In the plane: points x about this far apart, anticlockwise round the boundary."""
-        return even_outline(self.gauge, self.frame, size)
-
-    def simplices(self, size: float) -> Simplices:
-        """Straight simplices of about this size, whose outer vertices x lie on the boundary.
-
-        Only one rank calls this.
-        """
-        if self.dimension == 2:
-            corners = self._to_unit_size(self.outline(size))
-            return self._from_unit_size(mesh_polygon(corners, size / self.radius, whole=True))
-        fan = bent_fan(self.gauge, self.corners_of_image(), size / self.frame.jacobian ** (1 / 3))
-        points = np.empty((fan.vertices.max() + 1, 3))
-        points[fan.vertices] = fan.nodes()
-        return self.frame.from_round(points), fan.vertices
-
-    def given_mesh(self) -> Cells | dolfinx.mesh.Mesh | None:
-        """The user's own mesh of it, if it came as one."""
-        return None
-
-    def _to_unit_size(self, x: Floats) -> Floats:
-        """Gmsh's tolerances presume a model of about unit size."""
-        return (x - self.frame.centre) / self.radius
-
-    def _from_unit_size(self, simplices: Simplices) -> Simplices:
-        points, vertices = simplices
-        return self.frame.centre + self.radius * points, vertices
-
-    # What it refuses, before any work starts.
-
-    def require_mesh(self, method: str) -> None:  # noqa: B027
-        """Raise `InputError` if it has no mesh for this one of the paper's methods."""
-
-    def require_few_corners(self, label: str) -> None:  # noqa: B027
-        """Raise `InputError`, which calls it `label`, if it has more corners than the limit."""
 
 
 class Description(ABC):

@@ -11,15 +11,7 @@ import scipy
 from .._numerics.arrays import Bools, Floats, Ints, largest_products, number_rows, ring
 from .._numerics.cells import Cells
 from .._numerics.frame import Frame, simplex_volumes
-from .._numerics.mesher import Simplices, mesh_polygon, mesh_polygon_graded, mesh_polyhedron
-from .._runtime.limits import limit, require_within
-from .._runtime.parallel import Comm
-from .._runtime.together import on_root
 from .domain import Domain, Rounded
-from .prominent import prominent_corners
-
-# Corners this near to a face's plane lie in it, as far as Gmsh can tell.
-FLAT = 1e-11
 
 
 class Polytope(Domain):
@@ -80,14 +72,6 @@ class Polytope(Domain):
         """Its corners, with no radius."""
         return Rounded(self.corners, 0.0)
 
-    def boundary_patches(self) -> Cells:
-        """Its facets."""
-        return Cells.simplices(self.round_corners, self.facets)
-
-    def given_mesh(self) -> Cells | dolfinx.mesh.Mesh | None:
-        """The mesh that it was read from, if the paper's methods can use that."""
-        return self.given
-
 
 def _qhull(points: Floats) -> tuple[Any, Floats]:
     """The hull where the points' spread is the same in all directions, and the map to there."""
@@ -112,25 +96,9 @@ class Polygon(Polytope):
         self._lengths = np.hypot(x, y)
         self.normals = np.column_stack([np.cos(self._angles), np.sin(self._angles)])
 
-    def round_cells(self, comm: Comm, size: float) -> Cells:
-        """Gmsh's mesh of the round image."""
-        simplices = on_root(comm, lambda: mesh_polygon_graded(self.round_corners, size))
-        return Cells.simplices(*simplices)
-
-    def simplices(self, size: float) -> Simplices:
-        """Gmsh's mesh of it."""
-        corners = self._to_unit_size(self.corners)
-        return self._from_unit_size(mesh_polygon(corners, size / self.radius))
-
     def as_polygon(self) -> "Polygon":
         """Itself."""
         return self
-
-    def require_few_corners(self, label: str) -> None:
-        """Only the corners that stand out by more than their last digit count."""
-        if len(self.corners) > limit("CORNERS"):
-            count = len(prominent_corners(self))
-            require_within("CORNERS", count, f"{label} has {count:,} corners", "Simplify it")
 
     def sides(self) -> tuple[Floats, Floats]:
         """The angles of its sides' normals, and the sides' lengths."""
@@ -156,18 +124,6 @@ class Polyhedron(Polytope):
         a, b, c = self.round_corners[self.facets.T]
         self.areas = np.linalg.norm(np.cross(b - a, c - a), axis=1) / 2
         self._neighbours = hull.neighbors
-
-    def round_cells(self, comm: Comm, size: float) -> Cells:
-        """Gmsh's mesh of the round image."""
-        faces = list(self.faces(FLAT))
-        simplices = on_root(comm, lambda: mesh_polyhedron(self.round_corners, faces, size))
-        return Cells.simplices(*simplices)
-
-    def simplices(self, size: float) -> Simplices:
-        """Gmsh's mesh of it."""
-        corners = self._to_unit_size(self.corners)
-        faces = list(self.faces(FLAT))
-        return self._from_unit_size(mesh_polyhedron(corners, faces, size / self.radius))
 
     def as_polyhedron(self) -> "Polyhedron":
         """Itself."""

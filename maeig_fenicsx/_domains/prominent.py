@@ -1,21 +1,22 @@
-"""Which corners of a polygon are more than the rounding of its points."""
-
-from typing import Protocol
+"""Which corners of a polygon are more than the rounding of its points, and the limit on those."""
 
 import numpy as np
 
 from .._numerics.arrays import Floats
+from .._runtime.limits import limit, require_within
+from .domain import Domain
+from .polytope import Polygon
 
 
-class Written(Protocol):
-    """A polygon's points, its corners in order, and the size of their last digit."""
+def require_few_corners(domain: Domain, label: str) -> None:
+    """Raise `InputError`, which calls it `label`, for a polygon of too many prominent corners."""
+    polygon = domain.as_polygon()
+    if polygon and len(polygon.corners) > limit("CORNERS"):
+        count = len(prominent_corners(polygon))
+        require_within("CORNERS", count, f"{label} has {count:,} corners", "Simplify it")
 
-    points: Floats
-    corners: Floats
-    unit: float
 
-
-def prominent_corners(polygon: Written) -> Floats:
+def prominent_corners(polygon: Polygon) -> Floats:
     """Those that stand out by more than their last digit, by Douglas and Peucker's method."""
     mean = polygon.points.mean(axis=0)
     _, spread, axes = np.linalg.svd(polygon.points - mean, full_matrices=False)

@@ -11,6 +11,7 @@ import dolfinx
 import numpy as np
 
 from ..._domains import Domain
+from ..._domains.meshing import given_mesh, outline, round_cells, simplices
 from ..._numerics.arrays import Floats, Ints, Operator
 from ..._numerics.cells import (
     REGULAR_VOLUME,
@@ -44,7 +45,7 @@ def build(
     comm: Comm, domain: Domain, h: float | None, degree: int = 1
 ) -> tuple[dolfinx.mesh.Mesh, float]:
     """The mesh and its size. A user's is refined only if h is finer or it has no inside."""
-    given = domain.given_mesh()
+    given = given_mesh(domain)
     if given is None:
         size = h or domain.radius / (DEFAULT_NODES[domain.dimension] / degree)
         return _generated(comm, domain, size, degree), size
@@ -82,7 +83,7 @@ def _generated(comm: Comm, domain: Domain, h: float, degree: int) -> dolfinx.mes
 
 def tiled(comm: Comm, domain: Domain, h: float, degree: int) -> dolfinx.mesh.Mesh:
     """A mesh of a plane domain whose inner cells are equilateral, which needs no Gmsh."""
-    return _curved(tile(comm, domain.outline(h), h), degree, domain.onto_boundary)
+    return _curved(tile(comm, outline(domain, h), h), degree, domain.onto_boundary)
 
 
 def _curved(straight: dolfinx.mesh.Mesh, degree: int, onto_boundary: Operator) -> dolfinx.mesh.Mesh:
@@ -156,7 +157,7 @@ def _require_few_unknowns(domain: Domain, h: float, degree: int) -> None:
 
 def coarse_cells(comm: Comm, domain: Domain, size: float) -> Cells:
     """The domain's straight simplices of about this size, which one rank makes for all."""
-    points, vertices = on_root(comm, lambda: domain.simplices(size))
+    points, vertices = on_root(comm, lambda: simplices(domain, size))
     return Cells.simplices(points, vertices)
 
 
@@ -191,7 +192,7 @@ class Hierarchy:
                 raise InputError(
                     f"h = {h:g} is too coarse for a first mesh; keep it below {most:.3g}."
                 )
-        cells = domain.round_cells(comm, size)
+        cells = round_cells(comm, domain, size)
         self._coarse = Cells(
             cells.kind, cells.vertices, lambda *at: frame.from_round(cells.place(*at))
         )
@@ -211,7 +212,7 @@ class Hierarchy:
         domain = self._domain
         if domain.as_polytope():
             return refine(self._comm, self._coarse, cuts)
-        if domain.given_mesh() is not None:
+        if given_mesh(domain) is not None:
             return refine(self._comm, self._coarse, cuts, degree=self._degree)
         return _curved(refine(self._comm, self._coarse, cuts), self._degree, self._onto_boundary)
 

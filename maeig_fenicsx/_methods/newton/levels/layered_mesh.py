@@ -17,6 +17,7 @@ import math
 import numpy as np
 
 from ...._domains import Domain
+from ...._domains.meshing import boundary_patches
 from ...._numerics.arrays import Bools, Floats, Ints
 from ...._numerics.cells import Cells
 from ...._numerics.element import SIMPLEX, Lagrange, lagrange
@@ -78,7 +79,7 @@ def layered_mesh(
 
 def _patches(domain: Domain) -> Cells:
     """The boundary, cut finely enough for u."""
-    boundary = domain.boundary_patches()
+    boundary = boundary_patches(domain)
     if domain.dimension == 2:
         return _cut_towards_corners(boundary)
     cuts = max(1, math.isqrt(PATCHES // len(boundary)))
