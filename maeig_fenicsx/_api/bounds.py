@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from .. import _checker
+from .._domains.certificates import certificate_arrays
 from .._methods.case import Case
 from .._methods.driver import Driver
 from .._methods.method import Method, power_of, size_exponent
@@ -112,7 +113,7 @@ def stored_proof(case: Case, stored: Document, folder: Path) -> Proof | None:
             proof = certificate.checked_for(stored, folder)
         except InputError:
             return None
-        subject = {**case.domain.certified(), "q": np.array(power_of(case.problem))}
+        subject = {**certificate_arrays(case.domain), "q": np.array(power_of(case.problem))}
         are_same = [np.array_equal(proof.certificate.get(key, ()), subject[key]) for key in subject]
         return proof if all(are_same) else None
 

@@ -1,6 +1,8 @@
 """Which solver goes first, and which takes over if it falls short."""
 
 from .._domains import Polyhedron
+from .._domains.certificates import certificate_arrays
+from .._domains.meshing import require_mesh
 from .._methods.case import Case
 from .._methods.method import power_of
 from .._methods.refinement import least_error
@@ -33,9 +35,9 @@ def choose(case: Case) -> list[Solver]:
     settings = case.settings
     if settings.bounds:
         # A domain that no certificate can name refuses here, before the work of a solve.
-        domain.certified()
+        certificate_arrays(domain)
     if settings.method and settings.method not in ESTIMATING:
-        domain.require_mesh(settings.method)
+        require_mesh(domain, settings.method)
         solvers = [papers_solver(settings.method, is_extrapolated=settings.rtol is not None)]
         reason = "it was asked for"
     else:

@@ -8,6 +8,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from .._domains import Domain
+from .._domains.prominent import require_few_corners
 from .._domains.resolve import DomainLike, resolve
 from .._methods.case import Case
 from .._methods.settings import Settings
@@ -51,7 +52,7 @@ def checked_case(
     function = None if given_weight is None else WeightFunction(given_weight)
     with monitor.timing("mesh"):
         domain, name = resolve(comm, given, hull=bool(hull))
-    domain.require_few_corners(name)
+    require_few_corners(domain, name)
     if domain.note:
         warn(f"{name}: {domain.note}.", InputNote)
     with fail_together(comm):

@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 from mpi4py import MPI
 
 import maeig_fenicsx as maeig
-from maeig_fenicsx._domains.round import Oval, outline
+from maeig_fenicsx._domains.meshing import outline
+from maeig_fenicsx._domains.round import Oval
 from maeig_fenicsx._methods.estimates import trend
 from maeig_fenicsx._methods.splitting.mesh import coarse_cells
 from maeig_fenicsx._methods.splitting.operators import Elliptic, Pair

@@ -14,6 +14,7 @@ from typing import NamedTuple
 import dolfinx
 import numpy as np
 
+from ..._domains.meshing import given_mesh
 from ..._numerics.arrays import Floats, Ints, Operator
 from ..._numerics.compile import require_forms
 from ..._numerics.field import Field
@@ -410,7 +411,7 @@ class Splitting(SeededAtNodes):
         domain = self.domain
         if self.settings.method != "steady" or fine.operators.scheme.order != 2:
             return None
-        if domain.dimension != 2 or domain.given_mesh() is not None:
+        if domain.dimension != 2 or given_mesh(domain) is not None:
             return None
         coarsest = self.degree * domain.radius / FEWEST_NODES
         if COARSENING * fine.scales.spacing > coarsest:
