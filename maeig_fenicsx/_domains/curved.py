@@ -71,7 +71,7 @@ class Curved(Domain):
         samples = self._pieces.nodes().reshape(-1, self.dimension)[first]
         return convex_hull(self.frame.from_round(samples), self.frame)
 
-    def stand_in(self) -> Polytope:
+    def inscribed_body(self) -> Polytope:
         """The hull of the samples."""
         return self.inscribed
 

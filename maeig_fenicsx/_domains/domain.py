@@ -105,7 +105,7 @@ class Domain(ABC):
         """Itself, if it is a polyhedron."""
         return None
 
-    def stand_in(self) -> "Domain":
+    def inscribed_body(self) -> "Domain":
         """Itself, or the hull of its samples, in the same frame, if it is known by samples."""
         return self
 

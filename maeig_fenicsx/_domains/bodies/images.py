@@ -85,7 +85,7 @@ class DomainImage(Image):
         own = domain.dent
         if domain.dimension == 3:
             # A solid that is known by samples gives their farthest points.
-            own += abs(domain.stand_in().volume / domain.volume - 1)
+            own += abs(domain.inscribed_body().volume / domain.volume - 1)
         products = np.abs(matrix) @ np.abs(domain.frame.stretch)
         self._noise = LEAST_NOISE * max(1.0, float(products.sum(axis=1).max()))
         self.uncertainty = float(own * np.linalg.norm(self._map, 2) + self._noise)

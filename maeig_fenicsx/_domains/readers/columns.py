@@ -75,7 +75,7 @@ def _columns_by_heading(headings: list[str], columns: Columns) -> list[int] | No
 def _columns_by_content(
     headings: list[str], columns: Columns, notes: list[str]
 ) -> list[int] | None:
-    """The columns that vary, without one that counts the rows. None if that is in doubt."""
+    """The columns that vary, without one that counts the rows. None if that is ambiguous."""
     if len(columns) == 2:
         return list(columns)
     first, *others = columns

@@ -133,5 +133,5 @@ def _require_unambiguous_commas(table: list[Row]) -> None:
     may_be_grouped = all(re.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}", cell) for _, cell in with_comma)
     if may_be_grouped and 0 < len(with_comma) < len(cells):
         row, cell = with_comma[0]
-        doubt = f"the comma in {cell} may mark decimals or thousands"
-        raise row.refuse(f"is ambiguous: {doubt}. Use decimal points")
+        ambiguity = f"the comma in {cell} may mark decimals or thousands"
+        raise row.refuse(f"is ambiguous: {ambiguity}. Use decimal points")

@@ -68,7 +68,7 @@ def inscribe(domain: Domain, h: float) -> InscribedPolytope:
 
 def _body_and_slack(domain: Domain, h: float) -> tuple[Domain, float]:
     """The convex body from which P takes its corners, and how far that may stand out of P."""
-    body = domain.stand_in()
+    body = domain.inscribed_body()
     polytope = body.as_polytope()
     if polytope is not None and len(polytope.corners) <= KEPT_CORNERS:
         return body, ROUNDING_SLACK

@@ -72,7 +72,10 @@ def prove(
 def _refine(
     nested: NestedIteration, counts: list[float], gap: float, *, insists: bool
 ) -> Iterator[Progress | Proof]:
-    """`prove` with no limit on the steps. Only the last lattice and hopeful ones are certified."""
+    """`prove` with no limit on the steps.
+
+    Only the last lattice is certified, and those that are expected to meet the gap.
+    """
     d = nested.domain.dimension
 
     def count_after(reached_gap: float) -> float | None:

@@ -198,7 +198,7 @@ class Hierarchy:
         )
 
     def later_cuts(self) -> Iterator[int]:
-        """2, 3, 4, 6, 8, 11, 16 and so on. Small steps let a run stop soon after its aim is met."""
+        """2, 3, 4, 6, 8, 11, 16 and so on. Small steps let a run stop soon after it meets rtol."""
         all_cuts = (round(2 * math.sqrt(2) ** index) for index in itertools.count())
         return (cuts for cuts in all_cuts if cuts > self.first_cuts)
 

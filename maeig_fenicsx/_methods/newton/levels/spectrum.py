@@ -63,8 +63,8 @@ class Spectrum:
 
     def __init__(self, comm: Comm, body: Domain) -> None:
         self._comm = comm
-        self._body = body.stand_in()
-        # A stand-in is dilated to the body's own volume.
+        self._body = body.inscribed_body()
+        # An inscribed polytope is dilated to the body's own volume.
         self._volume_ratio = self._body.volume / body.volume
         self._polyhedra, self._rest = self._body.summands()
         self._known = np.empty((0, 0, 2))
