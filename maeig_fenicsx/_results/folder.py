@@ -9,6 +9,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+from mpi4py import MPI
 
 from .._domains import Domain
 from .._methods.method import Method
@@ -20,10 +21,10 @@ from .._runtime.parallel import Comm
 from .._runtime.together import on_root
 from . import old_formats
 from .certificate import CERTIFICATE
-from .draft import drafting
+from .draft import discard_draft, drafting, new_file, writing
 from .identity import require_same
 from .result import Branch, Point, Result
-from .storage import Document, Table, read_document, replacing, write_document, write_table, writing
+from .storage import Document, Table, read_document, write_document, write_table
 from .stored import RESULT, save
 
 COLUMNS = ("level", "eigenvalue", "u_min", "error_estimate")
@@ -116,25 +117,17 @@ class Folder:
         parent = self._manifest.parent
         name = self._fresh_name(parent, "state")
         keys, rows = _side_by_side(method, seeds)
-
-        def commit(parts: list[Document]) -> None:
-            self._clear_stale()
+        with drafting(self.comm, self._manifest) as draft:
             manifest = {
                 "inputs": self._identity | {"method": method.settings.method},
                 "state": state,
                 "folder": name,
-                "parts": parts,
+                "parts": write_table(self.comm, draft / name, keys, rows),
                 "seeds": len(seeds),
             }
-            write_document(self._manifest, manifest)
-            _prune(parent, "state", keep=name)
-
-        try:
-            parts = write_table(self.comm, parent / name, keys, rows)
-            on_root(self.comm, lambda: commit(parts))
-        except InputError:
-            on_root(self.comm, lambda: shutil.rmtree(parent / name, ignore_errors=True))
-            raise
+            on_root(self.comm, lambda: write_document(draft / self._manifest.name, manifest))
+            on_root(self.comm, self._clear_stale)
+        on_root(self.comm, lambda: _prune(parent, "state", keep=name))
         LOGGER.debug("Wrote a checkpoint in %s.", self.path)
 
     def save_points(self, points: list[Point]) -> None:
@@ -145,7 +138,10 @@ class Folder:
             lines.append(",".join("" if x is None else repr(float(x)) for x in numbers))
 
         def write() -> None:
-            with replacing(self._points) as file:
+            with (
+                drafting(MPI.COMM_SELF, self._points) as draft,
+                new_file(draft / self._points.name) as file,
+            ):
                 file.writelines(f"{line}\n".encode() for line in lines)
 
         on_root(self.comm, write)
@@ -159,7 +155,7 @@ class Folder:
         # In a folder with no result, files of these names are the user's own.
         has_result = on_root(self.comm, (self.path / RESULT).exists)
         outdated = BESIDE_A_RESULT if has_result else []
-        with drafting(self.comm, self.path, RESULT, outdated) as draft:
+        with drafting(self.comm, self.path / RESULT, outdated) as draft:
             save(self.comm, draft, outcome, proof, inputs, name)
         on_root(self.comm, lambda: self._tidy(name, resumable=resumable))
         LOGGER.info("Saved the result in %s.", self.path)
@@ -173,6 +169,7 @@ class Folder:
             if not resumable:
                 self._manifest.unlink(missing_ok=True)
                 _prune(self._manifest.parent, "state")
+                discard_draft(self._manifest.parent)
                 with suppress(OSError):
                     self._manifest.parent.rmdir()
 

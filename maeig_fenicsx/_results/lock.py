@@ -11,7 +11,7 @@ from .._runtime.errors import InputError, InputNote
 from .._runtime.log import warn
 from .._runtime.parallel import Comm
 from .._runtime.together import on_root
-from .storage import writing
+from .draft import writing
 
 # The ranks of a killed job may take a moment to let go of the lock, so it is tried for a while.
 TRIES = 50

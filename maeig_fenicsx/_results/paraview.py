@@ -1,25 +1,23 @@
 """A field's files for ParaView. DOLFINx's writer does not check its streams, so this does."""
 
 import os
-import shutil
 from pathlib import Path
 
 import dolfinx
 
 from .._numerics.element import lagrange
 from .._numerics.field import Field
-from .._runtime.together import fail_together, on_root
+from .._runtime.together import fail_together
+from .draft import writing
 from .function import FOR_A_FUNCTION, require_communicators
-from .storage import writing
 
 ENDING = b"</VTKFile>"
 
 
-def write(field: Field, folder: Path, name: str) -> None:
-    """They are drafted apart, and take their places only when all are whole."""
+def write(field: Field, draft: Path, name: str) -> None:
+    """Write them in a draft folder, and see that all are whole and on the disk."""
     comm = field.comm
     element = field.element
-    draft = folder / f".{name}.part"
     require_communicators(comm, FOR_A_FUNCTION)
     # VTK's Lagrange cells have equally spaced nodes.
     even = lagrange(element.cell, element.degree, "equispaced")
@@ -30,27 +28,18 @@ def write(field: Field, folder: Path, name: str) -> None:
     names = [f"{name}_p{comm.rank}_000000.vtu"]
     if comm.rank == 0:
         names += [f"{name}000000.pvtu", f"{name}.pvd"]
-    try:
-        with fail_together(comm), writing(folder):
-            draft.mkdir(exist_ok=True)
-        file = dolfinx.io.VTKFile(comm, draft / f"{name}.pvd", "w")
-        file.write_function(u)
-        with fail_together(comm):
-            try:
-                file.close()
-            except RuntimeError:
-                (draft / f"{name}.pvd").unlink(missing_ok=True)
-            # Its destructor writes the .pvd once more.
-            del file
-            for each in names:
-                with writing(folder / each):
-                    _require_whole(draft / each)
-        with fail_together(comm):
-            for each in names:
-                with writing(folder / each):
-                    (draft / each).replace(folder / each)
-    finally:
-        on_root(comm, lambda: shutil.rmtree(draft, ignore_errors=True))
+    file = dolfinx.io.VTKFile(comm, draft / f"{name}.pvd", "w")
+    file.write_function(u)
+    with fail_together(comm):
+        try:
+            file.close()
+        except RuntimeError:
+            (draft / f"{name}.pvd").unlink(missing_ok=True)
+        # Its destructor writes the .pvd once more.
+        del file
+        for each in names:
+            with writing(draft / each):
+                _require_whole(draft / each)
 
 
 def _require_whole(path: Path) -> None:

@@ -17,8 +17,8 @@ from .._runtime.errors import InputError
 from .._runtime.parallel import Comm, total
 from .._runtime.threads import one_at_a_time
 from .._runtime.together import on_root
+from .draft import writing
 from .result import Branch, Result, weight_caption
-from .storage import writing
 from .stored import outcome_of, read_folder
 
 FORMATS = ("png", "pdf", "svg")

@@ -1,13 +1,9 @@
-"""Atomic, checksummed files: JSON documents, and tables that each rank writes a part of."""
+"""Checksummed files: JSON documents, and tables that each rank writes a part of."""
 
-import errno
 import hashlib
 import json
-import os
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
 import numpy as np
 
@@ -15,54 +11,15 @@ from .._numerics.arrays import Floats, Ints
 from .._runtime.errors import InputError
 from .._runtime.parallel import Comm, share
 from .._runtime.together import fail_together, on_root
+from .draft import new_file, sync, writing
 
 FORMAT_VERSION = 4
 Document = dict[str, Any]
 
 
-@contextmanager
-def writing(path: Path) -> Iterator[None]:
-    """Turn a failure of the file system in the block into an `InputError` about this path."""
-    try:
-        yield
-    except OSError as error:
-        cause = error.strerror or error
-        raise InputError(
-            f"Cannot write {path}: {cause}. Free some space, or choose another folder."
-        ) from None
-
-
 def damaged(path: Path, cause: object) -> InputError:
     """The error for a stored file that cannot be trusted."""
     return InputError(f"{path} is damaged: {cause}. Restore it, or start again in another folder.")
-
-
-def sync(folder: Path) -> None:
-    """Make a folder's names outlast a power cut, on the file systems that can."""
-    descriptor = os.open(folder, os.O_RDONLY)
-    try:
-        os.fsync(descriptor)
-    except OSError as error:
-        if error.errno not in (errno.EINVAL, errno.ENOTSUP, errno.ENOSYS, errno.EBADF):
-            raise
-    finally:
-        os.close(descriptor)
-
-
-@contextmanager
-def replacing(path: Path) -> Iterator[BinaryIO]:
-    """Replace a file in one step, so that a reader finds the old one or the new one, whole."""
-    draft = path.with_name(f".{path.name}.part")
-    with writing(path):
-        try:
-            with draft.open("wb") as file:
-                yield file
-                file.flush()
-                os.fsync(file.fileno())
-            draft.replace(path)
-            sync(path.parent)
-        finally:
-            draft.unlink(missing_ok=True)
 
 
 def _digest(document: Document) -> str:
@@ -71,9 +28,9 @@ def _digest(document: Document) -> str:
 
 
 def write_document(path: Path, content: Document) -> None:
-    """Write a JSON object, with the format's version and a checksum."""
+    """Write a JSON object in a draft, with the format's version and a checksum."""
     document = {"format_version": FORMAT_VERSION, **content}
-    with replacing(path) as file:
+    with new_file(path) as file:
         file.write(json.dumps({**document, "sha256": _digest(document)}, indent=1).encode() + b"\n")
 
 
@@ -104,13 +61,14 @@ def _file_digest(path: Path) -> str:
 
 
 def write_table(comm: Comm, folder: Path, keys: Ints, rows: Floats) -> list[Document]:
-    """Write each rank's rows, sorted, with the key as their first column. Gives the parts' list."""
+    """Write each rank's rows in a draft, sorted, with the keys first. Gives the parts' list."""
     path = folder / f"part-{comm.rank}.npy"
     with fail_together(comm), writing(path):
         folder.mkdir(parents=True, exist_ok=True)
-        with replacing(path) as file:
+        with new_file(path) as file:
             # By columns, a reader finds its keys without touching the rest.
             np.save(file, np.asfortranarray(np.column_stack([keys, rows])[np.argsort(keys)]))
+        sync(folder)
         sync(folder.parent)
         part = {"rows": len(keys), "sha256": _file_digest(path)}
     return list(comm.allgather(part))

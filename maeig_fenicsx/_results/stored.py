@@ -23,9 +23,10 @@ from .._runtime.together import on_root
 from .._runtime.versions import versions
 from . import paraview
 from .certificate import CERTIFICATE, checked_for, subject_digest
+from .draft import new_file
 from .function import Function
 from .result import Branch, Point, Result, as_json
-from .storage import Document, Table, read_document, replacing, write_document, write_table
+from .storage import Document, Table, read_document, write_document, write_table
 
 RESULT = "result.json"
 ARRAYS = ("corners", "gradient")
@@ -39,7 +40,7 @@ def save(
     inputs: Document,
     fields_in: str,
 ) -> None:
-    """Write all of an outcome's files. Its tables go in the subfolder `fields_in`."""
+    """Write all of an outcome's files in a draft. Its tables go in the subfolder `fields_in`."""
     if isinstance(outcome, Result):
         content = {"kind": "solve", **_store(outcome, folder, fields_in, "u")}
     else:
@@ -59,7 +60,7 @@ def save(
 
 
 def _write_certificate(path: Path, proof: Proof) -> None:
-    with replacing(path) as file:
+    with new_file(path) as file:
         np.savez(file, allow_pickle=False, **proof.certificate)
 
 

@@ -13,6 +13,7 @@ from support import DISK, RADIAL, ROOT, SQUARE, assert_covers
 
 import maeig_fenicsx as maeig
 from maeig_fenicsx import radial
+from maeig_fenicsx._results.draft import DRAFT
 
 POINTS = np.array([[0.1, 0.2], [0.5, 0.5], [0.3, 0.8]])
 STORED = ROOT / "tests/format-1"
@@ -144,7 +145,8 @@ def test_a_wrong_checkpoint_is_refused_and_left_untouched(folder, harm, changes,
 
 
 @pytest.mark.parallel([1, 2])
-@pytest.mark.parametrize("calls", [0, 1])
+# A checkpoint is synced four times before it takes its place.
+@pytest.mark.parametrize("calls", range(4))
 def test_a_full_disk_leaves_the_last_checkpoint_whole(comm, folder, monkeypatch, calls):
     options = {"step": 1, "rtol": 1e-2, "out": folder}
     maeig.branch("disk", to=1, **options)
@@ -164,7 +166,8 @@ def test_a_full_disk_leaves_the_last_checkpoint_whole(comm, folder, monkeypatch,
 
 
 @pytest.mark.parallel([1, 2])
-@pytest.mark.parametrize("calls", range(9))
+# A result with a certificate is synced eight times before it takes its place.
+@pytest.mark.parametrize("calls", range(8))
 def test_a_failed_write_during_resume_loses_nothing(comm, folder, monkeypatch, calls):
     options = {"gap": 0.1, "rtol": 1e-2, "out": folder, "resume": True}
     first = maeig.solve("square", **options)
@@ -177,10 +180,38 @@ def test_a_failed_write_during_resume_loses_nothing(comm, folder, monkeypatch, c
 
     with monkeypatch.context() as patch:
         patch.setattr(os, "fsync", full)
-        with pytest.raises(maeig.InputError, match="No space"):
+        with pytest.raises(maeig.InputError, match="No space") as failure:
             maeig.solve("square", **options, gradient=True)
+    assert f"Cannot write {folder}" in str(failure.value)
+    assert DRAFT not in str(failure.value)
     assert contents(folder) == before
     assert maeig.verify(folder) == (first.lower_bound, first.upper_bound)
+
+
+@pytest.mark.parametrize("calls", range(8))
+def test_a_branch_resumes_whichever_sync_has_failed(folder, monkeypatch, calls):
+    options = {"step": 1, "rtol": 1e-2, "out": folder, "resume": True}
+    maeig.branch("disk", to=1, **options)
+    allowed = iter(range(calls))
+
+    def broken(_):
+        if next(allowed, None) is None:
+            raise OSError(errno.EIO, "Input/output error")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "fsync", broken)
+        with pytest.raises(maeig.InputError, match="Input/output error"):
+            maeig.branch("disk", to=2, **options)
+    assert [point.level for point in maeig.branch("disk", to=2, **options).points] == [1, 2]
+
+
+def test_the_drafts_of_a_killed_run_are_cleared_away(folder):
+    for parent in (folder, folder / "checkpoint"):
+        (parent / DRAFT).mkdir(parents=True)
+        (parent / DRAFT / "half").touch()
+    maeig.solve("disk", rtol=1e-2, out=folder, resume=True)
+    assert not list(folder.rglob("half"))
+    assert not (folder / "checkpoint").exists()
 
 
 @pytest.mark.parallel([1, 2])
