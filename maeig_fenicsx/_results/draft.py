@@ -38,8 +38,9 @@ def drafting(comm: Comm, last: Path, outdated: Sequence[str] = ()) -> Iterator[P
     try:
         yield draft
         on_root(comm, lambda: _commit(draft, last, outdated))
-    finally:
+    except BaseException:
         on_root(comm, lambda: discard_draft(last.parent))
+        raise
 
 
 def _commit(draft: Path, last: Path, outdated: Sequence[str]) -> None:
@@ -51,6 +52,7 @@ def _commit(draft: Path, last: Path, outdated: Sequence[str]) -> None:
             (draft / name).replace(folder / name)
     with writing(last):
         sync(folder)
+    discard_draft(folder)
     for pattern in outdated:
         for old in folder.glob(pattern):
             if old.name not in names:

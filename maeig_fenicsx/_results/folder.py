@@ -117,16 +117,21 @@ class Folder:
         parent = self._manifest.parent
         name = self._fresh_name(parent, "state")
         keys, rows = _side_by_side(method, seeds)
-        with drafting(self.comm, self._manifest) as draft:
+
+        def write_manifest(draft: Path, parts: list[Document]) -> None:
             manifest = {
                 "inputs": self._identity | {"method": method.settings.method},
                 "state": state,
                 "folder": name,
-                "parts": write_table(self.comm, draft / name, keys, rows),
+                "parts": parts,
                 "seeds": len(seeds),
             }
-            on_root(self.comm, lambda: write_document(draft / self._manifest.name, manifest))
-            on_root(self.comm, self._clear_stale)
+            write_document(draft / self._manifest.name, manifest)
+            self._clear_stale()
+
+        with drafting(self.comm, self._manifest) as draft:
+            parts = write_table(self.comm, draft / name, keys, rows)
+            on_root(self.comm, lambda: write_manifest(draft, parts))
         on_root(self.comm, lambda: _prune(parent, "state", keep=name))
         LOGGER.debug("Wrote a checkpoint in %s.", self.path)
 
