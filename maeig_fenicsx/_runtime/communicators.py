@@ -6,6 +6,7 @@ from contextlib import suppress
 from mpi4py import MPI
 
 from .errors import InputError
+from .meeting import members
 from .parallel import Comm, total
 
 _LASTING: dict[tuple[int, ...], Comm] = {}
@@ -24,14 +25,6 @@ def checked_comm(given: object) -> Comm:
             # PETSc frees its own with the object that has it, which a result may outlive.
             return lasting(comm) if is_petscs else comm
     raise InputError(f"comm must be an MPI intracommunicator, such as COMM_WORLD, not {given!r}.")
-
-
-def members(comm: Comm) -> tuple[int, ...]:
-    """The ranks, as the world numbers them."""
-    group = comm.Get_group()
-    ranks = tuple(group.Translate_ranks())
-    group.Free()
-    return ranks
 
 
 def lasting(comm: Comm) -> Comm:

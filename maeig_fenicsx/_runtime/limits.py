@@ -15,6 +15,7 @@ LIMITS = {
     "FILE_MB": 500,
     "READ_SECONDS": 8,
     "POINTS": 10_000,
+    "WAIT_SECONDS": 600,
 }
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from .checks import require_positive
 from .errors import InputError, Interrupted
-from .parallel import Comm, largest
+from .parallel import Comm, total
 from .together import raise_together
 
 
@@ -91,7 +91,7 @@ class Monitor:
         interval = self._checkpoint_seconds
         is_due = interval is not None and perf_counter() - self._last_saved >= interval
         own = [self._progress_error is not None, is_due, bool(self._reason_to_stop)]
-        has_failed, checkpoint, stop = largest(self.comm, own)
+        has_failed, checkpoint, stop = total(self.comm, own)
         if has_failed:
             self.raise_progress_error()
         return Requests(checkpoint=bool(checkpoint), stop=bool(stop))
