@@ -14,8 +14,9 @@ import ufl
 from petsc4py import PETSc
 from scipy.sparse import csr_array
 
+from .._runtime.meeting import meet
 from .._runtime.monitor import Monitor
-from .._runtime.parallel import Comm, largest
+from .._runtime.parallel import Comm, from_each, largest
 from .arrays import Bools, Floats, Ints
 from .chunks import slices
 from .compile import compile_at_nodes, compile_form
@@ -34,6 +35,7 @@ class RepeatedForm:
     """
 
     def __init__(self, form: ufl.Form, monitor: Monitor) -> None:
+        self._comm = monitor.comm
         self.compiled = compile_form(form, monitor)
         self._packed = dolfinx.fem.pack_coefficients(self.compiled)
 
@@ -60,6 +62,7 @@ class RepeatedForm:
         vector = self._vector
         vector.array[:] = 0
         dolfinx.fem.assemble_vector(vector.array, self.compiled, coeffs=self.coefficients())
+        meet(self._comm)
         vector.scatter_reverse(dolfinx.la.InsertMode.add)
         return vector.array[: vector.index_map.size_local].copy()
 
@@ -67,6 +70,7 @@ class RepeatedForm:
     def _vector(self) -> dolfinx.la.Vector:
         """This is kept too, since a new one would set up its messages anew."""
         V = self.compiled.function_spaces[0]
+        meet(self._comm)
         return dolfinx.la.vector(V.dofmap.index_map, V.dofmap.index_map_bs)
 
 
@@ -82,6 +86,7 @@ class Interpolant:
     ) -> None:
         self._expression = compile_at_nodes(vector, V, monitor)
         self._mesh = V.mesh
+        self._comm = monitor.comm
         #: It holds the values that `update` found, as [node, entry].
         self.function = dolfinx.fem.Function(blocked_space(V, vector.ufl_shape))
         self._values = self.function.x.array.reshape(-1, len(vector))
@@ -105,6 +110,7 @@ class Interpolant:
         return self._values
 
     def _add_over_ranks(self) -> None:
+        meet(self._comm)
         self.function.x.scatter_reverse(dolfinx.la.InsertMode.add)
         self.function.x.scatter_forward()
 
@@ -113,7 +119,9 @@ def blocked_space(
     V: dolfinx.fem.FunctionSpace, shape: tuple[int, ...]
 ) -> dolfinx.fem.FunctionSpace:
     """The space with V's nodes, in V's order, and an array of this shape at each."""
-    return dolfinx.fem.functionspace(V.mesh, basix.ufl.blocked_element(V.ufl_element(), shape))
+    element = basix.ufl.blocked_element(V.ufl_element(), shape)
+    meet(V.mesh.comm)
+    return dolfinx.fem.functionspace(V.mesh, element)
 
 
 def _is_continuous(expression: ufl.core.expr.Expr) -> bool:
@@ -145,6 +153,7 @@ class Pattern:
 
     def __init__(self, comm: Comm, form: dolfinx.fem.Form) -> None:
         self._comm = comm
+        meet(comm)
         self._local = dolfinx.fem.create_matrix(form)
         self._size: int = self._local.index_map(0).size_local
         starts = self._local.indptr[: self._size + 1]
@@ -158,6 +167,7 @@ class Pattern:
         """The form's entries. The options are those of the assembler."""
         self._local.set_value(0.0)
         dolfinx.fem.assemble_matrix(self._local, form, **options)
+        meet(self._comm)
         self._local.scatter_reverse()
         return self._local.data[: len(self._columns)].copy()
 
@@ -166,6 +176,7 @@ class Pattern:
         if self._comm.size == 1:
             return local_entries
         self._local.data[:] = local_entries
+        meet(self._comm)
         self._local.scatter_reverse()
         return self._local.data[: len(self._columns)].copy()
 
@@ -184,20 +195,27 @@ class Pattern:
 
     def by_column(self, values: Floats) -> Floats:
         """For each entry, the value at its column's node, from those at this rank's own nodes."""
+        meet(self._comm)
         shared = dolfinx.la.vector(self._column_map)
         shared.array[: self._size] = values
         shared.scatter_forward()
         return shared.array[self._columns]
 
     def changing_matrix(self) -> PETSc.Mat:
-        """A matrix whose `setValuesCOO` takes entries."""
-        rows = self._column_map.local_range[0] + self.rows
-        columns = self._column_map.local_to_global(self._columns)
+        """A matrix that `fill` gives its entries."""
+        rows = (self._column_map.local_range[0] + self.rows).astype(PETSc.IntType)
+        columns = self._column_map.local_to_global(self._columns).astype(PETSc.IntType)
+        meet(self._comm)
         matrix = PETSc.Mat().create(self._comm)
         matrix.setSizes([(self._size, PETSc.DETERMINE)] * 2)
         matrix.setType("aij")
-        matrix.setPreallocationCOO(rows.astype(PETSc.IntType), columns.astype(PETSc.IntType))
+        matrix.setPreallocationCOO(rows, columns)
         return matrix
+
+    def fill(self, matrix: PETSc.Mat, entries: Floats) -> None:
+        """Replace the entries of a `changing_matrix`."""
+        meet(self._comm)
+        matrix.setValuesCOO(entries)
 
     def block_matrix(self, blocks: list[tuple[Floats, int]]) -> PETSc.Mat:
         """A matrix with one block in each row of blocks, given by its entries and its column.
@@ -207,7 +225,7 @@ class Pattern:
         values = [entries for entries, _ in blocks]
         block_columns = np.array([[column] for _, column in blocks])
         width = 1 + block_columns.max()
-        sizes = np.array(self._comm.allgather(self._size))
+        sizes = np.array(from_each(self._comm, self._size))
         owners = self._column_map.owners
         ghosts = self._column_map.ghosts + (width - 1) * (sizes.cumsum() - sizes)[owners]
         # PETSc takes the entries in this rank's own columns apart from the rest, with no copy. It
@@ -222,6 +240,7 @@ class Pattern:
         others = self._rows_of(is_used & ~is_own, values, numbers)
         shape = [(count * self._size, count * sizes.sum()) for count in (len(blocks), width)]
         parts = own if self._comm.size == 1 else (own, others)
+        meet(self._comm)
         return PETSc.Mat().createAIJWithArrays(shape, parts, comm=self._comm)
 
     def _rows_of(self, is_kept: Bools, values: list[Floats], numbers: Ints) -> CompressedRows:
@@ -315,6 +334,7 @@ class RepeatedMatrix:
         components = self._nodal.shape[1]
         means = _equal_rows(np.full(nodes.shape, 1 / size), nodes, len(self._nodal))
 
+        meet(self._monitor.comm)
         # A discontinuous space keeps the cells apart, so its matrix is a list of theirs.
         broken = dolfinx.fem.functionspace(V.mesh, ("Discontinuous Lagrange", 1))
         by_cell = compile_form(self._form_on(broken), self._monitor)
@@ -325,6 +345,7 @@ class RepeatedMatrix:
         values = np.empty((cells, components, len(first)))
         for component, unit in enumerate(np.eye(components)):
             self._nodal[:] = unit
+            meet(self._monitor.comm)
             matrix = csr_array(dolfinx.fem.assemble_matrix(by_cell).to_scipy(ghosted=True))
             if cells:
                 values[:, component] = matrix[rows, columns].reshape(cells, -1)
@@ -361,9 +382,21 @@ class Product:
 
     def __init__(self, matrix: PETSc.Mat) -> None:
         self.matrix = matrix
+        self._comm = matrix.comm.tompi4py()
         self._factor, self._product = matrix.createVecs()
 
     def __call__(self, vector: Floats) -> Floats:
         self._factor.array[:] = vector
+        meet(self._comm)
         self.matrix.mult(self._factor, self._product)
         return self._product.array_r.copy()
+
+    def of_rows(self, vectors: Floats) -> Floats:
+        """The same for each row. One meeting serves all, since nothing is allocated after it."""
+        products = np.empty((len(vectors), self._product.local_size))
+        meet(self._comm)
+        for vector, product in zip(vectors, products, strict=True):
+            self._factor.array[:] = vector
+            self.matrix.mult(self._factor, self._product)
+            product[:] = self._product.array_r
+        return products

@@ -15,7 +15,7 @@ import numpy as np
 import scipy
 from mpi4py import MPI
 
-from .._runtime.parallel import Comm, exchange, largest, share
+from .._runtime.parallel import Comm, exchange, from_each, largest, share
 from .arrays import Bools, Floats, Ints, inverse
 from .cells import place_mesh
 from .cone import PLACES
@@ -113,7 +113,7 @@ class Field:
         """The least value of the polynomials, and its place. Collective."""
         own_value, own_place = self._own_minimum()
         own = (own_value, tuple(self.frame.from_round(own_place)))
-        value, place = min(self.comm.allgather(own))
+        value, place = min(from_each(self.comm, own))
         return float(value), tuple(map(float, place))
 
     def _own_minimum(self) -> tuple[float, Floats]:
@@ -175,7 +175,7 @@ class Field:
         # Each search, with the miss beyond which a point needs it.
         searches = [(partial(self._likely_pairs, count=count), INSIDE) for count in LIKELY_CELLS]
         searches.append((partial(self._possible_pairs, reach=reach), slack))
-        boxes = self.comm.allgather(self._box(reach))
+        boxes = from_each(self.comm, self._box(reach))
         for search, allowed in searches:
             # A point goes to each rank whose box holds it, and the nearest answer serves.
             left = np.flatnonzero(misses > allowed)

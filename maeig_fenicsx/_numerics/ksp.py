@@ -10,6 +10,7 @@ preconditioner once. So such a solver is held to its true residual, and applied 
 from petsc4py import PETSc
 
 from .._runtime.errors import Breakdown, InputError
+from .._runtime.meeting import meet
 from .arrays import Floats
 
 KspOptions = dict[str, str | float]
@@ -84,6 +85,8 @@ class LinearSolver:
     def __init__(self, name: str, matrix: PETSc.Mat, defaults: KspOptions) -> None:
         self._prefix = f"maeig_{name}_"
         self._unapplied: KspOptions | None = defaults
+        self._comm = matrix.comm.tompi4py()
+        meet(self._comm)
         self.ksp = PETSc.KSP().create(matrix.comm)
         self.ksp.setOptionsPrefix(self._prefix)
         self.ksp.setOperators(matrix)
@@ -115,6 +118,7 @@ class LinearSolver:
 
     def solve(self, rhs: Floats, guess: Floats | float = 0.0, rtol: float | None = None) -> Floats:
         """The solution on this rank's rows, from the right side and a guess on those rows."""
+        meet(self._comm)
         if self._unapplied is not None:
             self._set_up(self._unapplied)
             self._unapplied = None

@@ -22,6 +22,7 @@ from ..._numerics.ksp import CG, JACOBI, KspOptions, LinearSolver, factorisation
 from ..._numerics.predictor import Predictor
 from ..._problems.problem import Problem, scale_to_level
 from ..._runtime.errors import Breakdown
+from ..._runtime.meeting import meet
 from ..._runtime.parallel import largest, total
 from ..._runtime.together import on_root
 from ..scheme import Scheme
@@ -81,6 +82,7 @@ class Elliptic:
         self._space = space
         self._order = order
         self._diffusion = diffusion
+        meet(space.comm)
         self._u = dolfinx.fem.Function(space.scalars)
         self._p = dolfinx.fem.Function(space.tensors)
         self._pair: Pair | None = None
@@ -146,7 +148,7 @@ class Elliptic:
         """K's entries."""
         if self._entries is None:
             self._entries = self._space.on_interior(self._matrix.entries())
-            self._stiffness.matrix.setValuesCOO(self._entries)
+            self._space.pattern.fill(self._stiffness.matrix, self._entries)
             self._assembled_at = self.coefficient.copy()
         return self._entries
 
@@ -160,7 +162,7 @@ class Elliptic:
         matrix, _ = self._step_solver.ksp.getOperators()
         entries = tau * self._assemble()
         entries += space.mass_entries
-        matrix.setValuesCOO(space.on_interior(entries))
+        space.pattern.fill(matrix, space.on_interior(entries))
         return self._step_solver.solve(load, guess, rtol) * space.interior
 
     @cached_property
@@ -210,6 +212,8 @@ class _LaggedSolver:
 
     def __init__(self, matrix: PETSc.Mat, preconditioner: KspOptions, renewal_cost: int) -> None:
         self._matrix = matrix
+        self._comm = matrix.comm.tompi4py()
+        meet(self._comm)
         self._earlier = matrix.duplicate()
         self._earlier.setOption(PETSc.Mat.Option.SPD, True)
         # D²ₕ magnifies a rough error in z as K does, so it is the residual that must be small.
@@ -234,6 +238,7 @@ class _LaggedSolver:
         return self._renew_and_solve(load, rtol)
 
     def _renew_and_solve(self, load: Floats, rtol: float) -> Floats:
+        meet(self._comm)
         self._matrix.copy(self._earlier, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
         self._wasted_iterations = self._renewal_cost
         solution = self._solver.solve(load, rtol=rtol)
@@ -279,7 +284,7 @@ class HessianSolver:
         load = self._weak(z)
         for index, solver in enumerate(self.solvers):
             if index > 0:
-                load = np.concatenate([self._space.mass_times(row) for row in solutions[index - 1]])
+                load = self._space.mass_times.of_rows(solutions[index - 1]).ravel()
             found = solver.solve(load, guesses[index].ravel(), rtol)
             solutions[index] = found.reshape(guesses.shape[1:])
         return solutions

@@ -3,8 +3,8 @@
 What a part gives is checked, and what it raises on one rank is raised on all.
 """
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from contextlib import AbstractContextManager
 from functools import cached_property
 from typing import Any
 
@@ -15,34 +15,13 @@ import ufl
 from ..._numerics.arrays import Floats
 from ..._problems.problem import Problem
 from ..._runtime.errors import InputError
-from ..._runtime.parallel import Comm
-from ..._runtime.together import raise_together
+from ..._runtime.meeting import meet
+from ..._runtime.together import fail_together
 from ..scheme import Scheme, replaced_parts
 from .space import NodalWeight, Space, assign, assign_entries, entries_of, owned, require_function
 
 
-class _FailedElsewhere(Exception):
-    """Another rank's part has failed, and has sent the error that this holds."""
-
-
-@contextmanager
-def _raised_on_all(comm: Comm) -> Iterator[None]:
-    """As `fail_together`, for a user's part, which may call the package's collective pieces."""
-    try:
-        yield
-    except _FailedElsewhere as failure:
-        raise failure.args[0] from None
-    except Exception as error:
-        raise_together(comm, error)
-    raise_together(comm, None)
-
-
-def meet_other_ranks(comm: Comm) -> None:
-    """A collective piece does this first, or it would wait for a rank whose part has failed."""
-    try:
-        raise_together(comm, None)
-    except Exception as error:
-        raise _FailedElsewhere(error) from None
+meet_other_ranks = meet
 
 
 class Unknown(dolfinx.fem.Function):
@@ -68,7 +47,7 @@ class UsersParts:
 
     def diffusion(self, p: dolfinx.fem.Function, epsilon: dolfinx.fem.Constant) -> Any:
         """The user's UFL matrix."""
-        with _raised_on_all(self._space.comm):
+        with self._calling():
             A = self._part("diffusion")(p, epsilon)
             if not isinstance(A, ufl.core.expr.Expr) or A.ufl_shape != p.ufl_shape:
                 found = getattr(A, "ufl_shape", f"a {type(A).__name__}")
@@ -84,7 +63,7 @@ class UsersParts:
         space = self._space
         recover = self._recovery
         assign(self._u, z)
-        with _raised_on_all(space.comm):
+        with self._calling():
             found = recover(self._u)
             require_function(found, "What your hessian gives")
             element = found.function_space.ufl_element()
@@ -99,6 +78,7 @@ class UsersParts:
         wanted = basix.ufl.blocked_element(space.scalars.ufl_element(), found.ufl_shape, symmetry)
         if element == wanted:
             return entries_of(found)
+        meet(space.comm)
         at_nodes = dolfinx.fem.Function(dolfinx.fem.functionspace(space.mesh, wanted))
         found.x.scatter_forward()
         at_nodes.interpolate(found)
@@ -106,7 +86,7 @@ class UsersParts:
 
     @cached_property
     def _recovery(self) -> Callable[[dolfinx.fem.Function], dolfinx.fem.Function]:
-        with _raised_on_all(self._space.comm):
+        with self._calling():
             recover = self._part("hessian")(self._space.scalars, self._scheme)
             if not callable(recover):
                 raise InputError(
@@ -134,13 +114,18 @@ class UsersParts:
     def _in_place(
         self, name: str, function: dolfinx.fem.Function, *rest: Any, **named: Any
     ) -> None:
-        with _raised_on_all(self._space.comm):
+        with self._calling():
             given_back = self._part(name)(function, *rest, **named)
             if given_back is not None and given_back is not function:
                 raise InputError(
                     f"Your {name} must change its function in place, and give nothing. It gave "
                     f"a {type(given_back).__name__}."
                 )
+
+    def _calling(self) -> AbstractContextManager[None]:
+        """The block round a part, which may begin with a collective of its own."""
+        meet(self._space.comm)
+        return fail_together(self._space.comm)
 
     def _part(self, name: str) -> Callable[..., Any]:
         return getattr(self._scheme, name)

@@ -23,6 +23,7 @@ from ..._numerics.frame import Frame
 from ..._numerics.ksp import CG, JACOBI, LinearSolver
 from ..._runtime.communicators import lasting
 from ..._runtime.errors import InputError
+from ..._runtime.meeting import meet
 from ..._runtime.monitor import Monitor
 from ..._runtime.parallel import exchange, total
 from ..._runtime.together import fail_together
@@ -42,6 +43,7 @@ class Space:
         self.scalars = V
         self.mesh = V.mesh
         self.comm = lasting(self.mesh.comm)
+        meet(self.comm)
         # In parallel, petsc4py keeps the matrices of dropped spaces until all ranks free them.
         PETSc.garbage_cleanup(self.comm)
         self.monitor = monitor or Monitor(self.comm)
@@ -74,6 +76,7 @@ class Space:
     @classmethod
     def on(cls, mesh: dolfinx.mesh.Mesh, degree: int, monitor: Monitor) -> "Space":
         """The space of this degree on a mesh."""
+        meet(monitor.comm)
         return cls(dolfinx.fem.functionspace(mesh, ("Lagrange", degree)), monitor)
 
     def compile(self, form: ufl.Form) -> dolfinx.fem.Form:
@@ -167,6 +170,7 @@ class Space:
 
     def by_cell(self, values: Floats) -> Floats:
         """Values [row, node] as [cell, node, row], on this rank's own cells."""
+        meet(self.comm)
         shared = dolfinx.la.vector(self.index_map, len(values))
         with_ghosts = shared.array.reshape(-1, len(values))
         with_ghosts[: self.size] = values.T
@@ -215,6 +219,7 @@ class NodalWeight:
 
 def boundary_nodes(V: dolfinx.fem.FunctionSpace) -> Ints:
     """The indices of the nodes on the boundary, among this rank's own and its ghosts."""
+    meet(V.mesh.comm)
     facets = boundary_facets(V.mesh)
     return dolfinx.fem.locate_dofs_topological(V, V.mesh.topology.dim - 1, facets)
 
@@ -227,8 +232,7 @@ def owned(u: dolfinx.fem.Function) -> Floats:
 def assign(u: dolfinx.fem.Function, values: Floats) -> dolfinx.fem.Function:
     """Set u at this rank's own nodes, and tell the ranks that share them."""
     owned(u)[:] = values
-    u.x.scatter_forward()
-    return u
+    return _with_ghosts(u)
 
 
 def entries_of(p: dolfinx.fem.Function) -> Floats:
@@ -243,8 +247,13 @@ def assign_entries(p: dolfinx.fem.Function, entries: Floats) -> dolfinx.fem.Func
     stored = p.x.array.reshape(-1, p.x.block_size)[: entries.shape[1]]
     for place, entry in enumerate(np.ravel(PLACES[p.ufl_shape[0]])):
         stored[:, place] = entries[entry]
-    p.x.scatter_forward()
-    return p
+    return _with_ghosts(p)
+
+
+def _with_ghosts(function: dolfinx.fem.Function) -> dolfinx.fem.Function:
+    meet(function.function_space.mesh.comm)
+    function.x.scatter_forward()
+    return function
 
 
 def storage_places(p: dolfinx.fem.Function) -> tuple[list[int], list[int]]:

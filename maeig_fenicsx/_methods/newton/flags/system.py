@@ -17,7 +17,8 @@ from scipy import sparse
 
 from ...._numerics.arrays import Floats, Ints
 from ...._numerics.ksp import LinearSolver, factorisation
-from ...._runtime.parallel import Comm, share
+from ...._runtime.meeting import meet
+from ...._runtime.parallel import Comm, from_each, share
 from .penalties import Kinks
 from .space import LEFT_OUT, FlagSpace
 
@@ -38,12 +39,13 @@ class System:
         self._entry_places = _entry_places(kept, space.dofs.shape[1])
 
         own_wall_dofs = np.concatenate([wall.dofs for wall in walls])
-        wall_dofs = np.concatenate(self._comm.allgather(own_wall_dofs))
+        wall_dofs = np.concatenate(from_each(self._comm, own_wall_dofs))
         incidence = sparse.vstack([_incidence(each, space.size) for each in (flag_dofs, wall_dofs)])
         self._matrix = _allocate(self._comm, incidence[:, self._own_rows], incidence)
 
         for wall in walls:
             _add(self._matrix, wall.dofs, (2 * rows.T @ rows for rows in wall.rows))
+        meet(self._comm)
         self._matrix.assemble()
         self._kink_matrix = self._matrix.copy()
 
@@ -55,17 +57,19 @@ class System:
 
         `halves` gives some of this rank's flags at a time, with their `Basis.blocks`.
         """
+        meet(self._comm)
         self._kink_matrix.copy(self._matrix, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
         self._matrix.scale(kinks)
         for flags, sums in halves:
             blocks = (of_flag.take(self._entry_places) for of_flag in sums)
             _add(self._matrix, self._kept_dofs[flags], (block + block.T for block in blocks))
+        meet(self._comm)
         self._matrix.assemble()
 
     def solve(self, rhs: Floats) -> Floats:
         """The solution for this right side. Every rank holds all of both."""
         own_part = self._solver.solve(rhs[self._own_rows])
-        return np.concatenate(self._comm.allgather(own_part))
+        return np.concatenate(from_each(self._comm, own_part))
 
 
 def _entry_places(products: Ints, width: int) -> Ints:
@@ -94,6 +98,7 @@ def _allocate(comm: Comm, rows: sparse.csr_array, columns: sparse.csr_array) -> 
     indices = pattern.indices.astype(PETSc.IntType)
     # PETSc takes the local and the global size, for the rows and then for the columns.
     sizes = [pattern.shape, pattern.shape]
+    meet(comm)
     return PETSc.Mat().createAIJ(sizes, csr=(starts, indices), comm=comm)
 
 
