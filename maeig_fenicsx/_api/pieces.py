@@ -7,7 +7,7 @@ import numpy as np
 
 from .._methods.scheme import Scheme, at_degree, checked_scheme
 from .._methods.splitting.operators import SPIKE, Constraint, HessianSolver, clip, positive_part
-from .._methods.splitting.parts import Unknown, meet_other_ranks
+from .._methods.splitting.parts import Unknown
 from .._methods.splitting.space import (
     EXACT,
     NodalWeight,
@@ -24,6 +24,7 @@ from .._problems import choice as problems
 from .._problems.problem import Problem
 from .._runtime.communicators import lasting
 from .._runtime.errors import Breakdown, InputError
+from .._runtime.meeting import meet
 from .._runtime.parallel import total
 from .._runtime.threads import one_at_a_time
 from .._weights.function import WeightFunction, WeightLike
@@ -63,7 +64,7 @@ class Hessian:
     def __init__(self, V: dolfinx.fem.FunctionSpace, scheme: Scheme | None = None) -> None:
         self._scheme = checked_scheme(scheme)
         require_scalar_lagrange(V)
-        meet_other_ranks(lasting(V.mesh.comm))
+        meet(lasting(V.mesh.comm))
         self._assemble(V)
 
     def _assemble(self, V: dolfinx.fem.FunctionSpace) -> None:
@@ -74,7 +75,7 @@ class Hessian:
     def __call__(self, u: dolfinx.fem.Function) -> dolfinx.fem.Function:
         """D²ₕu, as a new function whose values are d × d matrices. Every rank must call it."""
         require_in_space(u, "u", self._space.scalars)
-        meet_other_ranks(self._space.comm)
+        meet(self._space.comm)
         if self._space.has_moved():
             self._assemble(self._space.scalars)
         hessian = self._solver.near(self._space.zero_tensor())
@@ -159,7 +160,7 @@ def normalise(
     require_function(u, "u")
     scheme = checked_scheme(scheme)
     comm = lasting(u.function_space.mesh.comm)
-    meet_other_ranks(comm)
+    meet(comm)
     constraint = _constraint_on(u, weight)
     problem = problems.prepared(comm, problem, constraint.space.dimension)
     if start is not None:

@@ -21,9 +21,6 @@ from ..scheme import Scheme, replaced_parts
 from .space import NodalWeight, Space, assign, assign_entries, entries_of, owned, require_function
 
 
-meet_other_ranks = meet
-
-
 class Unknown(dolfinx.fem.Function):
     """A run's u. It knows its space and its weight, so that `normalise` need not make them."""
 
