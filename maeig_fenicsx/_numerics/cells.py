@@ -14,6 +14,7 @@ import dolfinx
 import numpy as np
 import ufl
 
+from .._runtime.meeting import meet
 from .._runtime.parallel import Comm, largest
 from .arrays import Bools, Floats, Ints, number_rows
 from .element import SIMPLEX, Lagrange, lagrange
@@ -97,6 +98,7 @@ def with_nodes(mesh: dolfinx.mesh.Mesh, element: Lagrange, nodes: Floats) -> dol
     """A mesh of straight cells, with this element's nodes [cell, node, axis] in their place."""
     if element.degree > 1:
         cell_map = dolfinx.fem.coordinate_element(element.ufl.basix_element)
+        meet(mesh.comm)
         mesh = dolfinx.fem.interpolate_geometry(mesh, cell_map)
     mesh.geometry.x[mesh.geometry.dofmaps[0], : nodes.shape[-1]] = nodes
     return mesh
@@ -110,6 +112,7 @@ def _unplaced_mesh(comm: Comm, linear: Lagrange, vertices: Ints) -> dolfinx.mesh
     d = linear.dimension
     flat = np.ascontiguousarray(vertices, dtype=np.int64).ravel()
     used, shared = _used_and_shared(comm, flat)
+    meet(comm)
     cells_before = comm.exscan(len(vertices))
     first = 0 if comm.rank == 0 else cells_before
     indices = range(first, first + len(vertices))
@@ -117,8 +120,11 @@ def _unplaced_mesh(comm: Comm, linear: Lagrange, vertices: Ints) -> dolfinx.mesh
     topology = cpp.create_topology(comm, [kind], [flat.data], [indices], [[]], shared.data, 1)
 
     cell_map = dolfinx.fem.coordinate_element(linear.ufl.basix_element)._cpp_object
-    geometry = cpp.create_geometry(topology, [cell_map], used, flat, np.zeros(len(used) * d), d)
+    origins = np.zeros(len(used) * d)
+    meet(comm)
+    geometry = cpp.create_geometry(topology, [cell_map], used, flat, origins, d)
     domain = ufl.Mesh(basix.ufl.blocked_element(linear.ufl, shape=(d,)))
+    meet(comm)
     return dolfinx.mesh.Mesh(cpp.Mesh_float64(comm, topology, geometry), domain)
 
 
@@ -127,6 +133,7 @@ def _used_and_shared(comm: Comm, vertices: Ints) -> tuple[Ints, Ints]:
     is_used = np.zeros(int(largest(comm, vertices.max(initial=0))) + 1, dtype=np.int16)
     is_used[vertices] = 1
     users = np.empty_like(is_used)
+    meet(comm)
     comm.Allreduce(is_used, users)
     used = np.flatnonzero(is_used)
     return used, used[users[used] > 1]

@@ -27,6 +27,7 @@ from ..._numerics.subdivide import refine, subdivide
 from ..._numerics.tiling import tile
 from ..._runtime.errors import Breakdown, InputError
 from ..._runtime.limits import require_within
+from ..._runtime.meeting import meet
 from ..._runtime.parallel import Comm, total
 from ..._runtime.together import on_root
 from .parameters import Scales
@@ -97,6 +98,7 @@ def _curved(straight: dolfinx.mesh.Mesh, degree: int, onto_boundary: Operator) -
     element = lagrange(straight.topology.cell_type.name, 1)
     nodes = geometry.x[geometry.dofmaps[0], : geometry.dim]
     highest = lagrange(element.cell, degree)
+    meet(straight.comm)
     V = dolfinx.fem.functionspace(straight, highest.ufl)
     is_outer_entity = np.zeros((len(nodes), 2**element.size), dtype=bool)
     is_outer_entity[:, _entities(highest)] = np.isin(V.dofmap.list, boundary_nodes(V))
