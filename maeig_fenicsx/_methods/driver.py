@@ -1,7 +1,7 @@
 """The one loop that runs a method. It reports each step, writes checkpoints, and stops."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Protocol
 
 import numpy as np
@@ -10,6 +10,8 @@ import scipy
 from .._runtime.errors import Breakdown
 from .._runtime.log import LOGGER
 from .._runtime.monitor import Monitor, Progress
+from .._runtime.parallel import Comm, from_each
+from .._runtime.together import fail_together, raise_together
 from .method import Method
 from .states import Iterate, NoApproximation, Record, Seed, Solution
 
@@ -21,13 +23,20 @@ class Checkpoint(Protocol):
         """Save what is finished, and the solve under way if a later run can go on with it."""
 
 
-@dataclass(frozen=True)
+class _LocalFailure(Exception):
+    """A numerical failure that, unlike a `Breakdown`, one rank may meet alone."""
+
+
+@dataclass
 class Driver:
     """Runs one method at any level. Every rank must make each call."""
 
     method: Method
     monitor: Monitor
     checkpoint: Checkpoint | None = None
+    #: Whether the ranks may have left a step at different places. What the method keeps between
+    #: its solves may then differ among them, so it must be built anew for another.
+    is_spoilt: bool = field(default=False, init=False)
 
     def solve(self, level: float, seed: Seed = None) -> Solution:
         """Solve with ∫G(u) = level."""
@@ -53,7 +62,7 @@ class Driver:
 
     def steps(self, record: Record, iterates: Iterator[Iterate]) -> Iterator[Iterate]:
         """The method's iterates, each after it has been recorded and reported."""
-        while iterate := _next_iterate(iterates, record):
+        while iterate := self._next_iterate(iterates, record):
             record.latest = iterate
             record.history.append(iterate.eigenvalue)
             step = len(record.history)
@@ -77,23 +86,37 @@ class Driver:
         if requests.stop:
             raise self.monitor.interruption()
 
+    def _next_iterate(self, iterates: Iterator[Iterate], record: Record) -> Iterate | None:
+        """None at the end, and after a numerical failure on any rank, which the record notes."""
+        comm = self.method.comm
+        try:
+            with fail_together(comm):
+                return _step(iterates)
+        except Exception as error:
+            record.obstacle, is_local = _agreed_obstacle(comm, error)
+        self.is_spoilt |= is_local and comm.size > 1
+        LOGGER.info("The steps ended: %s.", record.obstacle)
+        return None
 
-def _next_iterate(iterates: Iterator[Iterate], record: Record) -> Iterate | None:
-    """None at the end, and after a numerical failure, which is noted in the record.
 
-    Any other exception is a fault of the program, and must not look like a hard domain.
-    """
+def _step(iterates: Iterator[Iterate]) -> Iterate | None:
     try:
         return next(iterates, None)
-    except Breakdown as error:
-        record.obstacle = str(error)
     except (np.linalg.LinAlgError, scipy.spatial.QhullError) as error:
         first_line = str(error).strip().partition("\n")[0]
-        record.obstacle = f"a stage failed with {type(error).__name__}: {first_line}"
-    except MemoryError:
-        record.obstacle = "a stage ran out of memory"
-    LOGGER.info("The steps ended: %s.", record.obstacle)
-    return None
+        raise _LocalFailure(f"a stage failed with {type(error).__name__}: {first_line}") from error
+    except MemoryError as error:
+        raise _LocalFailure("a stage ran out of memory") from error
+
+
+def _agreed_obstacle(comm: Comm, error: Exception) -> tuple[str, bool]:
+    """One account of a failed step, from each rank's error, and whether that is a local failure.
+
+    Any error but a numerical one is a fault of the program, and must not look like a hard domain.
+    """
+    raise_together(comm, None if isinstance(error, Breakdown | _LocalFailure) else error)
+    accounts = from_each(comm, (str(error), isinstance(error, _LocalFailure)))
+    return max(accounts, key=lambda account: account[1])
 
 
 def _log_stage(iterate: Iterate, step: int) -> None:
