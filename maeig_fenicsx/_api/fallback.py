@@ -7,10 +7,9 @@ from .._methods.driver import Driver
 from .._methods.method import Method
 from .._methods.solvers import Solver
 from .._methods.states import Record, Solution
-from .._results.assemble import set_aside
 from .._results.folder import Folder
+from .._results.handover import Handover
 from .._results.result import Attempt, Result
-from .._runtime.errors import Breakdown, InputError
 from .._runtime.log import LOGGER
 from .._runtime.monitor import Monitor
 from .choice import could_improve
@@ -30,22 +29,25 @@ def best_answer(
     case: Case, solvers: list[Solver], start: Result | None, folder: Folder | None, monitor: Monitor
 ) -> tuple[Answer, list[Attempt]]:
     """The first solver's answer, or a later one's that is better, and the record of the others."""
-    best = _answer(case, solvers[0], start, folder, monitor)
-    attempts: list[Attempt] = []
+    handover = Handover(case, monitor)
+
+    def answer_by(solver: Solver) -> Answer:
+        LOGGER.info("Solving by %s.", solver)
+        return _answer(solver, handover.build(solver), start, folder, monitor)
+
+    def answer_after_best(solver: Solver) -> Answer:
+        LOGGER.info("%s fell short: %s.", best.solver, _shortfall(best.solution))
+        return answer_by(solver)
+
+    best = answer_by(solvers[0])
     for solver in solvers[1:]:
         if not could_improve(solver, best.solution, case):
             continue
-        case.raise_own_error()
-        LOGGER.info("%s fell short: %s.", best.solver, _shortfall(best.solution))
-        try:
-            other = _answer(case, solver, start, folder, monitor)
-        except (InputError, Breakdown) as refusal:
-            attempts.append(set_aside(solver, refusal))
-            continue
-        if other.solution.error < best.solution.error:
-            best, other = other, best
-        attempts.append(set_aside(other.solver, _shortfall(other.solution)))
-    return best, attempts
+        if other := handover.to_first_of([solver], answer_after_best):
+            if other.solution.error < best.solution.error:
+                best, other = other, best
+            handover.set_aside(other.solver, _shortfall(other.solution))
+    return best, handover.attempts
 
 
 def _shortfall(solution: Solution) -> str:
@@ -53,11 +55,9 @@ def _shortfall(solution: Solution) -> str:
 
 
 def _answer(
-    case: Case, solver: Solver, start: Result | None, folder: Folder | None, monitor: Monitor
+    solver: Solver, method: Method, start: Result | None, folder: Folder | None, monitor: Monitor
 ) -> Answer:
     """Solve from the folder's checkpoint if it has one, or else from `start`."""
-    LOGGER.info("Solving by %s.", solver)
-    method = solver.build(case, monitor)
     earlier: list[float] = []
     if folder and folder.checkpoint:
         earlier = folder.checkpoint["state"]["history"]
@@ -66,7 +66,7 @@ def _answer(
         seed = seed_of(start, method)
 
     checkpoint = _SolveCheckpoint(folder, method, earlier) if folder else None
-    solution = Driver(method, monitor, checkpoint).solve(case.problem.level, seed)
+    solution = Driver(method, monitor, checkpoint).solve(method.problem.level, seed)
     return Answer(solver, method, replace(solution, history=earlier + solution.history))
 
 

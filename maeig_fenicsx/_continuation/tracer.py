@@ -1,6 +1,5 @@
 """Stepping along a branch, with a checkpoint at every point."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -10,10 +9,10 @@ from .._methods.method import Method
 from .._methods.scheme import replaced_parts
 from .._methods.solvers import Solver
 from .._methods.states import Solution
-from .._results.assemble import result_of, set_aside
+from .._results.assemble import result_of
 from .._results.folder import Folder
-from .._results.result import Attempt, Branch, Point, Result
-from .._runtime.errors import InputError
+from .._results.handover import Handover
+from .._results.result import Branch, Point, Result
 from .._runtime.log import LOGGER
 from .._runtime.monitor import Monitor, Progress
 from .fold import falls, first_guess, locate, narrowed, rise_below, rises, solve_for
@@ -44,12 +43,12 @@ class Tracer:
         self._folder = folder
         self._monitor = monitor
         self._untried = iter(solvers[1:])
-        self._attempts: list[Attempt] = []
+        self._handover = Handover(case, monitor)
         #: The solution at the branch's end so far.
         self._latest: _Found | None = None
         self._has_looked_below = False
 
-        method = solvers[0].build(case, monitor)
+        method = self._handover.build(solvers[0])
         self._trail = Trail(goal.stop_at_fold)
         if folder and folder.checkpoint:
             self._trail = stored_trail(folder, method, stops_at_fold=goal.stop_at_fold)
@@ -82,7 +81,7 @@ class Tracer:
             volume=float(case.domain.volume),
             converged=failure is None,
             message=failure or remark,
-            attempts=tuple(self._attempts),
+            attempts=tuple(self._handover.attempts),
             ranks=case.comm.size,
             seconds=self._monitor.seconds(),
             last=last,
@@ -93,24 +92,16 @@ class Tracer:
             try:
                 return self._reach_goal()
             except BranchLost as loss:
-                self._case.raise_own_error()
-                if not self._hand_over(self._untried, loss):
+                successor = self._handover.to_first_of(self._untried, self._with_method)
+                if successor is None:
                     raise
+                self._handover.set_aside(self._solver, loss)
+                # One method's seeds mean nothing to another.
+                self._trail = replace(self._trail, seeds={}, unfinished={})
+                self._use(*successor)
 
-    def _hand_over(self, solvers: Iterator[Solver], loss: BranchLost) -> bool:
-        """Go on with the next solver that accepts the options, if there is one."""
-        for solver in solvers:
-            try:
-                method = solver.build(self._case, self._monitor)
-            except InputError as refusal:
-                self._attempts.append(set_aside(solver, refusal))
-                continue
-            self._attempts.append(set_aside(self._solver, loss))
-            # One method's seeds mean nothing to another.
-            self._trail = replace(self._trail, seeds={}, unfinished={})
-            self._use(solver, method)
-            return True
-        return False
+    def _with_method(self, solver: Solver) -> tuple[Solver, Method]:
+        return solver, self._handover.build(solver)
 
     def _use(self, solver: Solver, method: Method) -> None:
         LOGGER.info("Following the branch by %s.", solver)
@@ -242,7 +233,7 @@ class Tracer:
         return f"the tolerance was missed at {len(missed)} of the points, from C = {missed[0]:g}"
 
     def _result(self, solver: Solver, solution: Solution) -> Result:
-        return result_of(self._case, solver, solution, self._attempts, self._monitor)
+        return result_of(self._case, solver, solution, self._handover.attempts, self._monitor)
 
     def _save(self) -> None:
         if self._checkpoint:

@@ -7,7 +7,6 @@ from .._methods.gradient import shape_gradient
 from .._methods.scheme import replaced_parts
 from .._methods.solvers import Solver
 from .._methods.states import Proof, Solution
-from .._runtime.log import LOGGER
 from .._runtime.monitor import Monitor
 from .function import Function
 from .result import Attempt, Result
@@ -60,10 +59,3 @@ def result_of(
         _function=function,
         _nodal=iterate.u.nodal(),
     )
-
-
-def set_aside(solver: Solver, reason: object) -> Attempt:
-    """The record of a solver whose answer is not the one given. It is logged too."""
-    text = str(reason).rstrip(".")
-    LOGGER.info("Setting aside %s: %s.", solver, text)
-    return {"method": str(solver), "reason": text}
