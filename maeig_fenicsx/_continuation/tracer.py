@@ -27,7 +27,7 @@ HIGHEST_OPEN_ENDED_LEVEL = 1e9
 JUST_BELOW = 0.999
 
 
-class _Found(NamedTuple):
+class _SolvedPoint(NamedTuple):
     solver: Solver
     solution: Solution
 
@@ -45,8 +45,8 @@ class Tracer:
         self._untried = iter(solvers[1:])
         self._handover = Handover(case, monitor)
         #: The solution at the branch's end so far.
-        self._latest: _Found | None = None
-        self._has_looked_below = False
+        self._latest: _SolvedPoint | None = None
+        self._has_searched_lower_levels = False
 
         method = self._handover.build(solvers[0])
         self._trail = Trail(goal.stop_at_fold)
@@ -126,7 +126,7 @@ class Tracer:
         """The present solver's solution at this level, which becomes the branch's last."""
         latest = self._latest
         if not (latest and latest.solver == self._solver and latest.solution.level == level):
-            latest = _Found(self._solver, self._follower.at(level))
+            latest = _SolvedPoint(self._solver, self._follower.at(level))
         self._latest = latest
         return latest.solution
 
@@ -141,14 +141,15 @@ class Tracer:
             if trail.fold and (goal.stop_at_fold or goal.to is None):
                 return
             if goal.to is None:
-                self._require_hope_of_a_fold()
+                self._require_within_search_limits()
             elif points and points[-1].level >= goal.to:
                 break
             self._add_point()
         if not trail.fold and self._falls_at_the_end():
             self._seek_fold()
 
-    def _require_hope_of_a_fold(self) -> None:
+    def _require_within_search_limits(self) -> None:
+        """A branch with no last level must give up at some point, since it may have no fold."""
         points = self._trail.points
         highest = HIGHEST_OPEN_ENDED_LEVEL * self._case.weighted_volume
         if points and (len(points) >= MOST_OPEN_ENDED_POINTS or points[-1].level > highest):
@@ -174,27 +175,27 @@ class Tracer:
         """λ falls at the last point. Locate the fold before that, if λ ever rose."""
         trail = self._trail
         seeds = dict(trail.seeds)
-        if around := self._points_round_the_fold():
-            self._locate(first_guess(narrowed(self._probe, around)))
+        if bracket := self._bracket_fold():
+            self._locate(first_guess(narrowed(self._point_at, bracket)))
         if not (trail.fold and self._goal.stop_at_fold):
             # The branch goes on from its last point, and not from the fold.
             trail.seeds = seeds
         self._save()
 
-    def _points_round_the_fold(self) -> list[Point]:
+    def _bracket_fold(self) -> list[Point]:
         """Points among which λ rises and then falls, or none if it never rises."""
         points = self._trail.points
         rising = [i for i in range(len(points) - 1) if rises(points[i], points[i + 1])]
         if rising:
             return points[rising[-1] :]
-        if self._has_looked_below:
+        if self._has_searched_lower_levels:
             return []
         # The first step may have passed the fold, or λ may fall from the start.
-        self._has_looked_below = True
-        below = rise_below(self._probe, points[0], self._case.weighted_volume)
+        self._has_searched_lower_levels = True
+        below = rise_below(self._point_at, points[0], self._case.weighted_volume)
         return [*below, *points] if below else []
 
-    def _probe(self, level: float) -> Point:
+    def _point_at(self, level: float) -> Point:
         return _point(self._follower.at(level))
 
     def _locate(self, guess: float) -> None:
@@ -207,7 +208,7 @@ class Tracer:
         fold = _point(solution)
         self._trail.fold = replace(fold, error_estimate=error, level_error_estimate=level_error)
         if self._goal.stop_at_fold:
-            self._latest = _Found(self._solver, solution)
+            self._latest = _SolvedPoint(self._solver, solution)
 
     def _solutions(self, eigenvalue: float) -> tuple[Result, ...]:
         """Two below the fold's λ, none above it, and one within its error."""
