@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 
@@ -28,28 +27,34 @@ class NoAnswer(Exception):
 
 
 class Follower:
-    """Solves with one method, and keeps the trail's seeds up to date."""
+    """Solves with one method, and keeps the trail's seeds up to date.
 
-    def __init__(self, driver: Driver, trail: Trail) -> None:
+    `new_driver` builds that method anew, for when a failure on one rank has spoilt it.
+    """
+
+    def __init__(self, driver: Driver, trail: Trail, new_driver: Callable[[], Driver]) -> None:
         self.driver = driver
         self._trail = trail
+        self._new_driver = new_driver
 
     def at(self, level: float) -> Solution:
         """The solution at this level."""
-        return self._reach(level, self.driver.solve)
+        return self._reach(level, Driver.solve)
 
     def beside(self, other: Solution, level: float) -> Solution:
         """The solution at a level near the other's, with the same discretisation."""
-        return self._reach(level, partial(self.driver.solve_like, other))
+        return self._reach(level, lambda driver, at, seed: driver.solve_like(other, at, seed))
 
-    def _reach(self, level: float, solve: Callable[[float, Seed], Solution]) -> Solution:
+    def _reach(self, level: float, solve: Callable[[Driver, float, Seed], Solution]) -> Solution:
         """A step that fails is halved, and the levels between are not reported."""
         targets = [level]
         failures = 0
         while targets:
             target = targets[-1]
             LOGGER.info("Solving at C = %.6g.", target)
-            solution = solve(target, self._start(target))
+            if self.driver.is_spoilt:
+                self.driver = self._new_driver()
+            solution = solve(self.driver, target, self._start(target))
             # A solution that only missed its tolerance is still on the branch.
             if solution.failure is None or solution.error_estimate is not None:
                 self._remember(solution)

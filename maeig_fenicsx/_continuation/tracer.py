@@ -106,10 +106,14 @@ class Tracer:
     def _use(self, solver: Solver, method: Method) -> None:
         LOGGER.info("Following the branch by %s.", solver)
         self._solver = solver
-        self._checkpoint = None
-        if self._folder:
-            self._checkpoint = BranchCheckpoint(self._folder, method, self._trail)
-        self._follower = Follower(Driver(method, self._monitor, self._checkpoint), self._trail)
+        self._follower = Follower(self._driver_of(method), self._trail, self._new_driver)
+
+    def _driver_of(self, method: Method) -> Driver:
+        checkpoint = BranchCheckpoint(self._folder, method, self._trail) if self._folder else None
+        return Driver(method, self._monitor, checkpoint)
+
+    def _new_driver(self) -> Driver:
+        return self._driver_of(self._handover.build(self._solver))
 
     def _reach_goal(self) -> tuple[Result, ...] | None:
         """The solutions for the goal's eigenvalue, if it has one."""
@@ -237,8 +241,8 @@ class Tracer:
         return result_of(self._case, solver, solution, self._handover.attempts, self._monitor)
 
     def _save(self) -> None:
-        if self._checkpoint:
-            self._checkpoint.save(None)
+        if checkpoint := self._follower.driver.checkpoint:
+            checkpoint.save(None)
 
 
 def _point(solution: Solution) -> Point:
