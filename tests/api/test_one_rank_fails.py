@@ -10,6 +10,7 @@ from support import finish, launch
 
 import maeig_fenicsx as maeig
 from maeig_fenicsx._methods import driver
+from maeig_fenicsx._numerics.assembly import RepeatedMatrix
 from maeig_fenicsx._runtime.errors import Breakdown
 from maeig_fenicsx._runtime.parallel import largest, total
 from maeig_fenicsx._runtime.together import fail_together, on_root
@@ -125,16 +126,22 @@ def test_a_bug_on_one_rank_outweighs_a_lack_of_memory_on_another(comm, fault):
 
 
 @pytest.mark.parallel([2])
-def test_a_branch_goes_on_with_a_method_that_is_whole_on_all_ranks(comm, fault):
-    """The ranks leave the step with different parts of the operators made."""
+def test_a_branch_goes_on_with_a_method_that_is_alike_on_all_ranks(comm, monkeypatch):
+    """A matrix changes its collectives after some assemblies, and one rank misses the first."""
+    options = {"to": 1, "step": 1, "method": "steady", "h": 0.4}
+    (expected,) = maeig.branch("disk", **options).points
+    honest = RepeatedMatrix.entries
+    errors = [MemoryError()] if comm.rank == 1 else []
 
-    def run():
-        return maeig.branch("disk", to=1, step=1, method="steady", h=0.4)
+    def entries(self):
+        if errors:
+            raise errors.pop()
+        return honest(self)
 
-    expected = run().points[0].eigenvalue
-    for place in range(1, 13, 2):
-        fault.arm(MemoryError(), at=place if comm.rank == 1 else None)
-        assert run().points[0].eigenvalue == pytest.approx(expected, rel=1e-6)
+    monkeypatch.setattr(RepeatedMatrix, "entries", entries)
+    monkeypatch.setattr("maeig_fenicsx._numerics.assembly.ASSEMBLIES_BEFORE_PRODUCTS", 3)
+    (found,) = maeig.branch("disk", **options).points
+    assert found.eigenvalue == pytest.approx(expected.eigenvalue, rel=1e-6)
 
 
 @pytest.mark.parallel([2, 3])
