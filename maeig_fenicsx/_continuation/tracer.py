@@ -1,6 +1,5 @@
 """Stepping along a branch, with a checkpoint at every point."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -10,10 +9,10 @@ from .._methods.method import Method
 from .._methods.scheme import replaced_parts
 from .._methods.solvers import Solver
 from .._methods.states import Solution
-from .._results.assemble import result_of, set_aside
+from .._results.assemble import result_of
 from .._results.folder import Folder
-from .._results.result import Attempt, Branch, Point, Result
-from .._runtime.errors import InputError
+from .._results.handover import Handover
+from .._results.result import Branch, Point, Result
 from .._runtime.log import LOGGER
 from .._runtime.monitor import Monitor, Progress
 from .fold import falls, first_guess, locate, narrowed, rise_below, rises, solve_for
@@ -28,7 +27,7 @@ HIGHEST_OPEN_ENDED_LEVEL = 1e9
 JUST_BELOW = 0.999
 
 
-class _Found(NamedTuple):
+class _SolvedPoint(NamedTuple):
     solver: Solver
     solution: Solution
 
@@ -44,12 +43,12 @@ class Tracer:
         self._folder = folder
         self._monitor = monitor
         self._untried = iter(solvers[1:])
-        self._attempts: list[Attempt] = []
+        self._handover = Handover(case, monitor)
         #: The solution at the branch's end so far.
-        self._latest: _Found | None = None
-        self._has_looked_below = False
+        self._latest: _SolvedPoint | None = None
+        self._has_searched_lower_levels = False
 
-        method = solvers[0].build(case, monitor)
+        method = self._handover.build(solvers[0])
         self._trail = Trail(goal.stop_at_fold)
         if folder and folder.checkpoint:
             self._trail = stored_trail(folder, method, stops_at_fold=goal.stop_at_fold)
@@ -82,7 +81,7 @@ class Tracer:
             volume=float(case.domain.volume),
             converged=failure is None,
             message=failure or remark,
-            attempts=tuple(self._attempts),
+            attempts=tuple(self._handover.attempts),
             ranks=case.comm.size,
             seconds=self._monitor.seconds(),
             last=last,
@@ -93,32 +92,28 @@ class Tracer:
             try:
                 return self._reach_goal()
             except BranchLost as loss:
-                self._case.raise_own_error()
-                if not self._hand_over(self._untried, loss):
+                successor = self._handover.to_first_of(self._untried, self._with_method)
+                if successor is None:
                     raise
+                self._handover.set_aside(self._solver, loss)
+                # One method's seeds mean nothing to another.
+                self._trail = replace(self._trail, seeds={}, unfinished={})
+                self._use(*successor)
 
-    def _hand_over(self, solvers: Iterator[Solver], loss: BranchLost) -> bool:
-        """Go on with the next solver that accepts the options, if there is one."""
-        for solver in solvers:
-            try:
-                method = solver.build(self._case, self._monitor)
-            except InputError as refusal:
-                self._attempts.append(set_aside(solver, refusal))
-                continue
-            self._attempts.append(set_aside(self._solver, loss))
-            # One method's seeds mean nothing to another.
-            self._trail = replace(self._trail, seeds={}, unfinished={})
-            self._use(solver, method)
-            return True
-        return False
+    def _with_method(self, solver: Solver) -> tuple[Solver, Method]:
+        return solver, self._handover.build(solver)
 
     def _use(self, solver: Solver, method: Method) -> None:
         LOGGER.info("Following the branch by %s.", solver)
         self._solver = solver
-        self._checkpoint = None
-        if self._folder:
-            self._checkpoint = BranchCheckpoint(self._folder, method, self._trail)
-        self._follower = Follower(Driver(method, self._monitor, self._checkpoint), self._trail)
+        self._follower = Follower(self._driver_of(method), self._trail, self._new_driver)
+
+    def _driver_of(self, method: Method) -> Driver:
+        checkpoint = BranchCheckpoint(self._folder, method, self._trail) if self._folder else None
+        return Driver(method, self._monitor, checkpoint)
+
+    def _new_driver(self) -> Driver:
+        return self._driver_of(self._handover.build(self._solver))
 
     def _reach_goal(self) -> tuple[Result, ...] | None:
         """The solutions for the goal's eigenvalue, if it has one."""
@@ -135,7 +130,7 @@ class Tracer:
         """The present solver's solution at this level, which becomes the branch's last."""
         latest = self._latest
         if not (latest and latest.solver == self._solver and latest.solution.level == level):
-            latest = _Found(self._solver, self._follower.at(level))
+            latest = _SolvedPoint(self._solver, self._follower.at(level))
         self._latest = latest
         return latest.solution
 
@@ -150,14 +145,15 @@ class Tracer:
             if trail.fold and (goal.stop_at_fold or goal.to is None):
                 return
             if goal.to is None:
-                self._require_hope_of_a_fold()
+                self._require_within_search_limits()
             elif points and points[-1].level >= goal.to:
                 break
             self._add_point()
         if not trail.fold and self._falls_at_the_end():
             self._seek_fold()
 
-    def _require_hope_of_a_fold(self) -> None:
+    def _require_within_search_limits(self) -> None:
+        """A branch with no last level must give up at some point, since it may have no fold."""
         points = self._trail.points
         highest = HIGHEST_OPEN_ENDED_LEVEL * self._case.weighted_volume
         if points and (len(points) >= MOST_OPEN_ENDED_POINTS or points[-1].level > highest):
@@ -183,27 +179,27 @@ class Tracer:
         """λ falls at the last point. Locate the fold before that, if λ ever rose."""
         trail = self._trail
         seeds = dict(trail.seeds)
-        if around := self._points_round_the_fold():
-            self._locate(first_guess(narrowed(self._probe, around)))
+        if bracket := self._bracket_fold():
+            self._locate(first_guess(narrowed(self._point_at, bracket)))
         if not (trail.fold and self._goal.stop_at_fold):
             # The branch goes on from its last point, and not from the fold.
             trail.seeds = seeds
         self._save()
 
-    def _points_round_the_fold(self) -> list[Point]:
+    def _bracket_fold(self) -> list[Point]:
         """Points among which λ rises and then falls, or none if it never rises."""
         points = self._trail.points
         rising = [i for i in range(len(points) - 1) if rises(points[i], points[i + 1])]
         if rising:
             return points[rising[-1] :]
-        if self._has_looked_below:
+        if self._has_searched_lower_levels:
             return []
         # The first step may have passed the fold, or λ may fall from the start.
-        self._has_looked_below = True
-        below = rise_below(self._probe, points[0], self._case.weighted_volume)
+        self._has_searched_lower_levels = True
+        below = rise_below(self._point_at, points[0], self._case.weighted_volume)
         return [*below, *points] if below else []
 
-    def _probe(self, level: float) -> Point:
+    def _point_at(self, level: float) -> Point:
         return _point(self._follower.at(level))
 
     def _locate(self, guess: float) -> None:
@@ -216,7 +212,7 @@ class Tracer:
         fold = _point(solution)
         self._trail.fold = replace(fold, error_estimate=error, level_error_estimate=level_error)
         if self._goal.stop_at_fold:
-            self._latest = _Found(self._solver, solution)
+            self._latest = _SolvedPoint(self._solver, solution)
 
     def _solutions(self, eigenvalue: float) -> tuple[Result, ...]:
         """Two below the fold's λ, none above it, and one within its error."""
@@ -242,11 +238,11 @@ class Tracer:
         return f"the tolerance was missed at {len(missed)} of the points, from C = {missed[0]:g}"
 
     def _result(self, solver: Solver, solution: Solution) -> Result:
-        return result_of(self._case, solver, solution, self._attempts, self._monitor)
+        return result_of(self._case, solver, solution, self._handover.attempts, self._monitor)
 
     def _save(self) -> None:
-        if self._checkpoint:
-            self._checkpoint.save(None)
+        if checkpoint := self._follower.driver.checkpoint:
+            checkpoint.save(None)
 
 
 def _point(solution: Solution) -> Point:
