@@ -80,6 +80,35 @@ def slope(one: Floats, other: Floats) -> Floats:
     return (np.maximum(one, 0) + np.maximum(other, 0)) / (np.abs(one) + np.abs(other) + TINY)
 
 
+def eigensystem(p: Floats) -> tuple[Floats, Floats]:
+    """The eigenvalues [which, node] of 3 × 3 matrices, and their unit vectors [which, axis, node].
+
+    They are in no order. Viète's formula is accurate only for the one that lies furthest from the
+    others, so those two are found by a rotation in the plane that is normal to its vector.
+    """
+    low, middle, high = _eigenvalues(p)
+    furthest = np.where(high - middle > middle - low, high, low)
+    # Every row of this cofactor matrix is a multiple of that vector. The largest is taken.
+    rows = cofactor(p - furthest * identity(3))[PLACES[3]]
+    largest = np.abs(rows[[0, 1, 2], [0, 1, 2]]).argmax(axis=0)
+    normal = np.take_along_axis(rows, largest[None, None], axis=0)[0] + TINY**0.5
+    normal /= np.linalg.norm(normal, axis=0)
+
+    # Householder's reflection takes the third axis to ± the normal, and the others to its plane.
+    mirror = normal + np.outer([0, 0, 1], np.copysign(1, normal[2]))
+    first, second = (np.eye(3)[:, [i]] - mirror * (mirror[i] / abs(mirror[2])) for i in range(2))
+    matrices = p[PLACES[3]]
+
+    def form(x: Floats, y: Floats) -> Floats:
+        return np.einsum("in,ijn,jn->n", x, matrices, y)
+
+    angle = np.arctan2(2 * form(first, second), form(first, first) - form(second, second)) / 2
+    cosine = np.cos(angle)
+    sine = np.sin(angle)
+    vectors = np.array([normal, cosine * first + sine * second, cosine * second - sine * first])
+    return np.array([form(vector, vector) for vector in vectors]), vectors
+
+
 def _eigenvalues(p: Floats) -> Floats:
     """Those of 3 × 3 matrices, ascending, by Viète's formula: ten times as fast as LAPACK."""
     mean = p[[0, 3, 5]].mean(axis=0)

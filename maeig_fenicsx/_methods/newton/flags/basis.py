@@ -122,12 +122,16 @@ class Basis:
             r_rows, s_rows, t_rows = zip(JETS[test], JETS[trial], strict=True)
             groups[r_rows].append((s_rows, t_rows, density))
 
-        flags, r_points, _, _ = next(iter(densities.values())).shape
+        flags, r_points, s_points, t_points = next(iter(densities.values())).shape
         pairs = (self.degree + 1) ** 2
         sums = np.empty((flags, len(groups), r_points, pairs, pairs))
         for index, terms in enumerate(groups.values()):
             # Sum over t, and then over s and the group's terms at once: [flag, r, j j′, k k′].
-            over_t = [density @ self._pair_table(2, *t_rows) for _, t_rows, density in terms]
+            over_t = []
+            for _, t_rows, density in terms:
+                # One tall product is far quicker than one for each flag and r.
+                tall = density.reshape(-1, t_points) @ self._pair_table(2, *t_rows)
+                over_t.append(tall.reshape(flags, r_points, s_points, pairs))
             s_tables = np.concatenate([self._pair_table(1, *s_rows) for s_rows, _, _ in terms])
             np.matmul(s_tables.T, np.concatenate(over_t, axis=2), out=sums[:, index])
 

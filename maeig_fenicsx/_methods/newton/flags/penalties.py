@@ -22,11 +22,11 @@ from .basis import COLUMNS, COUNTS, ROWS, SLOPES, WALL, WALL_SLOPE, Basis
 from .measure import Measure, stratum
 from .space import FlagSpace
 
-# The weight of wrong curvature. With a sixth of it some polyhedra run off, and more costs steps.
+# The weight of wrong curvature. With a sixth of it some polyhedra run off, and more costs steps
+# (benchmarks/polyhedra.py).
 CURVATURE_PENALTY = 3.0
-# The weight of a kink on any wall. More costs steps.
-KINK_PENALTY = 1.0
-# A wall's kinks weigh this over its squared area more. With a tenth of it some polyhedra run off.
+# A wall's kinks weigh 1, plus this over its squared area. With a tenth of it some polyhedra run off
+# (benchmarks/polyhedra.py).
 SMALL_WALL_PENALTY = 1.0
 
 
@@ -60,18 +60,19 @@ class WrongCurvature:
         In a matrix's eigenvectors, the derivative of P₊ multiplies entry (i, j) by the divided
         difference of max(μ, 0) between the eigenvalues i and j.
         """
-        curvatures, eigenvectors = np.linalg.eigh(self._entries.T[:, cone.PLACES[3]])
-        differences = cone.slope(curvatures[:, ROWS], curvatures[:, COLUMNS])
-        factors = differences * self._twice_weights[:, None] * COUNTS
+        curvatures, eigenvectors = cone.eigensystem(self._entries)
+        differences = cone.slope(curvatures[ROWS], curvatures[COLUMNS])
+        factors = differences * self._twice_weights * COUNTS[:, None]
         rotation = _rotation_of_entries(eigenvectors)
-        return (rotation * factors[:, None]) @ rotation.swapaxes(1, 2)
+        return np.einsum("nap,nbp->pab", rotation * factors[:, None], rotation)
 
 
 def _rotation_of_entries(axes: Floats) -> Floats:
-    """How a symmetric matrix's upper entries give those in new axes, as [point, old, new]."""
-    rows = axes[:, ROWS] * COUNTS[:, None] / 2
-    columns = axes[:, COLUMNS]
-    return rows[..., ROWS] * columns[..., COLUMNS] + rows[..., COLUMNS] * columns[..., ROWS]
+    """How a symmetric matrix's upper entries give those in new axes, as [new, old, point]."""
+    rows = axes[ROWS]
+    columns = axes[COLUMNS]
+    products = rows[:, ROWS] * columns[:, COLUMNS] + rows[:, COLUMNS] * columns[:, ROWS]
+    return products * (COUNTS[:, None] / 2)
 
 
 class Kinks(NamedTuple):
@@ -129,4 +130,4 @@ def _pair_weights(wall: int, measure: Measure, pairs: Ints) -> Floats:
     volumes = (measure.jacobians * measure.copies)[pairs].sum(axis=1)
     # A flag that meets its own mirror image has half as many such walls.
     volumes[one == other] /= 2
-    return volumes * (KINK_PENALTY + SMALL_WALL_PENALTY / measure.wall_areas[wall, one] ** 2)
+    return volumes * (1 + SMALL_WALL_PENALTY / measure.wall_areas[wall, one] ** 2)
