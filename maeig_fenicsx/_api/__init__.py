@@ -1,5 +1,5 @@
 """The public functions. Read `solve` in solve.py first: the other files are its steps.
 
-door.py checks the input and makes a `Case`. choice.py says which solvers to try, and fallback.py
+inputs.py checks the input and makes a `Case`. choice.py says which solvers to try, and fallback.py
 tries them. bounds.py adds a proof. output.py opens the folder, and ends the run.
 """

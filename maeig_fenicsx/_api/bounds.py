@@ -21,7 +21,7 @@ from .._runtime.monitor import Monitor
 from .._runtime.together import on_root
 from .fallback import Answer
 
-# By dimension, the relative gap to aim for if none is asked for.
+# By dimension, the relative gap to prove if none is asked for.
 DEFAULT_GAP = {2: 1e-3, 3: 5e-2}
 
 
@@ -99,8 +99,11 @@ def _held_to(solution: Solution, proof: Proof, method: str) -> Solution:
         wrong = f"{method}'s value lies outside the proved bounds, so it is wrong"
         return replace(solution, failure=wrong)
     farther_bound = max(value - proof.lower, proof.upper - value)
-    error = min(solution.error_estimate, farther_bound)
-    return replace(solution, eigenvalue=value, error=error / value)
+    terms = solution.error_terms
+    if farther_bound < solution.error_estimate:
+        terms = {"distance to the farther bound": farther_bound}
+    relative = {cause: error / value for cause, error in terms.items()}
+    return replace(solution, eigenvalue=value, terms=relative)
 
 
 def stored_proof(case: Case, stored: Document, folder: Path) -> Proof | None:

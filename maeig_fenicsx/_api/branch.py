@@ -17,7 +17,7 @@ from .._runtime.parallel import Comm
 from .._runtime.threads import one_at_a_time
 from .._weights.function import WeightLike
 from .choice import choose
-from .door import checked_case, communicator, computing
+from .inputs import checked_case, communicator, computing
 from .output import (
     Output,
     inputs_of,

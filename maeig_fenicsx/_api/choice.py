@@ -5,10 +5,12 @@ from .._domains.certificates import certificate_arrays
 from .._domains.meshing import require_mesh
 from .._methods.case import Case
 from .._methods.method import power_of
-from .._methods.refinement import least_error
+from .._methods.refinement import least_terms
 from .._methods.settings import ESTIMATING, Settings
-from .._methods.solvers import ARCS, FLAGS, HARMONICS, MONOTONE, Solver, papers_solver
+from .._methods.solvers import ARCS, FLAGS, HARMONICS, MONOTONE, Solver, own_solver, papers_solver
 from .._methods.states import Solution
+from .._methods.weight_check import BLURRING
+from .._runtime.errors import InputError
 from .._runtime.log import LOGGER
 
 # Flags are quicker than harmonics up to so many distinct ones,
@@ -25,8 +27,10 @@ SHARP_CORNERS = 20
 MONOTONE_REACH = {2: 1e-5, 3: 5e-4}
 # With no tolerance asked for, a solver is worth its time only after an estimate above this.
 WORTH_TRYING = {ARCS: 1e-4, FLAGS: 2e-4, HARMONICS: 1e-4, MONOTONE: 2e-3}
-# In space a rough weight leaves every solver about this much, and makes `monotone` slow.
+# In space a weight makes every solver slow, and the next is worth its time only above this.
 WORTH_TRYING_WITH_A_WEIGHT = 1e-2
+# Where its blur has this share of the error, `monotone` would need minutes for a narrower one.
+BLUR_SHARE = 0.1
 
 
 def choose(case: Case) -> list[Solver]:
@@ -36,10 +40,18 @@ def choose(case: Case) -> list[Solver]:
     if settings.bounds:
         # A domain that no certificate can name refuses here, before the work of a solve.
         certificate_arrays(domain)
-    if settings.method and settings.method not in ESTIMATING:
+    reason = "it was asked for"
+    if settings.own_method:
+        solvers = [own_solver(settings.own_method)]
+    elif settings.elements == "levels":
+        solvers = [ARCS if domain.dimension == 2 else HARMONICS]
+    elif settings.elements == "flags":
+        if objection := _objection_to_flags(case):
+            raise InputError(f"The method flags cannot be used, since {objection}. Choose levels.")
+        solvers = [FLAGS]
+    elif settings.method and settings.method not in ESTIMATING:
         require_mesh(domain, settings.method)
         solvers = [papers_solver(settings.method, is_extrapolated=settings.rtol is not None)]
-        reason = "it was asked for"
     else:
         order, reason = _best_first(case)
         solvers = [solver for solver in order if _is_allowed(solver, settings)]
@@ -70,12 +82,12 @@ def _best_first(case: Case) -> tuple[list[Solver], str]:
 def _on_polyhedron(polyhedron: Polyhedron, case: Case) -> tuple[list[Solver], str]:
     """The same for a polyhedron, on which flags may serve too."""
     settings = case.settings
+    if case.weight and not case.weight.is_smooth:
+        return [HARMONICS, MONOTONE], "flags take no rough weight, and monotone is slow with one"
     if power_of(case.problem) < LEAST_FLAG_POWER:
         if len(polyhedron.corners) <= SHARP_CORNERS:
             return [MONOTONE, HARMONICS], "flags lack this problem, and the corners are few"
         return [HARMONICS, MONOTONE], "flags lack this problem, and the corners are many"
-    if case.weight and not case.weight.is_smooth:
-        return [HARMONICS, MONOTONE], "flags take no rough weight"
 
     # A run imports only the methods that it may use.
     from .._methods.newton.flags.method import FlagElements
@@ -94,13 +106,31 @@ def _on_polyhedron(polyhedron: Polyhedron, case: Case) -> tuple[list[Solver], st
     return [HARMONICS, FLAGS, MONOTONE], "flags would be slower on this polyhedron"
 
 
+def _objection_to_flags(case: Case) -> str | None:
+    """Why flags cannot solve this case, if they cannot."""
+    if not case.domain.as_polyhedron():
+        return "the domain is not a polyhedron"
+    if power_of(case.problem) < LEAST_FLAG_POWER:
+        return f"flags need a power with q ≥ {LEAST_FLAG_POWER}"
+    if case.weight and not case.weight.is_smooth:
+        return "flags take no rough weight"
+    from .._methods.newton.flags.method import FlagElements
+
+    if not FlagElements.fitting(case):
+        return "the polyhedron has too many flags, or inexact faces"
+    return None
+
+
 def could_improve(solver: Solver, solution: Solution, case: Case) -> bool:
     """Whether this solver should be tried after another has given this solution."""
     settings = case.settings
     error = solution.error
-    aim = solution.iterate.parameters["rtol"]
-    is_at_floor = error < 2 * least_error(case.domain, case.problem)
+    tolerance = solution.iterate.parameters["rtol"]
+    is_at_floor = error < 2 * sum(least_terms(case.domain, case.problem).values())
     if is_at_floor or len(solution.history) == settings.max_steps:
+        return False
+    is_limited_by_blur = solution.terms.get(BLURRING, 0.0) > BLUR_SHARE * error
+    if solver is MONOTONE and case.domain.dimension == 3 and is_limited_by_blur:
         return False
     if solution.failure:
         return solver is not MONOTONE or error > MONOTONE_REACH[case.domain.dimension]
@@ -108,4 +138,4 @@ def could_improve(solver: Solver, solution: Solution, case: Case) -> bool:
     worth_trying = WORTH_TRYING[solver]
     if case.weight and case.domain.dimension == 3:
         worth_trying = max(worth_trying, WORTH_TRYING_WITH_A_WEIGHT)
-    return is_default and error > max(aim, worth_trying)
+    return is_default and error > max(tolerance, worth_trying)

@@ -26,7 +26,7 @@ from .._runtime.parallel import Comm, total
 from .._runtime.threads import LOCK, one_at_a_time
 from .._weights.function import WeightLike
 from .choice import choose
-from .door import checked_case, communicator, computing
+from .inputs import checked_case, communicator, computing
 from .output import raise_users_errors
 from .start import require_start, seed_of
 

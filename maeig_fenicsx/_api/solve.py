@@ -22,8 +22,8 @@ from .._runtime.threads import one_at_a_time
 from .._weights.function import WeightLike
 from .bounds import bounded, stored_proof
 from .choice import choose
-from .door import checked_case, communicator, computing
 from .fallback import best_answer, save_unfinished
+from .inputs import checked_case, communicator, computing
 from .output import (
     Output,
     opened,
@@ -88,7 +88,8 @@ def solve(
     method
         ``"newton"``, ``"monotone"``, or the paper's scheme as ``"splitting"`` or ``"steady"``. By
         default the domain and the problem choose between the first two, and if one falls short
-        the other is tried.
+        the other is tried. ``"levels"`` and ``"flags"`` each name one of the two discretisations
+        of ``"newton"``, and nothing else is then tried.
     rtol
         The relative error wanted in λ. A run that misses it has not converged. With it, the
         paper's scheme solves at order 2 on finer and finer meshes.

@@ -4,7 +4,7 @@ import argparse
 from typing import NoReturn
 
 from .._methods.scheme import SQP_VARIANTS
-from .._methods.settings import METHODS
+from .._methods.settings import ELEMENTS, METHODS
 from .._problems.choice import PROBLEMS
 from .._results.plot import FORMATS
 from .._runtime.errors import InputError
@@ -84,7 +84,12 @@ def _add_common(parser: argparse.ArgumentParser) -> None:
     add("domain", metavar="DOMAIN", help=DOMAINS)
     add("--weight", metavar="FORMULA", help='the f of det D²u = λ f g(u), such as "1 + x^2 + y^2"')
     add("--hull", action="store_true", help="take the convex hull of the domain's points")
-    add("--method", choices=METHODS, help="default: newton where it works, or else monotone")
+    add(
+        "--method",
+        choices=[*METHODS, *ELEMENTS],
+        help="default: newton where it works, or else monotone; levels and flags are newton's two "
+        "discretisations",
+    )
     add("--rtol", type=number, metavar="R", help="the relative error wanted in λ")
     add("--h", type=number, help="the mesh size, as 0.025 or 1/40")
     add("--degree", type=int, metavar="K", help="1 to 6 (steady, splitting), or 2 to 12 (newton)")

@@ -46,7 +46,7 @@ class Driver:
         """Solve on the other's discretisation, so that the error is smooth in the level."""
         record = self.begin(level)
         if other.iterate.is_settled:
-            record.stage_count = len(other.coarser) + 1
+            record.last_stage = other.iterate.stage_index
         return self._finish(record, seed, self.method.step_tol_for_differences)
 
     def begin(self, level: float) -> Record:

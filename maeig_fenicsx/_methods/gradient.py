@@ -1,10 +1,10 @@
 """The derivative of λ by the corners. docs/shape.md has the formula.
 
-A change δh of the support function gives δλ = −c Σ δh(p), over `pulls` p: outward normals, each as
-long as its share of ∫ |∇u|^(d+1) dθ. Moving a corner by δx gives δh(p) = δx · p on its own cone.
+A change δh of the support function gives δλ = −c Σ δh(p), over weighted outward normals p, each
+as long as its share of ∫ |∇u|^(d+1) dθ. Moving a corner by δx gives δh(p) = δx · p on its own cone.
 
 Since ∫ δh |∇u|^(d+1) dθ = (d + 1) λ ∫ δh(∇u) |u|^q dx, the vectors ∇u |u|^q dx in the domain serve
-as pulls too. A method that has none of its own gets those, from its u.
+for the p too. A method that has none of its own gets those, from its u.
 """
 
 import numpy as np
@@ -27,11 +27,11 @@ def shape_gradient(
     comm: Comm, body: Polytope, problem: Problem, solution: Solution
 ) -> tuple[Floats, Floats]:
     """The corners as the user listed them, and λ's derivative by each."""
-    pulls = solution.iterate.u.pulls()
-    if pulls is None:
-        pulls = _pulls_of(solution.iterate, power_of(problem))
-    corner = body.farthest_corner(np.nan_to_num(pulls))
-    own_sums = [np.bincount(corner, component, len(body.corners)) for component in pulls.T]
+    normals = solution.iterate.u.weighted_normals()
+    if normals is None:
+        normals = _weighted_gradients(solution.iterate, power_of(problem))
+    corner = body.farthest_corner(np.nan_to_num(normals))
+    own_sums = [np.bincount(corner, component, len(body.corners)) for component in normals.T]
     # As [corner, axis].
     sums = total(comm, own_sums).T
     # The affine law says what a dilation does to λ, and so gives c.
@@ -46,7 +46,7 @@ def shape_gradient(
     return points.copy(), rows
 
 
-def _pulls_of(iterate: Iterate, q: float) -> Floats:
+def _weighted_gradients(iterate: Iterate, q: float) -> Floats:
     """∇u |u|^q dx at the quadrature points of this rank's cells, which serves any method."""
     u = iterate.u.field()
     per_cell = min(POINTS_PER_UNKNOWN * iterate.dofs, MOST_POINTS) / total(u.comm, len(u.nodes))
@@ -58,5 +58,5 @@ def _pulls_of(iterate: Iterate, q: float) -> Floats:
     rises = np.stack([u.values @ slope.T for slope in slopes], axis=2)
     cofactors, determinants = adjugates(jacobians)
     density = weights * np.abs(u.values @ values.T) ** q * np.sign(determinants[:, :1])
-    pulls = np.einsum("cpa,cpai,cp->cpi", rises, cofactors, density)
-    return pulls.reshape(-1, pulls.shape[-1])
+    normals = np.einsum("cpa,cpai,cp->cpi", rises, cofactors, density)
+    return normals.reshape(-1, normals.shape[-1])

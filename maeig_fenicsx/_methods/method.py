@@ -54,7 +54,7 @@ class Method(ABC):
         return Solution(
             level=record.level,
             eigenvalue=record.latest.eigenvalue,
-            error=np.inf,
+            terms=record.latest.terms,
             failure=record.obstacle,
             iterate=record.latest,
             history=record.history,

@@ -1,84 +1,208 @@
-"""When a method that refines has done enough, and which of its stages is the answer."""
+"""The one loop over ever finer stages: when it has done enough, and which stage is the answer.
+
+A method gives its `stages`, and `solve_stage` solves one of them from the one before. The loop
+holds each value against the weight (weight_check.py), and has the method's `Convergence` make λ and
+its error of the values so far (estimates.py).
+"""
 
 import math
-from dataclasses import replace
+from abc import abstractmethod
+from collections.abc import Generator, Iterable, Iterator
+from dataclasses import dataclass, field, replace
+from itertools import chain, pairwise
 
 from .._domains import Domain
 from .._problems.problem import Problem
-from .method import Method, size_exponent, weight_exponent
-from .states import Iterate, Record, Solution
+from .._runtime.errors import Breakdown
+from .._runtime.log import LOGGER
+from .._weights.weight import StageWeight
+from .estimates import ROUNDING, Convergence, Limit, StageValue, Terms, added, raised_to, scatter
+from .method import Method, size_exponent
+from .states import Iterate, Record, Seed, Solution
+from .weight_check import checked
 
-# Rounding in a solve, relative to λ.
-ROUNDING = 2e-12
-# Eigenvalues that will be differenced, as round a fold, are iterated this far below the aim.
-DIFFERENCE_MARGIN = 1e-3
+# Eigenvalues that will be differenced or extrapolated are iterated to this share of the tolerance.
+ITERATION_SHARE = 1e-3
+# Newton's steps are not asked for a smaller change than this, which rounding would hide.
+LEAST_STEP_TOL = ROUNDING / 10
+# Where a method's first stages may be too coarse to have a solution, so many of them may fail.
+COARSE_STAGES = 3
+# Two stages that agree are not yet a trend, so a run that can go on waits for so many.
+FEWEST_STAGES = 3
 # Up to a fixed degree this low, there are too few stages for an estimate.
-CRUDE_DEGREE = 4
-# An aim that needs so many times the limit on the nodes is given up beyond a quick stage's nodes.
-HOPELESS = 4
+CRUDE_DEGREE = FEWEST_STAGES + 1
+# A tolerance that needs so many times the limit on the nodes is given up beyond a quick stage's.
+FAR_BEYOND = 4
 QUICK_NODES = 30_000
+OUT_OF_REACH = "no finer stage that the options and limits allow would meet that"
 
 
-class Refining(Method):
+@dataclass(frozen=True, kw_only=True)
+class Solved[State]:
+    """What a method makes of one stage."""
+
+    #: Its last step.
+    iterate: Iterate
+    value: StageValue
+    #: −min u, down to which g must be smooth for a fast convergence.
+    depth: float
+    #: The weight as the stage took it.
+    weight: StageWeight | None = None
+    #: Whatever the next stage starts from.
+    state: State
+
+
+@dataclass(frozen=True)
+class Task[State]:
+    """What a stage is asked for, and what the stages before it have found."""
+
+    level: float
+    #: A start for the first stage.
+    seed: Seed
+    step_tol: float | None
+    coarser: Solved[State] | None = None
+    values: tuple[StageValue, ...] = ()
+    #: λ after each of those stages, and its estimate after the last.
+    eigenvalues: tuple[float, ...] = ()
+    limit: Limit = field(default_factory=lambda: Limit(math.nan))
+
+
+class Refining[Stage, State](Method):
     """A method whose stages are ever finer discretisations.
 
-    Its `iterates` yields the steps of each stage, for as long as the limits allow. A stage's last
-    iterate is the settled one, and has the estimate.
+    `prepare` sets the first three attributes. Every rank must make each call.
     """
 
     #: The relative error that was asked for, or else the method's usual one.
-    aim: float
+    tolerance: float
+    convergence: Convergence
     #: Whether the user has named the last stage, so that no estimate ends the run.
-    has_fixed_stages: bool
+    has_fixed_stages = False
     #: With no tolerance asked for, an estimate up to this relative size is still an answer.
     loosest = 0.1
     #: The relative error that comes from how the method describes the domain.
     outline_error = 0.0
+    #: So many of the first stages may be too coarse to have a solution. The next starts afresh.
+    coarse_stages = 0
+
+    @abstractmethod
+    def stages(self) -> Iterable[Stage]:
+        """The stages from the coarsest, in the method's own terms, such as degrees."""
+
+    @abstractmethod
+    def solve_stage(
+        self, stage: Stage, task: Task[State]
+    ) -> Generator[Iterate, None, Solved[State]]:
+        """Yield each step but the last, and return that. A failure raises `Breakdown`."""
+
+    def objection_to(self, stage: Stage, task: Task[State]) -> str | None:
+        """Why this next stage is not allowed, or not worth its time. None lets it be solved."""
+        return None
+
+    def parameters_of(self, task: Task[State]) -> dict[str, float]:
+        """What a result should say of the stages so far, beside the last one's own parameters."""
+        return {}
+
+    def iterates(self, level: float, seed: Seed, step_tol: float | None) -> Iterator[Iterate]:
+        """The steps of each stage. A stage's last is the settled one, and has the estimate."""
+        task: Task[State] = Task(level, seed, step_tol)
+        for index, (stage, finer) in enumerate(pairwise(chain(self.stages(), [None]))):
+            assert stage is not None
+            try:
+                solved = yield from self.solve_stage(stage, task)
+                task = self._after(task, solved)
+            except Breakdown as failure:
+                task = Task(level, None, step_tol)
+                if index >= self.coarse_stages or finer is None or self.objection_to(finer, task):
+                    raise
+                LOGGER.info("Starting afresh on the next stage, since %s.", failure)
+                continue
+
+            objection = OUT_OF_REACH if finer is None else self.objection_to(finer, task)
+            limit = task.limit
+            if len(task.values) < FEWEST_STAGES and not objection:
+                limit = Limit(limit.eigenvalue)
+            yield replace(
+                solved.iterate,
+                eigenvalue=float(limit.eigenvalue),
+                parameters=solved.iterate.parameters | self.parameters_of(task),
+                is_settled=True,
+                stage_index=index,
+                terms=limit.terms,
+                why_no_finer=objection,
+            )
+            if objection:
+                return
+
+    def has_rough_data(self, depth: float) -> bool:
+        """Whether f is rough, or g is above u = −depth."""
+        return not self.has_smooth_g(depth) or bool(self.weight and not self.weight.is_smooth)
+
+    def _after(self, task: Task[State], solved: Solved[State]) -> Task[State]:
+        """The next stage's task, with λ and its error from the stages up to this one."""
+        value = replace(solved.value, has_rough_g=not self.has_smooth_g(solved.depth))
+        of_weight: Terms = {}
+        if solved.weight:
+            value, of_weight = checked(self.case, value, solved.iterate.u, solved.weight)
+        values = (*task.values, value)
+        limit = self.convergence.limit(values)
+        return replace(
+            task,
+            coarser=solved,
+            values=values,
+            eigenvalues=(*task.eigenvalues, limit.eigenvalue),
+            limit=replace(limit, terms=added(limit.terms, of_weight)),
+        )
+
+    # When to stop, and what the answer then is.
+
+    @property
+    def floor_terms(self) -> Terms:
+        """The relative errors that no stage removes."""
+        return least_terms(self.domain, self.problem) | {
+            "description of the boundary": self.outline_error
+        }
 
     @property
     def floor(self) -> float:
-        """The relative error that no stage removes."""
-        return least_error(self.domain, self.problem) + self.outline_error
-
-    def effect_of_weight(self, share: float) -> float:
-        """The relative error in λ that comes of getting this share of the weight wrong."""
-        return weight_exponent(self.problem, self.domain.dimension) * share
+        """Their sum."""
+        return sum(self.floor_terms.values())
 
     @property
     def step_tol_for_differences(self) -> float:
-        return self.settings.step_tol or max(DIFFERENCE_MARGIN * self.aim, ROUNDING / 10)
+        return self.settings.step_tol or max(ITERATION_SHARE * self.tolerance, LEAST_STEP_TOL)
 
     def is_finished(self, record: Record) -> bool:
         return self._suffices(record) or self._is_out_of_steps(record)
 
     def conclude(self, record: Record) -> Solution:
-        """The best stage. One that broke down leaves the last good one standing."""
+        """The stage with the least error, once the finer ones have had their say."""
         best = record.latest
         coarser: list[Iterate] = []
         if record.settled:
-            is_fixed = record.stage_count is not None or self.has_fixed_stages
-            index = _best_stage(record.settled, is_fixed)
-            best = record.settled[index]
-            coarser = record.settled[:index]
-        error = best.error + self.floor
+            settled = _with_later_evidence(record)
+            is_fixed = record.last_stage is not None or self.has_fixed_stages
+            index = _best_stage(settled, is_fixed)
+            best = settled[index]
+            coarser = settled[:index]
         return Solution(
             level=record.level,
             eigenvalue=best.eigenvalue,
-            error=error,
-            failure=self._failure(record, error),
-            iterate=replace(best, parameters={"rtol": self.aim, **best.parameters}),
+            terms=added(best.terms, self.floor_terms),
+            failure=self._failure(record, best.error + self.floor),
+            iterate=replace(best, parameters={"rtol": self.tolerance, **best.parameters}),
             history=record.history,
             coarser=tuple(each.eigenvalue for each in coarser),
         )
 
     def _suffices(self, record: Record) -> bool:
-        """Whether the solve has the stages that it must have, or else has met its aim."""
+        """Whether the solve has the stages that it must have, or else has met its tolerance."""
         if not record.latest.is_settled:
             return False
-        if record.stage_count is not None:
-            return len(record.settled) == record.stage_count
+        if record.last_stage is not None:
+            return record.latest.stage_index >= record.last_stage
         # Leave room for the floor, but do not refine far below it.
-        wanted = max(self.aim - self.floor, self.floor)
+        wanted = max(self.tolerance - self.floor, self.floor)
         return not self.has_fixed_stages and record.latest.error <= wanted
 
     def _is_out_of_steps(self, record: Record) -> bool:
@@ -87,33 +211,55 @@ class Refining(Method):
     def _failure(self, record: Record, error: float) -> str | None:
         """Why an answer with this estimate is not to be trusted, or None if it is."""
         settings = self.settings
-        obstacle = record.obstacle
         if self._is_out_of_steps(record) and not self._suffices(record):
             return f"the tolerance is not met after {len(record.history)} steps"
-        if obstacle and (self.has_fixed_stages or not error < math.inf):
-            return obstacle
+        if record.obstacle and (self.has_fixed_stages or not error < math.inf):
+            return record.obstacle
 
+        cause = record.obstacle or record.latest.why_no_finer or OUT_OF_REACH
         if not error < math.inf:
             if settings.degree and settings.degree <= CRUDE_DEGREE and not settings.rtol:
                 return None
-            return "the eigenvalues of successive stages do not settle, so there is no estimate"
+            unsettled = (
+                "the eigenvalues of successive stages do not settle, so there is no estimate"
+            )
+            return unsettled if cause == OUT_OF_REACH else cause
         if error <= (settings.rtol or self.loosest):
             return None
-        cause = obstacle or "no finer stage that the options and limits allow would meet that"
-        if self.floor > self.aim / 2:
+        if self.floor > self.tolerance / 2:
             cause = f"{self.floor:.1e} of that is rounding, or the domain's own uncertainty"
-        return f"the estimated relative error is {error:.1e}, above {self.aim:g}, and {cause}"
+        return f"the estimated relative error is {error:.1e}, above {self.tolerance:g}, and {cause}"
 
 
-def least_error(domain: Domain, problem: Problem) -> float:
+def least_terms(domain: Domain, problem: Problem) -> Terms:
     """What rounding, and a forgiven dent, can do to λ by any method, relative to it."""
     uncertainty = domain.frame.rounding + domain.dent
-    return ROUNDING + size_exponent(problem, domain.dimension) * uncertainty
+    return {
+        "rounding": ROUNDING,
+        "uncertainty of the domain": size_exponent(problem, domain.dimension) * uncertainty,
+    }
 
 
 def is_worthwhile(count: float, needed: float, most: float) -> bool:
-    """Whether to solve on `count` nodes, if the aim needs that many and the limit is `most`."""
-    return count <= most and (needed <= HOPELESS * most or count <= QUICK_NODES)
+    """Whether to solve on `count` nodes, if the tolerance needs that many, of `most` allowed."""
+    return count <= most and (needed <= FAR_BEYOND * most or count <= QUICK_NODES)
+
+
+def _with_later_evidence(record: Record) -> list[Iterate]:
+    """The settled stages, each with an error that covers what happened after it.
+
+    A stage is no better than its distance from the finer ones. If the next one broke down, nothing
+    confirms the trend, and the last stage is no better than the range of those that made that.
+    """
+    eigenvalues = [each.eigenvalue for each in record.settled]
+    judged = []
+    for index, stage in enumerate(record.settled):
+        terms = raised_to(stage.terms, "disagreement of finer stages", scatter(eigenvalues[index:]))
+        if record.obstacle and stage is record.settled[-1]:
+            spread = scatter(eigenvalues[-FEWEST_STAGES:])
+            terms = raised_to(terms, "breakdown of a finer stage", spread)
+        judged.append(replace(stage, terms=terms))
+    return judged
 
 
 def _best_stage(settled: list[Iterate], is_fixed: bool) -> int:

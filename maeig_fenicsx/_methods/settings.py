@@ -15,6 +15,8 @@ METHODS = {
     "steady": ("degree", "scheme"),
     "splitting": ("degree", "scheme"),
 }
+# These name one of `newton`'s two discretisations.
+ELEMENTS = ("levels", "flags")
 # These are chosen by default, and always have an estimate. The others have one only with rtol.
 ESTIMATING = ("newton", "monotone")
 # The lowest and the highest degree.
@@ -41,10 +43,13 @@ class Settings:
     bounds: bool = False
     gap: float | None = None
     gradient: bool = False
+    #: If `method` was one of ELEMENTS, that name. `method` is then "newton".
+    elements: str | None = None
+    #: If `method` was a subclass of `Refining`, as it is while one is being written, that class.
+    own_method: type | None = None
 
     def __post_init__(self) -> None:
-        if not isinstance(self.method, str | None) or self.method not in (*METHODS, None):
-            raise InputError(f"method must be one of {', '.join(METHODS)}, not {self.method!r}.")
+        self._settle_method()
         self._settle_numbers()
         require_flag("bounds", self.bounds)
         require_flag("gradient", self.gradient)
@@ -60,6 +65,18 @@ class Settings:
             )
         if method not in ESTIMATING:
             self._settle_scheme()
+
+    def _settle_method(self) -> None:
+        given: object = self.method
+        if isinstance(given, type) and hasattr(given, "solve_stage"):
+            self._set("own_method", given)
+            self._set("method", None)
+        elif not isinstance(given, str | None) or given not in (*METHODS, *ELEMENTS, None):
+            names = ", ".join([*METHODS, *ELEMENTS])
+            raise InputError(f"method must be one of {names}, not {given!r}.")
+        elif given in ELEMENTS:
+            self._set("elements", given)
+            self._set("method", "newton")
 
     def _settle_scheme(self) -> None:
         """Give the paper's scheme the order that the degree and the tolerance call for."""
@@ -88,6 +105,7 @@ class Settings:
     def as_document(self) -> dict[str, object]:
         """The settings as a folder records them."""
         values = {item.name: getattr(self, item.name) for item in fields(self)}
+        del values["own_method"]
         return values | {"scheme": self.scheme and as_document(self.scheme)}
 
     def refused_by(self, method: str) -> list[str]:

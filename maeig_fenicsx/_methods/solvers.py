@@ -22,6 +22,8 @@ class Solver(NamedTuple):
 
     def build(self, case: Case, monitor: Monitor) -> Method:
         """The method, set up for this case. A run imports only the solvers that it uses."""
+        if case.settings.own_method:
+            return case.settings.own_method(case, monitor)
         module = importlib.import_module(f".{self.module}", __package__)
         kind: type[Method] = getattr(module, self.class_name)
         settings = replace(case.settings, method=self.method)
@@ -32,6 +34,11 @@ ARCS = Solver("newton", "newton.levels.plane", "ArcElements", "level sets")
 HARMONICS = Solver("newton", "newton.levels.solid", "HarmonicElements", "level sets")
 FLAGS = Solver("newton", "newton.flags.method", "FlagElements", "flags")
 MONOTONE = Solver("monotone", "monotone.method", "Monotone")
+
+
+def own_solver(kind: type) -> Solver:
+    """That of a method which is not in the table, since it was passed as a class."""
+    return Solver(kind.__name__.lower(), kind.__module__, kind.__name__)
 
 
 def papers_solver(method: str, *, is_extrapolated: bool) -> Solver:

@@ -13,6 +13,7 @@ from .._numerics.field import Field, Minimum
 from .._numerics.frame import Frame
 from .._numerics.nodal import Nodal
 from .._runtime.parallel import Comm
+from .estimates import CHANGE, Terms
 
 # A start for an iteration, in the method's own terms. None stands for the method's usual start.
 type Seed = Floats | None
@@ -42,8 +43,13 @@ class Approximation(ABC):
         """The least value of u, and its place."""
         return self.field().minimum()
 
-    def pulls(self) -> Floats | None:
-        """The pulls of gradient.py, if the method has better ones than the field gives."""
+    def values_at(self, y: Floats) -> Floats:
+        """u at this rank's points [point, axis] of the round domain, and 0 outside its mesh."""
+        u = self.field()
+        return np.nan_to_num(u.evaluate(u.frame.from_round(y)))
+
+    def weighted_normals(self) -> Floats | None:
+        """Those of gradient.py, if the method has better ones than the field gives."""
         return None
 
     def own_function(self) -> dolfinx.fem.Function | None:
@@ -80,10 +86,19 @@ class Iterate:
     seed: Floats = field(default_factory=lambda: np.empty(0))
     #: Whether it is the last step on its discretisation. Only then has it an estimate.
     is_settled: bool = False
-    #: The estimate of the error relative to λ, which is infinite if there is none.
-    error: float = np.inf
+    #: If it is settled, that discretisation's place among the method's stages.
+    stage_index: int = 0
+    #: The parts of the error relative to λ.
+    terms: Terms = field(default_factory=lambda: {CHANGE: np.inf})
+    #: If it is settled and no stage follows it, the reason.
+    why_no_finer: str | None = None
     #: A guess at the share of the work that is done.
     fraction: float | None = None
+
+    @property
+    def error(self) -> float:
+        """The estimate of the error relative to λ, which is infinite if there is none."""
+        return sum(self.terms.values())
 
 
 @dataclass(kw_only=True)
@@ -92,8 +107,8 @@ class Record:
 
     level: float
     latest: Iterate
-    #: The number of stages that the solve must have, if it is to be like another.
-    stage_count: int | None = None
+    #: The index of the stage at which the solve must end, if it is to be like another.
+    last_stage: int | None = None
     #: λ after each step.
     history: list[float] = field(default_factory=list)
     #: The last iterate of each stage.
@@ -108,8 +123,8 @@ class Solution:
 
     level: float
     eigenvalue: float
-    #: The estimate of the error relative to λ, which is infinite if there is none.
-    error: float
+    #: The parts of the error relative to λ.
+    terms: Terms
     failure: str | None
     #: The iterate that it comes from.
     iterate: Iterate
@@ -119,9 +134,23 @@ class Solution:
     coarser: tuple[float, ...] = ()
 
     @property
+    def error(self) -> float:
+        """The estimate of the error relative to λ, which is infinite if there is none."""
+        return sum(self.terms.values())
+
+    @property
+    def error_terms(self) -> Terms:
+        """The parts of the absolute error from the largest, or none if there is no estimate."""
+        if not self.error < np.inf:
+            return {}
+        causes = sorted(self.terms, key=lambda cause: -self.terms[cause])
+        parts = {cause: float(self.terms[cause] * self.eigenvalue) for cause in causes}
+        return {cause: part for cause, part in parts.items() if part}
+
+    @property
     def error_estimate(self) -> float | None:
         """The estimate of the absolute error, if there is one."""
-        return float(self.error * self.eigenvalue) if self.error < np.inf else None
+        return sum(self.error_terms.values()) if self.error < np.inf else None
 
 
 @dataclass(frozen=True)

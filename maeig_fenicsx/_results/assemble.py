@@ -7,6 +7,7 @@ from .._methods.gradient import shape_gradient
 from .._methods.scheme import replaced_parts
 from .._methods.solvers import Solver
 from .._methods.states import Proof, Solution
+from .._runtime.log import LOGGER
 from .._runtime.monitor import Monitor
 from .function import Function
 from .result import Attempt, Result
@@ -30,6 +31,8 @@ def result_of(
         assert polytope is not None
         corners, gradient = shape_gradient(case.comm, polytope, case.problem, solution)
     function = Function.shared(case.comm, iterate.u.field, iterate.u.own_function())
+    for cause, error in solution.error_terms.items():
+        LOGGER.info("Of the estimated error, %.1e is from the %s.", error, cause)
     has_level = case.problem._exponent() is None
     return Result(
         problem=case.problem_name,
@@ -39,6 +42,7 @@ def result_of(
         dimension=case.domain.dimension,
         eigenvalue=solution.eigenvalue,
         error_estimate=solution.error_estimate,
+        error_terms=solution.error_terms,
         lower_bound=proof.lower if proof else None,
         upper_bound=proof.upper if proof else None,
         corners=corners,

@@ -15,6 +15,9 @@ FREE = ("max_steps", *EXTRAS)
 # The member that knows a user's parts by their values, and how far other ranks may round those.
 PARTS_SUMS = "parts_sums"
 PARTS_ROUNDING = 1e-7
+# The same for a weight, which another machine may round.
+WEIGHT_SAMPLES = "weight_samples"
+WEIGHT_ROUNDING = 1e-12
 NO_WEIGHT = {"weight_fingerprint": None, "weight_sums": None}
 
 
@@ -45,19 +48,21 @@ def require_same(identity: Document, stored_inputs: Document, folder: Path) -> N
         if theirs != ours:
             raise another_run(folder, f"part {name} differs ({theirs}, not {ours})")
     for key, value in own.items():
-        if key != PARTS_SUMS and stored.get(key) != value:
-            name = key.removesuffix("_fingerprint").removesuffix("_sums")
+        if key not in (PARTS_SUMS, WEIGHT_SAMPLES) and stored.get(key) != value:
+            name = key.removesuffix("_fingerprint").removesuffix("_sums").removesuffix("_has_blob")
             detail = f" ({stored.get(key)}, not {value})" if name == key else ""
             raise another_run(folder, f"{name} differs{detail}")
     for name, sums in identity.get(PARTS_SUMS, {}).items():
-        if not _are_close(sums, stored[PARTS_SUMS][name]):
+        if not _are_close(sums, stored[PARTS_SUMS][name], PARTS_ROUNDING):
             raise another_run(folder, f"part {name} differs, in the values that it gives")
+    if not _are_close(own.get(WEIGHT_SAMPLES, []), stored.get(WEIGHT_SAMPLES, []), WEIGHT_ROUNDING):
+        raise another_run(folder, "weight differs")
 
 
-def _are_close(sums: list[float], others: list[float]) -> bool:
+def _are_close(sums: list[float], others: list[float], rounding: float) -> bool:
     if len(sums) != len(others):
         return False
-    return all(abs(a - b) <= PARTS_ROUNDING * sums[0] for a, b in zip(sums, others, strict=True))
+    return all(abs(a - b) <= rounding * sums[0] for a, b in zip(sums, others, strict=True))
 
 
 def another_run(folder: Path, difference: str) -> InputError:

@@ -1,8 +1,8 @@
-"""Resuming a folder of version 1 or 2 of the stored format.
+"""Resuming a folder of an earlier version of the stored format.
 
-Those versions knew a domain by a digest of rounded numbers. That cannot be turned into today's
-fingerprint, so it is computed again here, as those releases did. Only the shapes that they had
-appear, and a new shape needs nothing here.
+Version 3 knew a weight by fewer samples. Versions 1 and 2 knew a domain by a digest of rounded
+numbers. That cannot be turned into today's fingerprint, so it is computed again here, as those
+releases did. Only the shapes that they had appear, and a new shape needs nothing here.
 """
 
 import hashlib
@@ -31,7 +31,7 @@ VOLUME_TOLERANCE = {1: 1e-3, 2: 1e-9}
 
 def upgraded_inputs(document: Document, identity: Document, domain: Domain) -> Document:
     """A stored run's inputs, in a form that can be compared with this run's `identity`."""
-    inputs: Document = document["inputs"]
+    inputs = _with_weight_samples(document["inputs"], identity)
     if not _is_old(document):
         return inputs
     # Those versions lack these members, so they cannot differ.
@@ -39,6 +39,20 @@ def upgraded_inputs(document: Document, identity: Document, domain: Domain) -> D
     if _is_of_domain(document, domain):
         upgraded["domain_fingerprint"] = identity["domain_fingerprint"]
     return upgraded
+
+
+def _with_weight_samples(inputs: Document, identity: Document) -> Document:
+    """Version 3 had only the chords of the survey, with the weight's mean after their sums.
+
+    Its λ knows nothing of a blob between those chords, so a weight that has one is another weight.
+    """
+    if not inputs.get("weight_sums") or "weight_samples" in inputs:
+        return inputs
+    return inputs | {
+        "weight_sums": inputs["weight_sums"][:-1],
+        "weight_samples": identity.get("weight_samples", []),
+        "weight_has_blob": False,
+    }
 
 
 def warn_if_ambiguous(documents: list[Document], domain: Domain, folder: Path) -> None:

@@ -85,6 +85,9 @@ class Result(_Summary):
         came near a solution.
     error_estimate
         An estimate of the absolute error in λ, or None. It is not a proof.
+    error_terms
+        The parts of that estimate by their causes, from the largest. They add up to it. There are
+        none with no estimate, or from a folder that did not store them.
     converged
         Whether the result can be trusted as far as it says.
     message
@@ -136,6 +139,7 @@ class Result(_Summary):
     dimension: int
     eigenvalue: float
     error_estimate: float | None
+    error_terms: dict[str, float] = field(default_factory=dict)
     lower_bound: float | None = None
     upper_bound: float | None = None
     corners: Floats | None = None

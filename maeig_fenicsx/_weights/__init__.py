@@ -2,5 +2,6 @@
 
 function.py checks each value of a user's function, and formula.py makes such a function of a text.
 weight.py puts that on a domain, and is all that the methods see. It keeps points inside the domain
-(inside.py), finds out how smooth f is (survey.py), and blurs a rough one (blur.py).
+(inside.py), and finds out how smooth f is (survey.py). A rough f is searched for poles (poles.py),
+integrated over the cells of a fine grid (grid.py), and blurred for each stage (blur.py).
 """

@@ -1,109 +1,111 @@
-"""A rough weight, blurred by a Gaussian to any width σ.
+"""A rough weight, blurred by a Gaussian to a width σ, and a rule for what the blur has changed.
 
 A method's quadrature would hit a jump or a narrow peak at random, and its λ would be erratic. The
-blurred weight is smooth at the method's own resolution, and has the same mass. Its λ differs from
-the true one by about σ², which falls steadily as the method refines.
+blurred weight is smooth at the method's own resolution. With grid.py's w and the Gaussian K, it is
 
-f is sampled once on a fine grid over the round domain, with its boundary values carried outwards.
-A blur then multiplies the grid's cosine series by exp(−σ² |k|² / 2).
+    f_σ = K(a w f) / K(a w),      where a = K(w)^(−1/2).
+
+This is a mean of f's values inside the domain, so a constant stays as it is. The factor a makes the
+kernel nearly symmetric for the measure w dx, so that ∫ f w is kept even where f lies on the rim.
 """
 
+import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from scipy.fft import dctn, idctn
-from scipy.ndimage import laplace, map_coordinates
-from scipy.spatial.transform import Rotation
+from scipy.ndimage import map_coordinates
 
-from .._domains import Domain
-from .._numerics.arrays import Floats, Operator
+from .._numerics.arrays import Floats
+from .grid import CellMeans
 
-# By dimension, the grid's cells along a side. More would place a jump better, and take longer.
-CELLS = {2: 1024, 3: 128}
-# The grid is turned by these angles, so that no jump along an axis or a diagonal follows its rows.
-TURN = np.array([0.31, 0.47, 0.59])
-# It is moved by about these shares of two cells, or a symmetric weight's errors would all add up.
-OFFSET = np.array([0.74, 1.31, 1.72])
-# The narrowest blur, in cells. Below that the cosine series would ring.
+# The narrowest blur, in cells. A narrower one would show the cells.
 LEAST_WIDTH = 1.2
-# A wide blur needs only a coarse grid, with so many cells to its width.
-CELLS_TO_A_WIDTH = 4
-# Where f jumps, each cell's one sample errs at random. The sum of those errors has a standard
-# deviation of about a seventh of the norm of the grid's second differences. This share covers it.
-SAMPLING_SHARE = 0.5
-# On the round domain, a blur of the width σ changes ∫ f G(u) by up to about this times σ² of it.
-BLUR_EFFECT = 20
+# A wide blur is tabulated on a coarser grid, with so many points to its width.
+POINTS_TO_A_WIDTH = 4
+# The table starts this share of a cell before the first centre. The centres are then Gauss points
+# between its entries, where linear interpolation has its mean error. So the grid's rule sees that.
+TABLE_START = -(1 - 1 / math.sqrt(3)) / 2
+# The Gaussian is kept above this, so that no mean is 0 / 0 far outside the domain.
+LEAST_KERNEL = 1e-40
+# Each of the three parts of a `Comparison` has up to so many points.
+RULE_POINTS = 3000
 
 
 @dataclass(frozen=True)
-class _Gridded:
-    """The linear interpolant of values at the centres of a grid's cells."""
+class Comparison:
+    """Points [point, axis], with weights that integrate a multiple of w against f_σ and against f.
 
-    values: Floats
-    #: The rows are the grid's axes.
-    axes: Floats
-    low: Floats
-    extent: Floats
+    The two rules are rough, but their difference is as fine as the grid.
+    """
 
-    def __call__(self, y: Floats) -> Floats:
-        indices = (y @ self.axes.T - self.low) / self.extent * self.values.shape - 0.5
-        return map_coordinates(self.values, np.moveaxis(indices, -1, 0), order=1, mode="nearest")
+    points: Floats
+    blurred: Floats
+    exact: Floats
 
 
 class Blur:
-    """`f` and `gauge` give the weight and the domain's gauge at any points [point, axis]."""
+    """f_σ, as a function of points y [..., axis]. `width` is σ, raised to what the grid allows."""
 
-    def __init__(self, domain: Domain, f: Operator, gauge: Operator) -> None:
-        d = domain.dimension
-        self._cells = CELLS[d]
-        turn = TURN if d == 3 else TURN * [0, 0, 1]
-        self._axes = Rotation.from_rotvec(turn).as_matrix()[:d, :d]
-        self._low = -domain.support(-self._axes) - OFFSET[:d] / self._cells
-        self._extent = domain.support(self._axes) - self._low
-        self._least_width = LEAST_WIDTH * self._extent.max() / self._cells
+    def __init__(self, means: CellMeans, width: float) -> None:
+        self._means = means
+        grid = means.grid
+        in_cells = max(width / grid.spacing, LEAST_WIDTH)
+        self.width = in_cells * grid.spacing
+        #: The table's spacing, in cells.
+        self._stride = max(in_cells / POINTS_TO_A_WIDTH, 1)
 
-        shape = (self._cells,) * d
-        centres = (np.indices(shape).reshape(d, -1).T + 0.5) / self._cells
-        y = (self._low + centres * self._extent) @ self._axes
-        values = f(y).reshape(shape)
-        self._series = dctn(values, norm="forward")
-        #: The largest value that the grid has met.
-        self.largest = float(values.max())
+        a = _smoothed(means.volumes, in_cells, start=0, stride=1) ** -0.5
+        masses = _smoothed(a * means.masses, in_cells, TABLE_START, self._stride)
+        self._table = masses / _smoothed(a * means.volumes, in_cells, TABLE_START, self._stride)
 
-        # The sums are weighted as u would weight them, so the grid's own boundary does not count.
-        depths = np.maximum(1 - gauge(y) ** 2, 0).reshape(shape)
-        total = np.float64((values * depths).sum())
-        #: About the mean of f.
-        self.mean = float(total / depths.sum())
-        roughness = float(np.linalg.norm(laplace(values / self.largest) * depths)) * self.largest
-        #: The relative error that sampling leaves in the weight's integral, whatever the width.
-        self.sampling_error = float(SAMPLING_SHARE * roughness / total)
+    def __call__(self, y: Floats) -> Floats:
+        """The table's linear interpolant."""
+        places = (np.moveaxis(self._means.grid.places(y), -1, 0) - TABLE_START) / self._stride
+        return map_coordinates(self._table, places, order=1, mode="nearest")
 
-    def error(self, width: float) -> float:
-        """The same, with what is left if the grid is too coarse for a blur of this width."""
-        return self.sampling_error + BLUR_EFFECT * max(self._least_width**2 - width**2, 0)
-
-    def blurred(self, width: float) -> Operator:
-        """The blurred weight, as a function of points y [..., axis]. It is nowhere negative."""
-        values = np.maximum(self._values(width, is_sharpened=False), 0)
-        return _Gridded(values, self._axes, self._low, self._extent)
-
-    def sharpened(self, width: float) -> Operator:
-        """Twice that, less the blur of the width σ√2. It errs by σ⁴, but is negative in places."""
-        values = self._values(width, is_sharpened=True)
-        return _Gridded(values, self._axes, self._low, self._extent)
-
-    def _values(self, width: float, *, is_sharpened: bool) -> Floats:
-        width = max(width, self._least_width)
-        counts = np.minimum(np.ceil(CELLS_TO_A_WIDTH * self._extent / width), self._cells)
-        counts = counts.astype(int)
-        waves = np.ix_(
-            *(np.pi * np.arange(n) / size for n, size in zip(counts, self._extent, strict=True))
+    @cached_property
+    def comparison(self) -> Comparison:
+        """The rule for f is that for f_σ, plus one for where f is more, less one for the rest."""
+        means = self._means
+        centres = means.rule.centres
+        blurred = self(centres) * means.rule.volumes
+        excess = means.rule.masses - blurred
+        points, masses = zip(
+            *(_lumped(centres, each) for each in (blurred, excess, -excess)), strict=True
         )
-        blur = np.exp(-(width**2) / 2 * sum(k**2 for k in waves))
-        factors = 2 * blur - blur**2 if is_sharpened else blur
-        # Linear interpolation between the cells blurs too, with the variance spacing² / 6.
-        for k, spacing in zip(waves, self._extent / counts, strict=True):
-            factors = factors * np.exp((k * spacing) ** 2 / 12)
-        kept = tuple(slice(count) for count in counts)
-        return idctn(self._series[kept] * factors, norm="forward")
+        y = means.drawn_in(np.concatenate(points))
+        base, more, less = masses
+        to_weights = means.grid.spacing ** y.shape[1] / means.factor(y)
+        return Comparison(
+            points=y,
+            blurred=to_weights * np.concatenate([base, 0 * more, 0 * less]),
+            exact=to_weights * np.concatenate([base, more, -less]),
+        )
+
+
+def _smoothed(values: Floats, width: float, start: float, stride: float) -> Floats:
+    """The sums of the values under Gaussians of this width, a stride apart from `start` on."""
+    for count in values.shape:
+        places = start + stride * np.arange(math.ceil((count - 1 - start) / stride) + 1)
+        distances = (np.arange(count)[:, None] - places) / width
+        kernel = np.maximum(np.exp(-(distances**2) / 2), LEAST_KERNEL)
+        # This sums over the first axis, and puts the new one last.
+        values = np.tensordot(values, kernel, axes=(0, 0))
+    return values
+
+
+def _lumped(centres: Floats, masses: Floats) -> tuple[Floats, Floats]:
+    """The centroids and the sums of the positive masses, in runs that have about equal sums.
+
+    Cells that follow each other lie close together, so this is exact for what is linear on a run.
+    """
+    kept = np.flatnonzero(masses > 0)
+    if not len(kept):
+        return centres[:0], masses[:0]
+    positive = masses[kept]
+    so_far = positive.cumsum()
+    starts = np.unique(np.searchsorted(so_far, so_far[-1] * np.arange(RULE_POINTS) / RULE_POINTS))
+    sums = np.add.reduceat(positive, starts)
+    moments = np.add.reduceat(positive[:, None] * centres.take(kept, axis=0), starts)
+    return moments / sums[:, None], sums

@@ -43,29 +43,32 @@ class WeightFunction:
         if not len(points):
             return np.empty(0)
         values = self._values(points)
-        if not np.isfinite(values).all():
+        # A NaN among the values makes both of these NaN.
+        least = values.min()
+        largest = values.max()
+        if not np.isfinite([least, largest]).all():
             at = np.isfinite(values).argmin()
             raise InputError(
                 f"The weight is not finite at {place(points[at])}, where it is {values[at]}. "
                 "It must be finite throughout the domain."
             )
-        self._largest = max(self._largest, values.max())
-        at = values.argmin()
-        if values[at] < -ROUNDING * self._largest:
+        self._largest = max(self._largest, largest)
+        if least < -ROUNDING * self._largest:
             raise InputError(
-                f"The weight is negative at {place(points[at])}, where it is {values[at]:.3g}. "
-                "It must be at least 0 throughout the domain."
+                f"The weight is negative at {place(points[values.argmin()])}, where it is "
+                f"{least:.3g}. It must be at least 0 throughout the domain."
             )
-        return np.maximum(values, 0) if values[at] < 0 else values
+        return np.maximum(values, 0) if least < 0 else values
 
     def _values(self, points: Floats) -> Floats:
         """One real number for each point."""
         count, d = points.shape
-        rows = np.zeros((3, count))
+        rows = np.empty((3, count))
         rows[:d] = points.T
+        rows[d:] = 0
         try:
             with np.errstate(all="ignore"):
-                given = np.ma.asarray(self._function(rows))
+                given = np.asanyarray(self._function(rows))
         except Exception as error:
             raise InputError(
                 f"The weight fails on an array of points ({error!r}). It is passed one array, "
@@ -78,7 +81,7 @@ class WeightFunction:
                 f"The weight gives the shape {given.shape} for {count} points, the first at "
                 f"{place(points[0])}. It must give one number for each column of x."
             )
-        return np.broadcast_to(np.ma.filled(given.astype(float), np.nan).ravel(), count)
+        return np.broadcast_to(np.ma.filled(given.astype(float, copy=False), np.nan).ravel(), count)
 
 
 def radial_weight(given: WeightLike) -> Operator:

@@ -33,7 +33,8 @@ class Inside:
         rounding = 1e-15 * np.abs(frame.centre).max() / domain.radius
         #: This multiple of any point of the domain is still inside after it has been rounded.
         self.reach = 1 / (1 + MARGIN + rounding + 4 * frame.rounding)
-        self._table = gauges[..., 0]
+        # The faces follow each other on the first axis, which makes a look-up twice as quick.
+        self._table = gauges.reshape(-1, *gauges.shape[2:-1])
         # Every direction is within this angle of one of the table's. Seen from the origin, the
         # boundary lies before its nearest tangent plane, so that is no nearer than this radius.
         angle = np.sqrt(d - 1) / self._intervals
@@ -59,7 +60,8 @@ class Inside:
         # A face's own coordinates are the other axes, in cyclic order from its normal.
         across = [y.take(starts + (axis + shift) % d) / size for shift in range(1, d)]
         indices = [(coordinate + 1) * (self._intervals / 2) for coordinate in across]
-        return size * map_coordinates(self._table, [face, *indices], order=1, mode="nearest")
+        indices[0] += face * (self._intervals + 1)
+        return size * map_coordinates(self._table, indices, order=1, mode="nearest")
 
 
 def _face_grids(d: int, intervals: int) -> Floats:

@@ -1,6 +1,6 @@
 """A weight on its domain, as the methods see it. Its points y are those of the round image."""
 
-from functools import cached_property
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,44 +9,64 @@ from .._numerics.arrays import Floats, Operator
 from .._runtime.errors import InputError
 from .blur import Blur
 from .function import WeightFunction, place
+from .grid import CellMeans, Grid
 from .inside import Inside
-from .survey import Survey, chord_points
+from .poles import find_pole
+from .survey import Survey
 
 # f is unbounded if it more than doubles from this share inside the boundary to the boundary itself.
 NEAR_THE_BOUNDARY = 1e-6
-# On a mesh, a rough f is blurred to this share of h. The nodes would not integrate a narrower one.
-BLUR_IN_CELLS = 0.7
+# A rule of the degree n across the domain integrates what is blurred to the width of this over n.
+DEGREE_TIMES_WIDTH = 3.5
 # The nodes of a mesh integrate polynomials of about this degree over h.
 DEGREE_PER_CELL = 5.0
-# A checkpoint knows its weight by its sums over so many groups of chords.
-SIGNATURE_SUMS = 16
+
+
+@dataclass(frozen=True)
+class StageWeight:
+    """The weight as one stage of a method takes it."""
+
+    #: A function of points y [..., axis].
+    f: Operator
+    #: The share of ∫ f G(u) that the stage's rule, or else the samples of a blur, may get wrong.
+    wrong_share: float
+    #: The same function, if it is a blurred one.
+    blur: Blur | None = None
 
 
 class Weight:
     """Every rank holds the same. Making it checks f, and raises `InputError` for a bad one.
 
-    A fault that f shows later, on one rank, is kept in `fault` and gives NaN. Every rank then sees
-    a breakdown, after which they raise that error together.
+    G(u) vanishes on the boundary as the distance to the power `power`. A fault that f shows later,
+    on one rank, is kept in `fault` and gives NaN. Every rank then sees a breakdown, after which
+    they raise that error together.
     """
 
-    def __init__(self, function: WeightFunction, domain: Domain) -> None:
+    def __init__(self, function: WeightFunction, domain: Domain, power: float) -> None:
         self.name = function.name
         self.fault: InputError | None = None
         #: f at points x of the domain itself, which must be inside it. It raises its errors.
         self.function = function
         self._domain = domain
         self._inside = Inside(domain)
+        self._blurs: dict[float, Blur] = {}
 
-        chords = chord_points(self._inside.boundary)
-        self._on_chords = self._inner(chords)
-        self._survey = Survey.of(self._on_chords)
+        survey = Survey.of(function, self._inside, domain.frame, power)
+        self._survey = survey
         self._require_bounded()
-        # For a rough f this samples it for the blur, so that any fault there is raised now.
-        if not self.largest > 0:
-            raise InputError(
-                "The weight is zero throughout the domain, or is positive only on too small a part "
-                "to be found. It must be positive somewhere."
-            )
+        #: Whether a method can take f as it is.
+        self.is_smooth = survey.is_smooth
+        #: Roughly the mean, the least and the largest value of f, as scales.
+        self.mean = survey.mean
+        self.least = min(survey.chords.least, survey.rays.least)
+        self.largest = survey.chords.largest
+        #: The mean of f by the measure in which λ feels it, which is about G(u) dx.
+        self.felt_mean = survey.felt_mean
+        if not self.is_smooth:
+            self._means = self._integrated(power)
+            self.mean = self._means.mean
+            self.largest = float(self._means.values.max())
+            self.felt_mean = self._means.felt_mean
 
     def at(self, y: Floats) -> Floats:
         """f at points [..., axis]. One outside the domain gets the value on the boundary."""
@@ -56,49 +76,30 @@ class Weight:
         """f at points that are known to lie in the domain, which are then not moved."""
         return self._or_nan(self._inner, y)
 
-    @property
-    def is_smooth(self) -> bool:
-        """Whether a method can take f as it is. Otherwise it should take it from `blur`."""
-        return self._survey.is_smooth
+    def degree(self, share: float) -> float:
+        """The degree of the polynomials across the domain that follow all but this share of f."""
+        return self._survey.degree(share)
 
-    def unresolved(self, degree: float) -> float:
-        """About the share of f that polynomials of this degree across the domain cannot follow."""
-        return self._survey.unresolved(degree)
-
-    @cached_property
-    def blur(self) -> Blur:
-        """The blurred forms of f, which take a while to set up."""
-        return Blur(self._domain, self._anywhere, self._inside.gauge)
-
-    def on_mesh(self, h: float) -> Operator:
-        """f as a method of second order takes it, on a mesh of the round domain with this size.
-
-        A rough one is blurred over about a cell, so that the error stays a smooth function of h.
-        """
-        return self.at if self.is_smooth else self.blur.blurred(BLUR_IN_CELLS * h)
-
-    def error_on_mesh(self, h: float) -> float:
-        """The share of the weight that `on_mesh` gets wrong, unseen by extrapolation."""
+    def for_rule(self, degree: float) -> StageWeight:
+        """f for a rule of this degree across the domain. A rough one is blurred to suit that."""
         if self.is_smooth:
-            return self.unresolved(DEGREE_PER_CELL / h)
-        return self.blur.error(BLUR_IN_CELLS * h)
+            return StageWeight(self.at, self._survey.unresolved(degree))
+        if degree not in self._blurs:
+            self._blurs[degree] = Blur(self._means, DEGREE_TIMES_WIDTH / degree)
+        blur = self._blurs[degree]
+        return StageWeight(blur, self._means.error, blur)
 
-    @property
-    def mean(self) -> float:
-        """Roughly the mean of f, as a scale."""
-        return float(self._on_chords.mean()) if self.is_smooth else self.blur.mean
-
-    @property
-    def largest(self) -> float:
-        """Roughly the largest value of f, as a scale."""
-        return float(self._on_chords.max()) if self.is_smooth else self.blur.largest
+    def for_mesh(self, h: float) -> StageWeight:
+        """The same for the nodes of a mesh of the round domain that has this size."""
+        return self.for_rule(DEGREE_PER_CELL / h)
 
     def fingerprints(self) -> dict[str, object]:
         """What tells a checkpoint with this weight from one with another."""
-        sums = self._on_chords.reshape(SIGNATURE_SUMS, -1).sum(axis=1)
         return {
             "weight_fingerprint": self.function.canonical_name,
-            "weight_sums": [f"{value:.9e}" for value in (*sums, self.mean)],
+            "weight_sums": [f"{each:.9e}" for each in self._survey.sums_on_chords()],
+            "weight_samples": self._survey.sums_on_rays().tolist(),
+            "weight_has_blob": self._survey.has_blob,
         }
 
     def _or_nan(self, f: Operator, y: Floats) -> Floats:
@@ -120,6 +121,26 @@ class Weight:
         x += frame.centre[:, None]
         return self.function(x.T).reshape(y.shape[:-1])
 
+    def _integrated(self, power: float) -> CellMeans:
+        """A rough f on the grid, unless that cannot integrate it."""
+        grid = Grid.over(self._domain, self._survey.radius)
+        means = CellMeans(grid, self._inner, self._inside, power)
+        if not means.masses.any():
+            raise InputError(
+                "The weight is zero throughout the domain, or is positive only on too small a part "
+                "to be found. It must be positive somewhere."
+            )
+        pole = find_pole(self._anywhere, means)
+        if pole is not None:
+            x = self._domain.frame.from_round(self._inside(pole[None])[0])
+            # Rounding would show as a tiny coordinate in place of 0.
+            x[np.abs(x) < 1e-9 * self._domain.radius] = 0
+            raise InputError(
+                f"The weight has a pole at {place(x)}, or a peak that is too narrow to integrate. "
+                "It must be finite throughout the domain. Cap it, as with minimum(f, 100)."
+            )
+        return means
+
     def _require_bounded(self) -> None:
         """Look where no rule has its points: at the centre, at the origin and on the boundary."""
         frame = self._domain.frame
@@ -134,7 +155,7 @@ class Weight:
         just_inside = self._inner((1 - NEAR_THE_BOUNDARY) * boundary)
         # A weight that jumps there is bounded all the same, and is no larger than elsewhere.
         is_growing = (on_boundary > 2 * just_inside) & (just_inside > 0)
-        if is_growing.any() and on_boundary[is_growing].max() > 2 * np.median(self._on_chords):
+        if is_growing.any() and on_boundary[is_growing].max() > 2 * self._survey.felt_mean:
             worst = boundary[np.where(is_growing, on_boundary, 0).argmax()]
             raise InputError(
                 f"The weight is not finite on the boundary: it grows without bound towards "

@@ -1,17 +1,18 @@
 """The walk-throughs of docs/contributing.md: a new problem and a new method, each in one place."""
 
+import inspect
+import textwrap
 from dataclasses import dataclass
 
 import numpy as np
 import pytest
 from mpi4py import MPI
-from support import assert_covers
+from support import ROOT, assert_covers
 
 import maeig_fenicsx as maeig
 from maeig_fenicsx import radial
-from maeig_fenicsx._methods.estimates import trend
-from maeig_fenicsx._methods.refinement import ROUNDING, Refining
-from maeig_fenicsx._methods.solvers import Solver
+from maeig_fenicsx._methods.estimates import SecondOrder, StageValue
+from maeig_fenicsx._methods.refinement import Refining, Solved
 from maeig_fenicsx._methods.states import Approximation, Iterate
 from maeig_fenicsx._numerics.element import lagrange
 from maeig_fenicsx._numerics.field import Field
@@ -55,31 +56,34 @@ class Midpoints(Refining):
     """For g = 1 on the unit disk. Each stage integrates the paraboloid on more rings."""
 
     def prepare(self):
-        self.aim = self.settings.rtol
-        self.has_fixed_stages = False
+        self.tolerance = self.settings.rtol
+        self.convergence = SecondOrder()
 
-    def iterates(self, level, seed, step_tol):
-        values = []
-        for rings in 2 ** np.arange(1, 16):
-            r = (np.arange(rings) + 0.5) / rings
-            depth = level / (2 * np.pi * r * (1 - r**2)).mean()
-            values.append(4 * depth**2)
-            yield Iterate(
-                eigenvalue=values[-1],
-                u=Paraboloid(self.domain.frame, depth),
-                dofs=int(rings),
-                stage=f"{rings} rings",
-                is_settled=True,
-                error=trend(values, ROUNDING, share=1),
-            )
+    def stages(self):
+        return [2**k for k in range(1, 16)]
+
+    def solve_stage(self, rings, task):
+        r = (np.arange(rings) + 0.5) / rings
+        depth = task.level / (2 * np.pi * r * (1 - r**2)).mean()
+        u = Paraboloid(self.domain.frame, depth)
+        step = Iterate(eigenvalue=4 * depth**2, u=u, dofs=rings, stage=f"{rings} rings")
+        # A method that iterates yields its other steps here.
+        yield from ()
+        value = StageValue(eigenvalue=step.eigenvalue, size=1 / rings)
+        return Solved(iterate=step, value=value, depth=depth, state=None)
 
 
-def test_a_new_method_gets_the_drivers_services(monkeypatch, folder):
-    monkeypatch.setattr("maeig_fenicsx._methods.solvers.Midpoints", Midpoints, raising=False)
-    solver = Solver("newton", "solvers", "Midpoints")
-    monkeypatch.setattr("maeig_fenicsx._api.solve.choose", lambda _: [solver])
+def test_a_new_method_gets_an_estimate_and_the_drivers_services(folder):
     reports = []
-    result = maeig.solve("disk", maeig.Power(0), rtol=1e-5, out=folder, progress=reports.append)
+    result = maeig.solve(
+        "disk", maeig.Power(0), method=Midpoints, rtol=1e-5, out=folder, progress=reports.append
+    )
     assert_covers(result, 16 / np.pi**2, 1e-5)
+    assert (result.method, next(iter(result.error_terms))) == ("midpoints", "extrapolation")
     assert [report.stage for report in reports[:2]] == ["2 rings", "4 rings"]
     assert maeig.load(folder).evaluate([0.5, 0]) == pytest.approx(-0.75 * 2 / np.pi, rel=1e-4)
+
+
+def test_the_manual_shows_that_very_method():
+    page = (ROOT / "docs/contributing.md").read_text()
+    assert textwrap.indent(inspect.getsource(Midpoints), "    ") in page

@@ -197,7 +197,10 @@ def test_a_value_outside_the_bounds_is_a_failure(monkeypatch):
 
 
 def test_bounds_closer_than_the_estimate_improve_the_value(monkeypatch):
-    honest, rough = LevelElements.conclude, {"eigenvalue": SQUARE * 1.001, "error": 0.1 / SQUARE}
+    honest, rough = (
+        LevelElements.conclude,
+        {"eigenvalue": SQUARE * 1.001, "terms": {"a test": 0.1 / SQUARE}},
+    )
     monkeypatch.setattr(LevelElements, "conclude", lambda *given: replace(honest(*given), **rough))
     result = maeig.solve("square", bounds=True)
     assert result.lower_bound <= result.eigenvalue <= result.upper_bound

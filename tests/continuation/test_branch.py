@@ -94,7 +94,7 @@ def fail_when(monkeypatch, condition):
     def fragile(self, record):
         solution = conclude(self, record)
         if condition(record.level, reached[0]):
-            return replace(solution, failure="made to fail", error=np.inf)
+            return replace(solution, failure="made to fail", terms={"failure": np.inf})
         reached[0] = record.level
         return solution
 

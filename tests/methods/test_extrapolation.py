@@ -9,7 +9,7 @@ from support import BALL, DISK, FOLD, RADIAL, SQUARE, TRIANGLE, assert_covers, g
 
 import maeig_fenicsx as maeig
 from maeig_fenicsx import radial
-from maeig_fenicsx._methods.richardson import MeshValue, limit_of
+from maeig_fenicsx._methods.estimates import StageValue, TwoTerms
 
 CUTS = (2, 3, 4, 6, 8, 11, 16)
 
@@ -117,12 +117,18 @@ def test_ranks_agree(domain):
 def test_a_term_of_any_order_beside_the_second_is_removed(order, a, b, sign):
     sizes = [1 / (4 * cuts) for cuts in CUTS]
     term = [sign * b * h**order * (np.log(h) if order == 2 else 1) for h in sizes]
-    values = [MeshValue(h, 5 + a * h**2 + t, 1e-15) for h, t in zip(sizes, term, strict=True)]
-    limit = limit_of(values)
+    values = [
+        StageValue(size=h, eigenvalue=5 + a * h**2 + t, noise=1e-15)
+        for h, t in zip(sizes, term, strict=True)
+    ]
+    limit = TwoTerms().limit(values)
     assert limit.eigenvalue == pytest.approx(5, abs=1e-9)
 
 
 @pytest.mark.parametrize("values", [[1, 2, 3, 4, 5, 6, 7], [1, 1.1, 1, 1.1, 1, 1.1, 1]])
 def test_values_that_do_not_settle_have_no_useful_estimate(values):
-    meshes = [MeshValue(1 / CUTS[k], value, 1e-12) for k, value in enumerate(values)]
-    assert limit_of(meshes).error > 0.2
+    meshes = [
+        StageValue(size=1 / CUTS[k], eigenvalue=value, noise=1e-12)
+        for k, value in enumerate(values)
+    ]
+    assert TwoTerms().limit(meshes).error > 0.2

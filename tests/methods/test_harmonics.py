@@ -27,11 +27,6 @@ SOLIDS = {
 }
 
 
-@pytest.fixture
-def harmonics_only(monkeypatch):
-    monkeypatch.setattr("maeig_fenicsx._api.solve.choose", lambda *_: [HARMONICS])
-
-
 @pytest.mark.parametrize("case", RADIAL, ids=str)
 def test_ball(case):
     result = maeig.solve("ball", **arguments(case), rtol=1e-9)
@@ -63,10 +58,8 @@ def test_sixty_corners_have_five_digits_on_request():
 
 @pytest.mark.parametrize("name", ["tetrahedron", "cube", "prism:6", "icosahedron"])
 @pytest.mark.parametrize("degree", [4, 5, 6])
-def test_the_estimate_allows_for_the_tail_on_sharp_and_symmetric_bodies(
-    harmonics_only, name, degree
-):
-    result = maeig.solve(name, degree=degree, rtol=0.5)
+def test_the_estimate_allows_for_the_tail_on_sharp_and_symmetric_bodies(name, degree):
+    result = maeig.solve(name, method="levels", degree=degree, rtol=0.5)
     assert_covers(result, POLYHEDRA[name] / result.volume**2, 0.5)
 
 
@@ -75,8 +68,8 @@ def test_the_estimate_allows_for_the_tail_on_sharp_and_symmetric_bodies(
     [({"problem": "linear"}, 359.8, 3e-4), ({"problem": "bratu", "level": 3}, 182.7, 1e-3)],
     ids=["linear", "bratu"],
 )
-def test_the_other_problems_on_the_cube(harmonics_only, options, exact, slack):
-    assert_covers(maeig.solve("cube", **options, rtol=1e-2), exact, 1e-2, slack)
+def test_the_other_problems_on_the_cube(options, exact, slack):
+    assert_covers(maeig.solve("cube", **options, method="levels", rtol=1e-2), exact, 1e-2, slack)
 
 
 @pytest.mark.parallel([1, 2, 3])
@@ -126,9 +119,9 @@ def test_the_estimate_allows_for_the_drift_of_the_tails_factor_on_a_blunt_body()
 
 
 @pytest.mark.parametrize("name", ["cone", "pyramid:40"])
-def test_u_is_in_its_place_on_a_body_whose_steiner_point_is_not_its_centroid(harmonics_only, name):
+def test_u_is_in_its_place_on_a_body_whose_steiner_point_is_not_its_centroid(name):
     # Flags give these values on pyramid:100, and monotone confirms them on the cone.
-    result = maeig.solve(name)
+    result = maeig.solve(name, method="levels")
     assert result.u_min_at == pytest.approx((0, 0, 0.25), abs=3e-3)
     near_the_base = result.evaluate([[0, 0, 0.05]])
     assert near_the_base == pytest.approx([-0.875], abs=0.02)

@@ -26,9 +26,9 @@ from support import (
 
 import maeig_fenicsx as maeig
 from maeig_fenicsx import radial
+from maeig_fenicsx._methods.estimates import StageValue, TwoSided
 from maeig_fenicsx._methods.monotone import start
 from maeig_fenicsx._methods.monotone.envelope import Envelope
-from maeig_fenicsx._methods.monotone.extrapolation import LatticeEigenvalues, extrapolate
 from maeig_fenicsx._methods.monotone.lattice import Lattice
 from maeig_fenicsx._methods.monotone.outline import inscribe
 from maeig_fenicsx._methods.newton.levels.method import LevelElements
@@ -124,26 +124,30 @@ def test_a_mass_is_the_volume_of_the_slopes_round_its_node(seed, d):
     assert envelope.masses == pytest.approx([ConvexHull(s).volume for s in around], rel=1e-6)
 
 
+def between(rows):
+    """λ and its absolute error, from each lattice's h, lower value and upper value."""
+    values = [StageValue(size=h, second=lower, eigenvalue=upper) for h, lower, upper in rows]
+    limit = TwoSided().limit(values)
+    return limit.eigenvalue, limit.error * limit.eigenvalue
+
+
 def test_lattices_that_are_far_too_coarse_are_not_extrapolated_from():
     """These are a sheared tetrahedron's, whose true value is 1."""
     rows = [(0.3, 0.295, 1.352), (0.21, 0.543, 1.209), (0.14, 0.843, 1.028)]
-    value, error = extrapolate([LatticeEigenvalues(0, *row) for row in rows])
+    value, error = between(rows)
     assert abs(value - 1) < 0.7 * error
 
 
 @given(st.floats(2, 6), st.floats(-3, 3))
 def test_extrapolation_covers_a_third_order_remainder(ratio, third):
-    found = [
-        LatticeEigenvalues(0, h, 1 - ratio * h**2, 1 + h**2 + third * h**3)
-        for h in 0.1 / 1.42 ** np.arange(3)
-    ]
-    value, error = extrapolate(found)
-    assert abs(value - 1) <= error < found[-1].gap
+    found = [(h, 1 - ratio * h**2, 1 + h**2 + third * h**3) for h in 0.1 / 1.42 ** np.arange(3)]
+    value, error = between(found)
+    assert abs(value - 1) <= error < found[-1][2] - found[-1][1]
 
 
 def test_monotone_takes_over_from_a_newton_that_fails(monkeypatch):
     honest = LevelElements.conclude
-    lost = {"failure": "made to fail", "error": np.inf}
+    lost = {"failure": "made to fail", "terms": {"failure": np.inf}}
     monkeypatch.setattr(LevelElements, "conclude", lambda *given: replace(honest(*given), **lost))
     result = maeig.solve("square")
     assert result.method == "monotone"

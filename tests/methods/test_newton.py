@@ -218,7 +218,9 @@ def test_a_stage_that_breaks_down_leaves_the_last_good_one_standing(monkeypatch)
     with pytest.warns(maeig.ConvergenceWarning, match="a stage failed"):
         result = maeig.solve("square", rtol=1e-9, method="newton")
     assert result.parameters["degree"] == 6
-    assert abs(result.eigenvalue - SQUARE) <= result.error_estimate < 1e-5 * SQUARE
+    assert abs(result.eigenvalue - SQUARE) <= result.error_estimate < 1e-3 * SQUARE
+    # Nothing confirms its trend, so the range of the last stages counts.
+    assert next(iter(result.error_terms)) == "breakdown of a finer stage"
 
 
 @pytest.mark.parallel([1, 2])

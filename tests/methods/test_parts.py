@@ -170,3 +170,17 @@ def test_an_affine_map_is_predicted_along_a_polynomial_path(seed, order):
         if step > order:
             assert predictor.guess(argument) == pytest.approx(value, abs=1e-5 * np.abs(value).max())
         predictor.remember(argument, value)
+
+
+def test_the_eigensystem_rebuilds_matrices_of_any_grading():
+    random = np.random.default_rng(0)
+    rotations = np.linalg.qr(random.normal(size=(500, 3, 3)))[0]
+    spectra = random.normal(size=(500, 3)) * 10 ** random.uniform(-12, 0, (500, 3))
+    spectra[:3] = [[1, 1, 1], [1, 1, -2], [0, 0, 0]]
+    matrices = (rotations * spectra[:, None]) @ rotations.swapaxes(1, 2)
+    values, vectors = cone.eigensystem(matrices[:, *np.triu_indices(3)].T)
+    rebuilt = np.einsum("kn,kin,kjn->nij", values, vectors, vectors)
+    assert (abs(rebuilt - matrices).max(axis=(1, 2)) <= 1e-14 * abs(spectra).max(axis=1)).all()
+    assert np.einsum("kin,lin->nkl", vectors, vectors) == pytest.approx(
+        np.tile(np.eye(3), (500, 1, 1))
+    )

@@ -24,7 +24,8 @@ STEEPEST_FALL = 0.1
 LEAST_MASS = 0.01
 # The iteration breaks down when halving has cut a step to this length.
 SHORTEST_STEP = 1e-4
-# As far as the surplus allows, a step aims at this multiple of the wanted mass, to stay above it.
+# As far as the surplus allows, a step aims at this multiple of the wanted mass, to stay above it
+# (benchmarks/constants.py).
 OVERSHOOT = 1.5
 # At an eigenfunction the full derivative is singular, so the source's part stays just below it.
 SOURCE_SHARE = 1 - 1e-3

@@ -17,7 +17,8 @@ from ..._numerics.chunks import in_chunks
 from .outline import InscribedPolytope
 from .weights import mean_powers, reaches
 
-# A box with less than this share inside has no node, and joins the nearest.
+# A box with less than this share inside has no node, and joins the nearest
+# (benchmarks/constants.py).
 SMALLEST_PIECE = 0.2
 # Nodes leave their centroids by this share of a box, so that no hull has to break a tie.
 JITTER = 1e-4

@@ -1,12 +1,13 @@
 """The method `monotone`. Rank 0 computes, and all ranks share its progress and its answer.
 
-Each stage solves on one lattice (nested_iteration.py), and extrapolates λ from the lattices so far
-(extrapolation.py). `proofs` goes on from the last lattice to a certificate (proof.py).
+Each stage solves on one lattice (nested_iteration.py), and gives two eigenvalues, between which
+estimates.py extrapolates. `proofs` goes on from the last lattice to a certificate (proof.py).
 """
 
-from collections.abc import Iterator
+import math
+from collections.abc import Generator, Iterator
 from copy import copy
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,20 +18,25 @@ from ..._runtime.limits import limit, require_within
 from ..._runtime.monitor import Progress
 from ..._runtime.parallel import Comm, share
 from ..._runtime.together import each_on_root, on_root
+from ..estimates import (
+    ITERATION,
+    ROUGH_G,
+    ROUGH_STAGES,
+    SecondOrder,
+    StageValue,
+    TwoSided,
+)
 from ..method import sample
-from ..refinement import Refining, is_worthwhile
-from ..states import Approximation, Iterate, Proof, Seed
-from .extrapolation import LatticeEigenvalues, extrapolate, extrapolate_rough, extrapolate_with_f
-from .nested_iteration import NestedIteration
+from ..refinement import OUT_OF_REACH, Refining, Solved, Task, is_worthwhile
+from ..states import Approximation, Iterate, Proof
+from .nested_iteration import LatticeEigenvalues, NestedIteration
 from .node_counts import counts_up_to, regular_counts
 from .proof import prove
 
-# By dimension, the relative error of λ to aim for, if no tolerance is asked for.
-DEFAULT_AIM = {2: 1e-3, 3: 1e-2}
+# By dimension, the relative error of λ to refine to, if no tolerance is asked for.
+DEFAULT_TOLERANCE = {2: 1e-3, 3: 1e-2}
 # A residual moves the extrapolated λ by up to this times its own size.
 RESIDUAL_EFFECT = 5
-# Two values can agree by accident, so a run that can waits for so many lattices.
-LEAST_LATTICES = 3
 
 
 @dataclass(frozen=True)
@@ -50,25 +56,15 @@ class _Envelope(Approximation):
         return Field(self.comm, element, domain.frame, mine, points[mine], u[mine])
 
 
-@dataclass(frozen=True, kw_only=True)
-class _Step:
-    """What rank 0 tells the others of an iterate."""
-
-    eigenvalue: float
-    nodes: int
-    is_settled: bool = False
-    error: float = np.inf
-    seed: Floats = field(default_factory=lambda: np.empty(0))
-    parameters: dict[str, float] = field(default_factory=dict)
-
-
-class Monotone(Refining):
-    """Each stage is one lattice. A seed is v on the coarsest, whole on every rank."""
+class Monotone(Refining[float, None]):
+    """A stage is a lattice's number of nodes. A seed is v on the coarsest, whole on every rank."""
 
     def prepare(self) -> None:
         d = self.domain.dimension
         h = self.settings.h
-        self.aim = self.settings.rtol or DEFAULT_AIM[d]
+        self.tolerance = self.settings.rtol or DEFAULT_TOLERANCE[d]
+        # With a weight, the two eigenvalues may err on the same side.
+        self.convergence = SecondOrder() if self.weight else TwoSided()
         self.has_fixed_stages = h is not None
         self._counts = regular_counts(d)
         count = float(self.domain.volume / np.float64(h) ** d) if h else self._counts[0]
@@ -77,78 +73,70 @@ class Monotone(Refining):
         if h:
             # With a weight or a rough g, no estimate comes from fewer lattices.
             is_plain = not self.weight and self.problem._is_always_smooth()
-            self._counts = counts_up_to(count, d, least=1 if is_plain else LEAST_LATTICES)
+            self._counts = counts_up_to(count, d, least=1 if is_plain else ROUGH_STAGES)
             self.loosest = np.inf
         self._nested = NestedIteration(self.domain, self.problem, self.weight)
 
-    def iterates(self, level: float, seed: Seed, step_tol: float | None) -> Iterator[Iterate]:
+    def stages(self) -> list[float]:
+        return self._counts
+
+    def solve_stage(self, count: float, task: Task[None]) -> Generator[Iterate, None, Solved[None]]:
         """A lattice's own tolerance is fine enough for differences. Only a user's replaces it."""
-        self._nested.restart(level, seed)
-        for step in each_on_root(self.comm, self._steps_on_root()):
-            yield Iterate(
-                eigenvalue=step.eigenvalue,
-                u=_Envelope(self.comm, copy(self._nested)),
-                dofs=step.nodes,
-                stage=f"{step.nodes:,} nodes",
-                parameters=step.parameters,
-                seed=step.seed,
-                is_settled=step.is_settled,
-                error=step.error,
-            )
+        if not task.coarser:
+            self._nested.restart(task.level, task.seed)
+        for eigenvalue, nodes in each_on_root(self.comm, self._steps_on(count)):
+            yield self._iterate(eigenvalue, nodes)
+        found = on_root(self.comm, self._nested.eigenvalues)
 
-    def _steps_on_root(self) -> Iterator[_Step]:
-        nested = self._nested
-        found: list[LatticeEigenvalues] = []
-        excess_residuals: list[float] = []
-        following_counts = [*self._counts[1:], np.inf]
-        for count, following in zip(self._counts, following_counts, strict=True):
-            for report in nested.solve_on(count, self.settings.step_tol):
-                assert report.eigenvalue is not None
-                yield _Step(eigenvalue=report.eigenvalue, nodes=len(nested.newton.lattice.nodes))
-            if not found:
-                seed = nested.newton.envelope.v
-            latest = nested.eigenvalues()
-            found.append(latest)
-            excess_residuals.append(nested.excess_residual)
-
-            eigenvalue, error = self._extrapolate(found)
-            goes_on = self._is_worthwhile(following, latest.nodes, error)
-            # The lattices' own tolerance is part of their error. A looser one of the user's is not.
-            error += RESIDUAL_EFFECT * max(excess_residuals[-3:])
-            if goes_on and len(found) < LEAST_LATTICES:
-                error = np.inf
-
-            u_error = abs(latest.gap) / latest.rayleigh / 2
-            yield _Step(
-                eigenvalue=float(eigenvalue),
-                nodes=latest.nodes,
-                is_settled=True,
-                error=error,
-                seed=seed,
-                parameters={"h": latest.h, "lattices": len(found), "u_error": u_error},
-            )
-            if not goes_on:
-                return
-
-    def _extrapolate(self, found: list[LatticeEigenvalues]) -> tuple[float, float]:
-        """λ and its relative error, from the lattices so far."""
-        if not self.problem._is_smooth(self._nested.newton.envelope.v.max()):
-            eigenvalue, error = extrapolate_rough(found)
-        elif self.weight:
-            eigenvalue, error = extrapolate_with_f(found)
+        if task.coarser:
+            seed = task.coarser.iterate.seed
         else:
-            eigenvalue, error = extrapolate(found)
-        h = self._nested.newton.lattice.h
-        of_weight = self.effect_of_weight(self.weight.error_on_mesh(h)) if self.weight else 0.0
-        return eigenvalue, error / eigenvalue + of_weight
+            seed = on_root(self.comm, lambda: self._nested.newton.envelope.v)
+        parameters = {
+            "h": found.h * self.domain.frame.jacobian ** (1 / self.domain.dimension),
+            "lattices": len(task.values) + 1,
+            "u_error": abs(found.gap) / found.rayleigh / 2,
+        }
+        iterate = self._iterate(found.by_weights, found.nodes)
+        return Solved(
+            iterate=replace(iterate, parameters=parameters, seed=seed),
+            value=self._value(found),
+            depth=found.depth,
+            weight=self.weight.for_mesh(found.h) if self.weight else None,
+            state=None,
+        )
 
-    def _is_worthwhile(self, count: float, nodes: int, error: float) -> bool:
-        """Whether to go on to a lattice of this count, after so many nodes left this error."""
+    def _steps_on(self, count: float) -> Iterator[tuple[float, int]]:
+        """On rank 0: λ and the number of nodes, after each step but the last."""
+        for report in self._nested.solve_on(count, self.settings.step_tol):
+            assert report.eigenvalue is not None
+            yield report.eigenvalue, len(self._nested.newton.lattice.nodes)
+
+    def _iterate(self, eigenvalue: float, nodes: int) -> Iterate:
+        u = _Envelope(self.comm, copy(self._nested))
+        return Iterate(eigenvalue=eigenvalue, u=u, dofs=nodes, stage=f"{nodes:,} nodes")
+
+    def _value(self, found: LatticeEigenvalues) -> StageValue:
+        terms = {"volume outside the lattice's polytope": found.volume_correction / 2}
+        if not self.has_smooth_g(found.depth):
+            # The nodes meet its kinks and peaks at random, and the two values feel that apart.
+            terms[ROUGH_G] = abs(found.gap) / found.rayleigh
+        return StageValue(
+            eigenvalue=found.rayleigh,
+            second=found.by_weights,
+            size=found.h,
+            # The lattices' own tolerance is part of their error. A user's looser one is not.
+            noise=RESIDUAL_EFFECT * found.excess_residual,
+            terms=terms,
+        )
+
+    def objection_to(self, count: float, task: Task[None]) -> str | None:
         needed = 0.0
-        if not self.has_fixed_stages and error < np.inf:
-            # The extrapolated λ's error falls as h⁴.
-            needed = nodes * (error / self.aim) ** (self.domain.dimension / 4)
-        return is_worthwhile(count, needed, limit("MONOTONE_NODES"))
+        if task.coarser and not self.has_fixed_stages and task.limit.error < math.inf:
+            error = task.limit.error - task.limit.terms[ITERATION]
+            growth = (error / self.tolerance) ** (self.domain.dimension / task.limit.order)
+            needed = task.coarser.iterate.dofs * growth
+        return None if is_worthwhile(count, needed, limit("MONOTONE_NODES")) else OUT_OF_REACH
 
     def proofs(self, gap: float, *, insists: bool) -> Iterator[Progress | Proof]:
         """Ever closer bounds, going on from the last solve, and a report of each step between."""

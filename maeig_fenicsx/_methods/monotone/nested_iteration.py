@@ -12,6 +12,7 @@ with J = |domain| / |P|, which also corrects them for the volume that P misses.
 from collections.abc import Iterator
 from contextlib import suppress
 from copy import copy
+from dataclasses import dataclass
 
 import numpy as np
 from mpi4py import MPI
@@ -27,7 +28,6 @@ from ..method import power_of, size_exponent
 from ..states import Seed
 from . import start
 from .damped_newton import DampedNewton
-from .extrapolation import LatticeEigenvalues
 from .lattice import Lattice
 from .outline import inscribe
 
@@ -35,8 +35,6 @@ from .outline import inscribe
 STEPS_PER_LATTICE = 150
 # A power's λ is stationary, so a residual of this times h leaves a small share of its O(h²) error.
 POWER_RESIDUAL = 0.02
-# A coarser lattice is solved as closely as one of this h.
-COARSEST_H = 0.2
 # The λ of any other g is differenced round a fold, and needs so small a residual.
 RESIDUAL = 1e-6
 # A start from the coarser lattice is tried with each of these. Softer is more surely concave.
@@ -47,6 +45,28 @@ COLD_SHARE = 1e-3
 QUADRATURE_DEGREE = 4
 # Every node needs some mass to stay on the envelope, so f is raised to this share of its mean.
 LEAST_WEIGHT = 1e-6
+
+
+@dataclass(frozen=True, kw_only=True)
+class LatticeEigenvalues:
+    """One lattice's two values of λ, for the whole domain, and what else their error depends on."""
+
+    nodes: int
+    #: The lattice's size on the round domain.
+    h: float
+    by_weights: float
+    rayleigh: float
+    #: The relative correction in both for the volume that the polytope misses.
+    volume_correction: float
+    #: The residual that a loose `step_tol` has left beyond the usual.
+    excess_residual: float
+    #: max v.
+    depth: float
+
+    @property
+    def gap(self) -> float:
+        """How far the Rayleigh quotient lies above the other value."""
+        return self.rayleigh - self.by_weights
 
 
 class NestedIteration:
@@ -113,11 +133,6 @@ class NestedIteration:
         stage = f"{len(self.newton.lattice.nodes):,} nodes"
         return Progress(stage, self.steps, self._eigenvalue_by_weights())
 
-    @property
-    def excess_residual(self) -> float:
-        """The residual that a loose `step_tol` has left beyond the usual."""
-        return max(self.newton.residual - self._usual_residual, 0.0)
-
     def eigenvalues(self) -> LatticeEigenvalues:
         """The latest lattice's two values of λ, for the user's domain."""
         lattice = self.newton.lattice
@@ -127,11 +142,13 @@ class NestedIteration:
         exponent = size_exponent(self.problem, self._d)
         return LatticeEigenvalues(
             nodes=len(lattice.nodes),
-            h=lattice.h * self._jacobian ** (1 / self._d),
+            h=lattice.h,
             by_weights=by_weights,
             # Both values are carried over from P by the same factor.
             rayleigh=rayleigh_on_p * by_weights / self.newton.eigenvalue,
             volume_correction=abs(share ** (-exponent / self._d) - 1),
+            excess_residual=max(self.newton.residual - self._usual_residual, 0.0),
+            depth=float(self.newton.envelope.v.max()),
         )
 
     def cells(self) -> tuple[Ints, Floats, Floats]:
@@ -148,7 +165,7 @@ class NestedIteration:
     def _usual_residual(self) -> float:
         """The residual at which the latest lattice is solved, unless the user gives another."""
         if self.problem._exponent() is not None:
-            return POWER_RESIDUAL * min(self.newton.lattice.h, COARSEST_H)
+            return POWER_RESIDUAL * self.newton.lattice.h
         return RESIDUAL
 
     def _begin_newton(self, lattice: Lattice) -> DampedNewton:
@@ -182,7 +199,7 @@ class NestedIteration:
         """f at points [..., axis] of P, which is dilated to the domain's volume as its λ is."""
         assert self._weight
         dilation = self._volume_share(lattice) ** (-1 / self._d)
-        return self._weight.on_mesh(lattice.h)(dilation * points @ lattice.polytope.axes)
+        return self._weight.for_mesh(lattice.h).f(dilation * points @ lattice.polytope.axes)
 
     def _volume_share(self, lattice: Lattice) -> float:
         """The share of the round domain that the lattice's polytope fills."""

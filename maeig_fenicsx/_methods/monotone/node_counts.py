@@ -16,7 +16,7 @@ SMALLEST_SHARE = 0.6
 
 
 def regular_counts(d: int) -> list[float]:
-    """The counts of a solve that refines until its aim is met."""
+    """The counts of a solve that refines until its tolerance is met."""
     counts: list[float] = []
     for k in range(MOST_LATTICES):
         boxes = FIRST_BOXES[d] * REFINEMENT[d] ** k

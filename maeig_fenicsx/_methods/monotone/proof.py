@@ -31,8 +31,6 @@ from .outline import RETREAT
 
 # The share of a lattice's own gap that the lower bound may lose to the worst node's lack of mass.
 SHORTFALL = 0.05
-# The share of that gap that is spent on surplus mass, which saves Newton steps.
-SURPLUS = 0.025
 # The most Newton steps that are spent on the worst node.
 STEPS_TO_TIGHTEN = 15
 # The proved gap is expected to be this times a lattice's own, since the iteration stops early.
@@ -133,7 +131,8 @@ def _tighten(nested: NestedIteration, own_gap: float) -> Iterator[Progress]:
     with suppress(Breakdown):
         for _ in range(STEPS_TO_TIGHTEN):
             if nested.newton.shortfall > SHORTFALL * own_gap:
-                yield nested.step(SURPLUS * own_gap)
+                # Half as much is spent on surplus mass, which saves Newton steps.
+                yield nested.step(SHORTFALL / 2 * own_gap)
 
 
 def _certify(nested: NestedIteration) -> Proof:

@@ -18,7 +18,8 @@ from ..._numerics.chunks import in_chunks
 from .envelope import Envelope
 from .lattice import Lattice
 
-# The cold start is the soft minimum for p = 1 to this power. Below 1, it is strictly concave.
+# The cold start is the soft minimum for p = 1 to this power. Below 1, it is strictly concave
+# (benchmarks/constants.py).
 COLD_POWER = 0.8
 # p h² on the coarser lattice, by dimension. Less blurs the solution, and more leaves flat spots.
 SHARPNESS = {2: 0.1, 3: 0.22}

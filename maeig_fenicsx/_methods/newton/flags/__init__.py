@@ -14,5 +14,5 @@ Read the files in this order. Each needs only those above it.
 7. `quotient.py` sums the penalised quotient, its gradient and its Hessian.
 8. `descent.py` minimises that quotient at one degree.
 9. `interpolant.py` turns the minimiser into the u that is stored.
-10. `method.py` raises the degree, and estimates the error.
+10. `method.py` gives each degree to the loop that refines.
 """

@@ -20,14 +20,15 @@ import numpy as np
 
 from ...._numerics.arrays import Floats, Operator
 from ...._runtime.errors import Breakdown
+from .. import SUFFICIENT_FALL
 from .penalties import Penalties
 from .quotient import Quotient, Trial
 
 # A descent that has not settled after so many factorisations has failed.
 MOST_FACTORS = 15
-# More BFGS steps save factorisations, but lean on an ever older Hessian.
+# More BFGS steps save factorisations, but lean on an ever older Hessian (benchmarks/constants.py).
 STEPS_PER_FACTOR = 8
-# The fall over so many steps stands for the error that is left.
+# The fall over so many steps stands for the error that is left (benchmarks/constants.py).
 LAST_STEPS = 3
 # A fall this small is rounding.
 NEGLIGIBLE_FALL = 1e-14
@@ -35,16 +36,14 @@ NEGLIGIBLE_FALL = 1e-14
 # Viscosity damps the steps. Up to this much, it does not slow them enough to hide their fall.
 LEAST_VISCOSITY = 1e-3
 # A descent that needs this much has failed.
-HOPELESS_VISCOSITY = 1e3
+MOST_VISCOSITY = 1e3
 # No step may raise the penalties' share of λ much above this.
 MOST_PENALTY = 0.03
 
 # The line search tries so many lengths before it leaves the rest to a new factorisation.
-TRIED_LENGTHS = 4
+TRIED_LENGTHS = 3
 # Each length is this share of the one before.
-CUT = 0.4
-# A step must achieve this share of the fall that its slope promises, which is Armijo's rule.
-SUFFICIENT_FALL = 0.05
+CUT = 0.25
 # The gradient is the value's only up to quadrature, which hides a fall smaller than this.
 HIDDEN_FALL = 1e-6
 
@@ -91,7 +90,7 @@ def descend(
                 yield Step(state, error)
                 return
         viscosity = _next_viscosity(viscosity, newton_length)
-        if state.penalty_share > most_share or viscosity >= HOPELESS_VISCOSITY:
+        if state.penalty_share > most_share or viscosity >= MOST_VISCOSITY:
             break
         yield Step(state, None)
     raise Breakdown("the descent did not settle")
@@ -99,14 +98,17 @@ def descend(
 
 def _error_left(falls: list[float]) -> float:
     """The relative error of the value after steps with these falls."""
-    if falls[-1] > NEGLIGIBLE_FALL:
-        return sum(falls[-LAST_STEPS:])
-    return falls[-1]
+    if falls[-1] <= NEGLIGIBLE_FALL:
+        return falls[-1]
+    if len(falls) == LAST_STEPS:
+        # The first fall is what the new degree gains, and says nothing of what the steps leave.
+        return sum(falls[1:])
+    return sum(falls[-LAST_STEPS:])
 
 
 def _next_viscosity(viscosity: float, newton_length: float) -> float:
     """More viscosity after a Newton step that was cut very short, and less after a whole one."""
-    if newton_length < 0.3:
+    if newton_length < CUT:
         return max(LEAST_VISCOSITY, 10 * viscosity)
     if newton_length < 1:
         return viscosity
@@ -123,8 +125,15 @@ def _bfgs(energy: Quotient, state: Trial, penalties: Penalties) -> Iterator[Move
         return
 
     history: list[tuple[Floats, Floats]] = []
+    newton_slope = None
     for _ in range(STEPS_PER_FACTOR):
         direction = _two_loop_recursion(solve, history, -state.residual)
+        slope = state.residual @ direction
+        if newton_slope is None:
+            newton_slope = slope
+        elif slope < newton_slope:
+            # It promises more than Newton's step did, so H lacks new points of wrong curvature.
+            return
         move = _line_search(energy, state, direction, penalties)
         if move is None:
             return

@@ -3,13 +3,13 @@
     λ = min ∫ v dMA(u),    over the convex u = −v with ∫ f v^(q+1) dx = 1.
 
 Each stage finds this minimum at one degree, on the round polyhedron. Degree 2 starts from the cone
-on the boundary, and each later degree from the one below. A stage's error is estimated from how λ
-changes with the degree, and is at least twice what the penalties and the quadrature change in it.
+on the boundary, and each later degree from the one below. A stage's own error is twice what the
+penalties and the quadrature change in λ, which the differences between degrees need not show.
 The λ that is reported includes the penalties, which vanish on the solution.
 Last, λ and u are scaled back to the given polyhedron. `Refining` decides when to stop.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -21,12 +21,15 @@ from ...._numerics.frame import Frame
 from ...._runtime.errors import Breakdown
 from ...._runtime.limits import limit, require_within
 from ...._runtime.together import on_root
+from ...._weights.weight import StageWeight
 from ...case import Case
-from ...estimates import trend
-from ...method import power_of
-from ...refinement import ROUNDING, Refining
+from ...estimates import SAFETY, Spectral, StageValue
+from ...method import power_of, size_exponent
+from ...refinement import FEWEST_STAGES, LEAST_STEP_TOL, Refining, Solved, Task
 from ...settings import Settings
-from ...states import Approximation, Iterate, Seed
+from ...states import Approximation, Iterate
+from ...weight_check import quadrature_terms
+from .. import SOLID_TOLERANCE
 from .complex import Flags
 from .descent import LEAST_VISCOSITY, Step, descend
 from .interpolant import interpolate
@@ -34,17 +37,15 @@ from .penalties import Penalties
 from .quotient import Quotient, Trial
 from .space import FlagSpace
 
-# The relative error of λ to aim for, if no tolerance is asked for.
-DEFAULT_AIM = 1e-4
-# A degree's error is taken to be at least this times its difference from the degree below.
+# A degree leaves up to this times its difference from the one below (benchmarks/polyhedra.py).
 TREND_SHARE = 1.5
-# λ moves by up to this times the relative distance that the boundary does.
-SENSITIVITY = 9
+# A descent leaves up to this times the fall of its last steps (benchmarks/constants.py).
+DESCENT_EFFECT = 3
 
 # The lowest degree that has an axis's three functions END, WALL and WALL_SLOPE.
 FIRST_DEGREE = 2
-# An estimate needs three degrees, so this is the first that has one.
-FIRST_ESTIMATE = 4
+# The first degree that has an estimate.
+FIRST_ESTIMATE = FIRST_DEGREE + FEWEST_STAGES - 1
 # No degree beyond this is tried unless it is asked for.
 LAST_DEGREE = 10
 
@@ -55,19 +56,22 @@ ENTRIES_PER_UNKNOWN = 150
 # With no tolerance asked for, only so many unknowns are spent, which trades accuracy for time.
 USUAL_UNKNOWNS = 60_000
 
-# The Gauss points on an axis beyond the degree. More would cost time at every step.
+# The Gauss points on an axis beyond the degree. More would cost time at every step
+# (benchmarks/constants.py).
 EXTRA_POINTS = 4
 # The same for the one finer quadrature that checks each degree's value.
 CHECK_POINTS = 7
-# With two flags across the polyhedron, a rule integrates about this degree for each of its points.
+# With two flags across the polyhedron, a rule integrates about this degree for each of its points
+# (benchmarks/weights.py).
 DEGREE_PER_POINT = 2.5
 
 # The descent from the cone only has to give a start, so it is solved to this relative error.
 CONE_STEP_TOL = 0.1
 # The first degree has none below it to compare with, and is solved to this relative error.
 FIRST_STEP_TOL = 1e-3
-# A later degree need only be solved to this share of its fall from the one below.
-SHARE_OF_FALL = 1e-2
+# A later degree need only be solved to this share of its fall, or of the tolerance
+# (benchmarks/constants.py).
+SHARE_OF_FALL = 0.03
 
 # The penalties for the cone, whose kinks are let down gently.
 GENTLE = Penalties(curvature=10, kinks=0.1)
@@ -89,16 +93,21 @@ class _OnFlags(Approximation):
         return interpolate(self.space, self.w, self.frame)
 
 
-class FlagElements(Refining):
-    """The stages of rising degree. Each w has unit norm on the round polyhedron."""
+type _Minimiser = tuple[FlagSpace, Floats]
+
+
+class FlagElements(Refining[int, _Minimiser]):
+    """A stage is a degree. Each w has unit norm on the round polyhedron."""
+
+    convergence = Spectral(TREND_SHARE)
 
     @staticmethod
     def fitting(case: Case) -> Flags | None:
-        """The flags, unless they would not come near the aim."""
+        """The flags, unless they would not come near the default tolerance."""
         flags = _flags(case)
         if flags is None or _affordable_degree(flags, case.settings) < FIRST_ESTIMATE:
             return None
-        return flags if SENSITIVITY * flags.distortion < DEFAULT_AIM else None
+        return flags if _sensitivity(case) * flags.distortion < SOLID_TOLERANCE else None
 
     def prepare(self) -> None:
         """Find the flags and the last degree, and refuse a degree that is beyond the limit."""
@@ -113,37 +122,53 @@ class FlagElements(Refining):
         request = f"newton's matrix would be as large as that of {unknowns:.2g} unknowns"
         require_within("NEWTON_UNKNOWNS", unknowns, request, "Choose a lower degree")
 
-        self.aim = _aim(settings)
-        self.outline_error = SENSITIVITY * flags.distortion
+        self.tolerance = _tolerance(settings)
+        self.outline_error = _sensitivity(self.case) * flags.distortion
         self.has_fixed_stages = settings.degree is not None
 
-    def iterates(self, level: float, seed: Seed, step_tol: float | None) -> Iterator[Iterate]:
-        """An iterate for each factorisation. The last of each degree has its error estimate."""
-        energy = self._energy(FIRST_DEGREE, EXTRA_POINTS)
-        # The cone is smoothed with no weight, which leaves it all the polyhedron's symmetries.
+    def stages(self) -> range:
+        return range(FIRST_DEGREE, self._last_degree + 1)
+
+    def solve_stage(
+        self, degree: int, task: Task[_Minimiser]
+    ) -> Generator[Iterate, None, Solved[_Minimiser]]:
+        """There is an iterate for each factorisation."""
+        energy = self._energy(degree, EXTRA_POINTS)
+        space = energy.space
+        below = task.coarser.state if task.coarser else (yield from self._smoothed_cone(energy))
+        is_solved = partial(self._is_solved, degree, task)
+        for state, descent_error in _descend_with_retry(
+            energy, space.taken_from(*below), is_solved
+        ):
+            if descent_error is None:
+                yield self._iterate(space, state)
+        assert descent_error is not None
+
+        value = self._value(degree, state.value, descent_error)
+        if degree >= FIRST_ESTIMATE:
+            bias = SAFETY * self._bias(degree, state)
+            value = replace(value, terms={"penalties and quadrature": bias})
+        return Solved(
+            iterate=self._iterate(space, state),
+            value=value,
+            # A power is smooth at any depth.
+            depth=1.0,
+            weight=self._weight_for(degree),
+            state=(space, state.w),
+        )
+
+    def _smoothed_cone(self, energy: Quotient) -> Generator[Iterate, None, _Minimiser]:
+        """The first start. It is found with no weight, which leaves it all the symmetries."""
         plain = self._plain_energy() if self.weight else energy
         for state, _ in _descend_from_cone(plain):
             if not self.weight:
                 yield self._iterate(plain.space, state)
-        space_below = plain.space
+        return plain.space, state.w
 
-        # The values at which the degrees so far have settled.
-        values: list[float] = []
-        is_solved = partial(self._is_solved, step_tol, values)
-        for degree in range(FIRST_DEGREE, self._last_degree + 1):
-            if degree > FIRST_DEGREE:
-                energy = self._energy(degree, EXTRA_POINTS)
-            start = energy.space.taken_from(space_below, state.w)
-            space_below = energy.space
-            for state, descent_error in _descend_with_retry(energy, start, is_solved):
-                iterate = self._iterate(energy.space, state)
-                if descent_error is not None:
-                    values.append(state.value)
-                    error = self._estimate(values, descent_error)
-                    if error < np.inf:
-                        error = max(error, 2 * self._bias(degree, state))
-                    iterate = replace(iterate, is_settled=True, error=error)
-                yield iterate
+    def _weight_for(self, degree: int) -> StageWeight | None:
+        if not self.weight:
+            return None
+        return self.weight.for_rule(DEGREE_PER_POINT * (degree + EXTRA_POINTS))
 
     def _energy(self, degree: int, extra_points: int) -> Quotient:
         space = FlagSpace(self.comm, self._flags, degree, self._q, degree + extra_points)
@@ -157,57 +182,66 @@ class FlagElements(Refining):
         return Quotient(space, self._q)
 
     def _is_solved(
-        self, step_tol: float | None, values_below: list[float], value: float, error: float
+        self, degree: int, task: Task[_Minimiser], quotient: float, error: float
     ) -> bool:
-        """Whether a descent may stop at this value, which has this relative error."""
-        if step_tol:
-            return error <= step_tol
-        if not values_below:
+        """Whether a descent may stop at this quotient, which has this relative error."""
+        if task.step_tol:
+            return error <= task.step_tol
+        if not task.values:
             return error <= FIRST_STEP_TOL
+        value = self._value(degree, quotient, error)
         # With a weight few flags are alike, and steps are dear. So the last degree takes only as
-        # many as the aim needs, and its estimate counts what they leave.
-        if self.weight and not self.has_fixed_stages:
-            values = [*values_below, value]
-            is_settling = self._estimate(values, descent_error=0.0) < np.inf
-            if is_settling and self._estimate(values, error) <= self.aim - self.floor:
+        # many as the tolerance needs, and its estimate counts what they leave.
+        weight = self._weight_for(degree)
+        if weight and not self.has_fixed_stages:
+            without_noise, with_noise = (
+                self.convergence.limit([*task.values, each]).error
+                for each in (replace(value, noise=0.0), value)
+            )
+            room = self.tolerance - self.floor - sum(quadrature_terms(self.case, weight).values())
+            if without_noise < np.inf and with_noise <= room:
                 return True
-        fall = max(abs(values_below[-1] / value - 1), self.aim / 100)
-        return error <= max(SHARE_OF_FALL * fall, ROUNDING / 10)
+        fall = max(abs(task.values[-1].eigenvalue / value.eigenvalue - 1), self.tolerance)
+        return error <= max(SHARE_OF_FALL * fall, LEAST_STEP_TOL)
 
-    def _estimate(self, values: list[float], descent_error: float) -> float:
-        """The relative error of the last of the degrees' values, or infinity if it has none."""
-        noise = 3 * descent_error
-        error = trend(values, ROUNDING + noise, TREND_SHARE) + noise
-        if self.weight:
-            degree = FIRST_DEGREE + len(values) - 1
-            error += self.weight.unresolved(DEGREE_PER_POINT * (degree + EXTRA_POINTS))
-        return error
+    def _value(self, degree: int, quotient: float, descent_error: float) -> StageValue:
+        eigenvalue = self._eigenvalue(quotient)
+        noise = DESCENT_EFFECT * descent_error
+        return StageValue(eigenvalue=eigenvalue, size=1 / degree, noise=noise)
 
     def _bias(self, degree: int, state: Trial) -> float:
-        """The penalties' share of λ plus the quadrature's error.
-
-        All degrees can have these in common, so the differences between degrees may not show them.
-        """
+        """The penalties' share of λ plus the quadrature's error."""
         finer = self._energy(degree, CHECK_POINTS).unpenalised(state.w)
         return abs(state.penalty_share) + abs(finer / state.quotient - 1)
 
+    @property
+    def _scale(self) -> float:
+        """This multiple of w has unit norm on the given polyhedron."""
+        return float(self.domain.frame.jacobian ** (-1 / (self._q + 1)))
+
+    def _eigenvalue(self, quotient: float) -> float:
+        """λ on the given polyhedron, from the quotient on the round one."""
+        return float(quotient * self._scale ** (3 - self._q) / self.domain.frame.jacobian**2)
+
     def _iterate(self, space: FlagSpace, state: Trial) -> Iterate:
         """A state on the round polyhedron, as λ and u on the given one."""
-        frame = self.domain.frame
         degree = space.basis.degree
-        # This multiple of w has unit norm on the given polyhedron.
-        scale = frame.jacobian ** (-1 / (self._q + 1))
         return Iterate(
-            eigenvalue=float(state.value * scale ** (3 - self._q) / frame.jacobian**2),
-            u=_OnFlags(space, scale * state.w, frame),
+            eigenvalue=self._eigenvalue(state.value),
+            u=_OnFlags(space, self._scale * state.w, self.domain.frame),
             dofs=space.size,
             parameters={"degree": degree, "cells": len(self._flags.orbit)},
             stage=f"degree {degree}",
         )
 
 
-def _aim(settings: Settings) -> float:
-    return settings.rtol if settings.rtol else DEFAULT_AIM
+def _tolerance(settings: Settings) -> float:
+    return settings.rtol or SOLID_TOLERANCE
+
+
+def _sensitivity(case: Case) -> float:
+    """λ moves by up to this times the relative distance that the boundary does."""
+    return size_exponent(case.problem, 3)
 
 
 def _flags(case: Case) -> Flags | None:
@@ -216,8 +250,8 @@ def _flags(case: Case) -> Flags | None:
     assert polyhedron is not None
     if len(polyhedron.corners) > MOST_CORNERS:
         return None
-    # An inexact symmetry may move λ by a tenth of the aim.
-    asymmetry = float(np.clip(_aim(case.settings) / SENSITIVITY / 10, 1e-12, 1e-5))
+    # An inexact symmetry may move λ by a tenth of the tolerance.
+    asymmetry = float(np.clip(_tolerance(case.settings) / _sensitivity(case) / 10, 1e-12, 1e-5))
     f = case.weight.at_inner if case.weight else None
     # One rank finds them, so that all agree even if a user's f fails on some.
     return on_root(case.comm, lambda: Flags.of(polyhedron, asymmetry, f))

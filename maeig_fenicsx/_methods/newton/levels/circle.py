@@ -151,10 +151,10 @@ class Circle(Directions):
     def load(self, field: Floats) -> Floats:
         return self._weights[:, None] * field
 
-    def pulls(self, load: Floats) -> Floats:
+    def weighted_normals(self, load: Floats) -> Floats:
         """∫ f θ dθ over each arc, as [arc, axis], for the f that has this load.
 
-        These are the pulls of gradient.py, since no arc spans the normals of two corners.
+        gradient.py can take these, since no arc spans the normals of two corners.
         """
         arcs = self._arcs
         integrand = (load / self._weights)[:, None] * arcs.nodes

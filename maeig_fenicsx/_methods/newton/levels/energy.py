@@ -28,6 +28,7 @@ from ...._problems.problem import Problem
 from ...._runtime.errors import Breakdown
 from ...._runtime.parallel import Comm
 from ...._runtime.together import fail_together
+from .. import SUFFICIENT_FALL
 from .directions import Directions
 from .measure import Lebesgue, Measure, PlainVolumes
 from .profiles import Profiles
@@ -36,15 +37,20 @@ from .profiles import Profiles
 MOST_STEPS = 40
 # It also breaks down if so many lengths of a step, each half the last, all fail.
 MOST_HALVINGS = 20
-# A length is accepted if log E falls by this share of what its slope promises (Armijo's rule).
-SUFFICIENT_FALL = 0.1
+# The damping grows by this factor after a step that was cut, and falls by it after a whole one.
+DAMPING_FACTOR = 4
+# A weight's rule may get the change of log E wrong by this times the step's size, which is the root
+# of its fall. Both are fixed by benchmarks/hard_weights.py --steep.
+RULE_ERROR = 0.05
 # Rounding hides a smaller change in log E.
 ROUNDING = 1e-13
 # Conjugate gradients give what they have after so many products with the second variation.
 MOST_PRODUCTS = 200
-# They end sooner when one more would add only this share to the step's fall in log E.
+# They end sooner when one more would add only this share to the step's fall in log E
+# (benchmarks/constants.py).
 FORCING = 3e-3
-# That share is also at most this multiple of the tolerance, since only a power's λ is stationary.
+# That share is also at most this multiple of the tolerance, since only a power's λ is stationary
+# (benchmarks/constants.py).
 FORCING_PER_TOLERANCE = 1e3
 # After a step with a smaller fall in log E, the last preconditioner still serves.
 SMALL_FALL = 1e-4
@@ -62,7 +68,7 @@ class Energy:
     problem: Problem
     level: float
     measure: Measure = field(default_factory=Lebesgue)
-    #: The levels inside this one have the energy density that it has. See `LevelElements.least_s`.
+    #: The levels inside this one have the energy density that it has. See `LevelElements`.
     least_s: float = 0.0
 
 
@@ -159,10 +165,13 @@ class SecondVariation:
     """The second derivative of log E by c at a candidate, as an operator with no matrix.
 
     W and the weight are taken from `curved_like` if that is given, for a candidate that is itself
-    far from convex, or whose weight is negative in places.
+    far from convex. `damping` adds that multiple of
+    ∫∫ (δ speed / speed)² dθ ds, which holds back the levels that have little energy.
     """
 
-    def __init__(self, candidate: Candidate, curved_like: Candidate | None = None) -> None:
+    def __init__(
+        self, candidate: Candidate, curved_like: Candidate | None = None, damping: float = 0.0
+    ) -> None:
         self._candidate = candidate
         self._profiles = candidate.energy.profiles
         self._directions = candidate.energy.directions
@@ -170,6 +179,8 @@ class SecondVariation:
 
         # The second derivative of S by the speed, divided by S.
         stiffness = (d + 1) * candidate.density / candidate.speed**2 / candidate.unit_energy
+        if damping:
+            stiffness = stiffness + damping * self._profiles.ds / candidate.speed**2
         self._stiffness = self._in_step_type(stiffness)
 
         # That of the levels' volumes, weighted as they count in −log E.
@@ -219,22 +230,29 @@ def descend(candidate: Candidate, tolerance: float) -> Iterator[tuple[Candidate,
     """Newton's method. It yields each step's candidate, and whether the iteration has settled.
 
     It has settled, and ends, when a step changes both log E and log λ by at most the tolerance.
+    Near the top, a change that costs next to no energy can make the level sets cross. So after a
+    step that had to be cut, the next is damped, as in Levenberg and Marquardt's method.
     """
     forcing = min(FORCING, FORCING_PER_TOLERANCE * tolerance)
     precondition = None
     fall = np.inf
+    damping = 0.0
     for _ in range(MOST_STEPS):
-        variation = SecondVariation(candidate)
-        if precondition is None or fall >= SMALL_FALL:
+        variation = SecondVariation(candidate, damping=damping)
+        if precondition is None or fall >= SMALL_FALL or damping:
             precondition = variation.preconditioner()
         gradient = candidate.gradient
         step = _conjugate_gradients(variation.times, precondition, -gradient, tolerance**2, forcing)
         fall = -float(np.vdot(gradient, step))
 
         last_eigenvalue = candidate.eigenvalue
-        candidate = _line_search(candidate, step, fall)
+        candidate, length = _line_search(candidate, step, fall)
         change = abs(candidate.eigenvalue / last_eigenvalue - 1)
         is_settled = max(fall, change) <= tolerance
+        if length < 1:
+            damping = max(DAMPING_FACTOR * damping, length * fall)
+        else:
+            damping = min(damping / DAMPING_FACTOR, fall)
         yield candidate, is_settled
         if is_settled:
             return
@@ -274,8 +292,8 @@ def _conjugate_gradients(
     return x
 
 
-def _line_search(start: Candidate, step: Floats, fall: float) -> Candidate:
-    """The candidate after the step, which is halved until log E falls enough.
+def _line_search(start: Candidate, step: Floats, fall: float) -> tuple[Candidate, float]:
+    """The candidate after the step, which is halved until log E falls enough, and its length.
 
     `fall` is what the gradient promises for the whole step.
     """
@@ -285,7 +303,7 @@ def _line_search(start: Candidate, step: Floats, fall: float) -> Candidate:
         except Breakdown:
             continue
         if _change(start, trial, length * step) <= -SUFFICIENT_FALL * length * fall + ROUNDING:
-            return trial
+            return trial, length
     raise Breakdown("no step lowers the energy")
 
 
@@ -294,4 +312,11 @@ def _change(start: Candidate, end: Candidate, step: Floats) -> float:
     if start.energy.measure.has_exact_gradient:
         return float(end.log_energy - start.log_energy)
     # Near the root of the gradient, the error of the rule would outweigh the fall of the values.
-    return float(np.vdot(start.gradient + end.gradient, step) / 2)
+    by_slopes = float(np.vdot(start.gradient + end.gradient, step) / 2)
+    by_values = float(end.log_energy - start.log_energy)
+    # Far from it, the two differ if the step is too long for the slopes at its ends to tell.
+    is_too_long = (
+        abs(by_values - by_slopes)
+        > abs(by_slopes) / 2 + RULE_ERROR * abs(by_slopes) ** 0.5 + ROUNDING
+    )
+    return np.inf if is_too_long else by_slopes

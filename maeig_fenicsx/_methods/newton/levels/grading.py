@@ -15,7 +15,8 @@ import numpy as np
 
 from ...._numerics.arrays import Floats, Ints
 
-# An arc that needs too high a degree is cut at this share from the end that causes it.
+# An arc that needs too high a degree is cut at this share from the end that causes it
+# (benchmarks/polygons.py).
 RATIO = 0.22
 # Normals that are closer count as one, which moves h by less than its rounding does.
 NARROWEST = 1e-12
@@ -23,9 +24,10 @@ NARROWEST = 1e-12
 NARROWEST_TO_CUT = 1e3 * NARROWEST
 # Sides are looked for within these multiples of an arc's width.
 REACHES = np.array([0.06, 0.15, 0.4, 1, 2.5, 6, 15, 40, 100, 1e3, 1e4, 1e6])
-# h of a smooth body has about this reach into the complex plane.
+# h of a smooth body has about this reach into the complex plane (benchmarks/polygons.py).
 SMOOTH_REACH = 0.7
-# An ellipse has no sides to pay for, so its arcs may as well leave so many times less error in u.
+# An ellipse has no sides to pay for, so its arcs may as well leave so many times less error in u
+# (benchmarks/fields.py).
 ELLIPSE_GAIN = 100
 
 

@@ -17,6 +17,7 @@ import numpy as np
 from ...._domains import Domain
 from ...._numerics.arrays import Bools, Floats, Ints, largest_products, number_rows
 from ...._numerics.field import Field, Minimum
+from ...._runtime.parallel import total
 from ...states import Approximation
 from .energy import Candidate
 from .layered_mesh import layered_mesh
@@ -63,6 +64,10 @@ class LevelSets(Approximation):
 
     def minimum(self) -> Minimum:
         return -self.top, tuple(self.domain.frame.from_round(self.centre()).tolist())
+
+    def values_at(self, y: Floats) -> Floats:
+        s = self._s_at(y, int(total(self.comm, len(y))))
+        return -self.top * self.profiles.height(s)
 
     def make_field(self) -> Field:
         """u on a layered mesh. Every rank must call this, but may ask for the values alone."""

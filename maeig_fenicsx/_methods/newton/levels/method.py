@@ -5,31 +5,34 @@ from that to the real one has the Jacobian J, then by the affine law
 
     the round domain's level is level / J,      and its eigenvalue is λ J².
 
-`LevelElements` chooses the stages, estimates the error of each, and makes an `Iterate` on the real
-domain from a candidate. plane.py and solid.py supply the steps. The file ends with the seeds,
-which pass the sizes of the level sets from one solve to the start of the next.
+`LevelElements` chooses the stages and their shapes, and makes an `Iterate` on the real domain from
+a candidate. plane.py and solid.py solve a stage. The file ends with the seeds, which pass the sizes
+of the level sets from one solve to the start of the next.
 """
 
+import math
 from abc import abstractmethod
-from collections.abc import Iterator
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ...._numerics.arrays import Floats
 from ...._numerics.field import Field
-from ...._runtime.errors import Breakdown
 from ...._runtime.limits import limit, require_within
 from ...._runtime.together import fail_together
-from ...estimates import scatter, trend
+from ...estimates import ROUGH_G, SAFETY, StageValue, added
 from ...method import sample
-from ...refinement import ROUNDING, Refining
+from ...refinement import COARSE_STAGES, FEWEST_STAGES, Refining, Solved, Task
 from ...states import Iterate, Seed
-from .energy import Candidate
+from .. import SOLID_TOLERANCE
+from .directions import Directions
+from .energy import Candidate, Energy
 from .level_sets import LevelSets
 from .profiles import Profiles, profiles_of
 from .roughness import unresolved
-from .weighted import StageWeight
+from .weighted import DEGREE_PER_LEVEL, RaisedWeight, oversampling_for
 
 
 class Stage(NamedTuple):
@@ -63,21 +66,17 @@ FIRST_STAGE = min(STAGES)
 LAST_STAGE = max(STAGES)
 # A solid with no axis goes beyond this stage only for a tolerance that is asked for, and in reach.
 USUAL_SOLID_STAGE = 9
-# The default aim where the stages converge fast: in the plane, and on an ellipsoid.
-QUICK_AIM = 1e-6
-# The default aim on other solids, where each digit costs far more.
-SOLID_AIM = 1e-4
-# For an aim as tight as this, most of the stages that only lead to TIGHT_STAGE are skipped.
-TIGHT_AIM = 1e-7
-# The first stage that can meet such an aim.
+# The default tolerance where the stages converge fast: in the plane, and on an ellipsoid.
+QUICK_TOLERANCE = 1e-6
+# The first stage that can meet a tolerance as tight as its error. Most before it are then skipped.
 TIGHT_STAGE = 7
 # Where a weight vanishes, and at the boundary for q = 0, u has a singularity that the shapes lack.
-# The stages then converge slowly, and leave up to this multiple of their last difference.
+# The stages then leave up to this multiple of their last difference (benchmarks/weights.py).
 SLOW_TREND_SHARE = 2.5
-# So with a weight, the degree in s is raised to this power, which tells only in the last stages.
+# So with a weight, the degree in s is raised to this power, which tells only in the last stages
+# (benchmarks/weights.py).
 WEIGHTED_DEGREE_POWER = 1.07
-# What a rough g adds to the energy counts so many times in the error of λ.
-UNRESOLVED_SAFETY = 3
+# The rest of these are fixed by benchmarks/rough_sources.py.
 # A rough g gets this multiple of the degree in s, which is what limits its digits.
 ROUGH_DEGREE_FACTOR = 1.4
 # A rough problem's steps end at this share of the last changes in λ, which its estimate exceeds.
@@ -86,6 +85,7 @@ ROUGH_STEP_SHARE = 3e-3
 INNERMOST = 1.5
 # That s^(d+2) is kept below this share of the last changes in λ.
 INNERMOST_SHARE = 1e-3
+
 # A seed has the radii of the level sets at these values of v / T, over the domain's.
 SEED_HEIGHTS = np.array([0.02, 0.1, 0.25, 0.5, 0.75, 0.9])
 # A seed is made from a field's values at so many random points. It need only be rough.
@@ -94,19 +94,12 @@ SEED_POINTS = 500
 SEED_REACH = 1.3
 
 
-class LevelElements(Refining):
-    """The stages, estimates and seeds of the level sets. A subclass gives `steps`."""
-
-    #: The most that a stage leaves of the last difference in λ, which `trend` takes as `share`.
-    trend_share: float
+class LevelElements(Refining[int, Candidate]):
+    """A stage is a key of STAGES, and the next starts from its last candidate."""
 
     @abstractmethod
     def unknowns(self, stage: int) -> float:
         """About how many coefficients h has at this stage."""
-
-    @abstractmethod
-    def steps(self, level: float, seed: Seed, step_tol: float | None) -> Iterator[Iterate]:
-        """The iterates of all the stages."""
 
     def prepare(self) -> None:
         domain = self.domain
@@ -117,21 +110,29 @@ class LevelElements(Refining):
         self.has_fixed_stages = settings.degree is not None
 
         is_quick = domain.dimension == 2 or domain.is_ellipsoid
-        default_aim = QUICK_AIM if is_quick else SOLID_AIM
-        self.aim = default_aim if settings.rtol is None else settings.rtol
+        self.tolerance = settings.rtol or (QUICK_TOLERANCE if is_quick else SOLID_TOLERANCE)
+        self.coarse_stages = COARSE_STAGES if self.weight else 0
 
         self._refuse_if_too_large()
-        last = self._last_stage(is_quick)
-        is_tight = is_quick and self.aim <= TIGHT_AIM
-        if is_tight and not self.has_fixed_stages and last > TIGHT_STAGE:
+        self.last_stage = self._last_stage(is_quick)
+        is_tight = is_quick and self.tolerance <= STAGES[TIGHT_STAGE].error
+        #: Whether there is a weight that is rough, or that ranges over several decades.
+        self.has_steep_weight = self.weight is not None and oversampling_for(self.weight) > 1
+        self._skips = is_tight and not (self.has_steep_weight or self.has_fixed_stages)
+
+    def stages(self) -> list[int]:
+        if self._skips and self.last_stage > TIGHT_STAGE:
             # One coarse stage gives a start, and the two before TIGHT_STAGE give it a trend.
-            self.stages = [FIRST_STAGE + 1, *range(TIGHT_STAGE - 2, last + 1)]
-        else:
-            self.stages = list(range(FIRST_STAGE, last + 1))
+            return [FIRST_STAGE + 1, *range(TIGHT_STAGE - FEWEST_STAGES + 1, self.last_stage + 1)]
+        return list(range(FIRST_STAGE, self.last_stage + 1))
+
+    def trend_share(self, usual: float, *, feels_weight: bool) -> float:
+        """The most that a stage leaves of the last difference in λ."""
+        return SLOW_TREND_SHARE if feels_weight or self.problem._exponent() == 0 else usual
 
     def _refuse_if_too_large(self) -> None:
         """The limit must allow the stage that was asked for, or else the three of an estimate."""
-        stage = FIRST_STAGE + 2 if self.settings.degree is None else self.settings.degree
+        stage = self.settings.degree or FIRST_STAGE + FEWEST_STAGES - 1
         unknowns = self.unknowns(stage)
         request = f"newton would need {unknowns:.2g} unknowns"
         require_within("NEWTON_UNKNOWNS", unknowns, request, "Choose a larger h or a lower degree")
@@ -150,92 +151,81 @@ class LevelElements(Refining):
             last -= 1
         return last
 
-    def iterates(self, level: float, seed: Seed, step_tol: float | None) -> Iterator[Iterate]:
-        """Start from the seed, and again without it if that does not give even one step.
+    def profiles(
+        self, degree: int, crowding: int, task: Task[Candidate], across: float
+    ) -> Profiles:
+        """The shapes and levels of a stage, whose rule has at least this degree across the domain.
 
-        A seed only shapes the first stage's start, which a low degree may be unable to hold.
+        For a rough g or a steep f, too few levels would alias the level sets' volumes.
         """
-        steps = self.steps(level, seed, step_tol)
-        try:
-            first = next(steps)
-        except Breakdown:
-            if seed is None:
-                raise
-            steps = self.steps(level, None, step_tol)
-        else:
-            yield first
-        yield from steps
-
-    def profiles(self, degree: int, crowding: int, coarser: Candidate | None) -> Profiles:
-        """The shapes and levels of a stage, after one that ended at `coarser`, if any did.
-
-        For a rough g or f the level sets are rough in s too, and too few levels would alias them.
-        """
+        oversampling = 1
         if self.weight:
             degree = round(degree**WEIGHTED_DEGREE_POWER)
-        if coarser is None or self.has_smooth_g(coarser.top):
-            oversampling = 2 if self.weight and not self.weight.is_smooth else 1
-        else:
+            oversampling = max(
+                oversampling_for(self.weight),
+                math.ceil(across / DEGREE_PER_LEVEL / (degree + crowding)),
+            )
+        if not task.coarser:
+            return profiles_of(degree, crowding, oversampling)
+        if not self.has_smooth_g(task.coarser.depth):
             # V has d times the degree of h, and a rough g feels all of it.
-            oversampling = self.domain.dimension
+            oversampling = max(oversampling, self.domain.dimension)
             degree = round(ROUGH_DEGREE_FACTOR * degree)
-        least_degree = coarser.energy.profiles.degree if coarser else 0
+        least_degree = task.coarser.state.energy.profiles.degree
         return profiles_of(max(degree, least_degree), crowding, oversampling)
 
-    def least_s(self, profiles: Profiles, eigenvalues: list[float]) -> float:
-        """The s inside which the levels' energy is raised, after stages with these eigenvalues.
+    def plain_energy(
+        self, directions: Directions, profiles: Profiles, task: Task[Candidate]
+    ) -> Energy:
+        """A stage's discretisation, as yet with no weight."""
+        level = task.level / self.domain.frame.jacobian
+        least_s = self._least_s(profiles, task)
+        return Energy(self.comm, directions, profiles, self.problem, level, least_s=least_s)
+
+    def _least_s(self, profiles: Profiles, task: Task[Candidate]) -> float:
+        """The s inside which the levels' energy is raised.
 
         Two level sets cross where the speed ∂h/∂s is negative, and only the energy's factor
         speed⁻ᵈ prevents that. Near the top its weight falls as s^(d+1), too little to stop the
         wiggles of a polynomial that follows a rough solution. So the levels with a smaller s get
         the weight of this one. That adds about s^(d+2) to log λ, which the stages then see fall.
         """
-        if not profiles.is_oversampled:
+        if not (task.coarser and self.has_rough_data(task.coarser.depth)):
             return 0.0
         unresolved_s = INNERMOST / max(profiles.degree, 20)
-        if len(eigenvalues) < 2:
+        if len(task.eigenvalues) < 2:
             return unresolved_s
-        harmless_s = (INNERMOST_SHARE * _last_change(eigenvalues)) ** (
-            1 / (self.domain.dimension + 2)
-        )
-        return min(unresolved_s, harmless_s)
+        harmless = INNERMOST_SHARE * _last_change(task.eigenvalues)
+        return min(unresolved_s, harmless ** (1 / (self.domain.dimension + 2)))
 
-    def loosened(self, tolerance: float, eigenvalues: list[float], start: Candidate) -> float:
+    def loosened(self, tolerance: float, task: Task[Candidate], start: Candidate) -> float:
         """A stage's step tolerance. A rough problem's λ settles slowly, and needs no tight one."""
-        is_blurred = self.weight is not None and not self.weight.is_smooth
-        if len(eigenvalues) < 2 or (not is_blurred and self.has_smooth_g(start.top)):
+        if len(task.eigenvalues) < 2 or not self.has_rough_data(start.top):
             return tolerance
-        return max(tolerance, ROUGH_STEP_SHARE * _last_change(eigenvalues))
+        return max(tolerance, ROUGH_STEP_SHARE * _last_change(task.eigenvalues))
 
-    def estimate(
+    def solved(
         self,
-        eigenvalues: list[float],
+        iterate: Iterate,
+        value: StageValue,
         last: Candidate,
-        foreseen: float,
+        weight: RaisedWeight | None,
         step_tol: float | None,
-        weight: StageWeight | None = None,
-    ) -> float:
-        """The relative error of the last of the stages' eigenvalues.
-
-        `last` is that stage's answer, and `foreseen` is the error that the stage expects of itself.
-        """
-        if weight and weight.sharper:
-            # The blur narrows slowly from stage to stage, and so its error falls slowly.
-            settling = scatter(eigenvalues)
-        else:
-            is_slow = weight is not None or self.problem._exponent() == 0
-            share = SLOW_TREND_SHARE if is_slow else self.trend_share
-            settling = trend(eigenvalues, ROUNDING + foreseen, share)
+    ) -> Solved[Candidate]:
+        """A stage whose steps ended at `last`, with what its weight and its g add to its value."""
+        if step_tol:
+            # Newton's method converges faster than linearly, so it leaves less than its last step.
+            value = replace(value, noise=step_tol**1.5)
+        if weight:
+            value = replace(value, eigenvalue=value.eigenvalue * weight.correction(last))
         if not self.has_smooth_g(last.top):
             profiles = last.energy.profiles
             d = self.domain.dimension
             with fail_together(self.comm):
                 hidden = unresolved(profiles, self.problem, last.top, last.volumes, d)
-            settling = scatter(eigenvalues) + UNRESOLVED_SAFETY * hidden
-        # Newton's method converges faster than linearly, so it leaves less than its last step.
-        left_by_steps = 0.0 if step_tol is None else step_tol**1.5
-        of_weight = self.effect_of_weight(weight.wrong_share) if weight else 0.0
-        return max(settling, foreseen, left_by_steps) + of_weight
+            value = replace(value, terms=added(value.terms, {ROUGH_G: SAFETY * hidden}))
+        taken = weight.taken if weight else None
+        return Solved(iterate=iterate, value=value, depth=last.top, weight=taken, state=last)
 
     def iterate(
         self, stage: int, candidate: Candidate, u: LevelSets, dofs: int, sizes: dict[str, float]
@@ -262,7 +252,7 @@ class LevelElements(Refining):
         return is_above.mean(axis=1) ** (1 / d)
 
 
-def _last_change(eigenvalues: list[float]) -> float:
+def _last_change(eigenvalues: Sequence[float]) -> float:
     """The relative range of the last three."""
     return float(np.ptp(eigenvalues[-3:]) / eigenvalues[-1])
 

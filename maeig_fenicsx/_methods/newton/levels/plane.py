@@ -4,41 +4,49 @@ A stage minimises E = (1/2) ∫∫ |∂h/∂t|⁻² dθ dt, with the domain's ow
 
 1. grades the arcs towards the normals of the domain's sides, for the stage's error;
 2. starts from the last stage's level sets, or at first from disks that turn into the domain;
-3. takes Newton's steps, and yields an `Iterate` for each;
-4. at its last step corrects λ for the blur of a weight, if there was one, and estimates the error.
+3. takes Newton's steps, and yields an `Iterate` for each.
 """
 
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Generator
 from typing import NamedTuple
 
 import numpy as np
 
 from ...._domains import Domain
 from ...._numerics.arrays import Floats, Ints
+from ...estimates import Spectral, StageValue
 from ...method import power_of
-from ...states import Iterate, Seed
+from ...refinement import LEAST_STEP_TOL, Solved, Task
+from ...states import Iterate
 from .circle import Arcs, Circle
 from .energy import Candidate, Energy, blended, descend
 from .grading import Sides, graded
 from .level_sets import LevelSets
 from .method import LAST_STAGE, STAGES, LevelElements, radius_exponent
 from .profiles import BOUNDARY, TOP, Profiles
-from .weighted import DOUBTED_CORRECTION, StageWeight, correction_for_blur, stage_weight
+from .weighted import (
+    DEGREE_PER_DIRECTION,
+    RaisedWeight,
+    degree_to_resolve,
+    oversampling_for,
+    rule_degree,
+)
 from .weighted_circle import WeightedCircle
 
-# μ, which crowds the levels towards the boundary, where the corners make u singular.
+# μ, which crowds the levels towards the boundary, where the corners make u singular
+# (benchmarks/polygons.py).
 CROWDING = 3
 # The widest arc, in radians. It must stay well below π, where a chord passes through the origin.
 WIDEST = 1.6
-# With a weight it is also at most this over the number of the stage.
+# With a weight it is also at most this over the number of the stage (benchmarks/weights.py).
 WIDEST_WEIGHTED = 6.0
-# A narrower arc then has the highest degree times this power of its share of that width.
+# A narrower arc then has the highest degree times this power of its share of that width
+# (benchmarks/weights.py).
 NARROW_ARC_POWER = 0.3
-# The arcs leave up to this share of the error that they are graded for.
+# The arcs leave up to the first share of the error that they are graded for, and a stage up to the
+# second of the last difference in λ. Both are fixed by benchmarks/polygons.py.
 GRADING_SHARE = 0.03
-# Newton's steps are not asked for a smaller change than this, which rounding would hide.
-LEAST_TOLERANCE = 2e-13
+TREND_SHARE = 0.4
 # u is found from so many evenly spread directions, beside the nodes.
 DIRECTIONS = 3000
 
@@ -73,17 +81,16 @@ class _PlaneLevelSets(LevelSets):
         """The top is the point x with h(θ) = θ · x."""
         return np.linalg.lstsq(self._grid.arcs.nodes, self.c[:, TOP])[0]
 
-    def pulls(self) -> Floats:
-        return self._grid.circle.pulls(self.boundary_load)
+    def weighted_normals(self) -> Floats:
+        return self._grid.circle.weighted_normals(self.boundary_load)
 
 
 class ArcElements(LevelElements):
     """The level sets in the plane. Every rank does all the work, which is too little to share."""
 
-    trend_share = 0.4
-
     def prepare(self) -> None:
         super().prepare()
+        self.convergence = Spectral(self.trend_share(TREND_SHARE, feels_weight=bool(self.weight)))
         self._grids: dict[int, _Grid] = {}
 
     def unknowns(self, stage: int) -> float:
@@ -91,29 +98,24 @@ class ArcElements(LevelElements):
         arcs = 2 * np.pi / min(self.resolution, WIDEST)
         return arcs * _highest_arc_degree(stage) * self._degree_in_s(stage)
 
-    def steps(self, level: float, seed: Seed, step_tol: float | None) -> Iterator[Iterate]:
-        eigenvalues: list[float] = []
-        coarser: Candidate | None = None
-        for stage in self.stages:
-            foreseen = GRADING_SHARE * self._arc_error(stage)
-            tolerance = max(3 * foreseen, LEAST_TOLERANCE) if step_tol is None else step_tol
-            energy, weight = self._energy(level, stage, coarser, eigenvalues)
-            start = self._start(energy, stage, seed, coarser)
-            for candidate, is_settled in descend(
-                start, self.loosened(tolerance, eigenvalues, start)
-            ):
-                iterate = self._iterate(stage, candidate)
-                if is_settled:
-                    eigenvalue = iterate.eigenvalue
-                    if weight and weight.sharper:
-                        factor = correction_for_blur(candidate, weight.sharper)
-                        eigenvalue *= factor
-                        foreseen += DOUBTED_CORRECTION * abs(factor - 1)
-                    eigenvalues.append(eigenvalue)
-                    error = self.estimate(eigenvalues, candidate, foreseen, step_tol, weight)
-                    iterate = replace(iterate, eigenvalue=eigenvalue, is_settled=True, error=error)
-                yield iterate
-            coarser = candidate
+    def solve_stage(
+        self, stage: int, task: Task[Candidate]
+    ) -> Generator[Iterate, None, Solved[Candidate]]:
+        of_arcs = GRADING_SHARE * self._arc_error(stage)
+        tolerance = task.step_tol or max(3 * of_arcs, LEAST_STEP_TOL)
+        energy, weight = self._energy(stage, task)
+        start = self._start(energy, stage, task)
+        for candidate, is_settled in descend(start, self.loosened(tolerance, task, start)):
+            if not is_settled:
+                yield self._iterate(stage, candidate)
+
+        iterate = self._iterate(stage, candidate)
+        value = StageValue(
+            eigenvalue=iterate.eigenvalue,
+            size=1 / (weight.degree if weight else STAGES[stage].degree_in_s),
+            terms={"resolution of the boundary": of_arcs},
+        )
+        return self.solved(iterate, value, candidate, weight, task.step_tol)
 
     def _degree_in_s(self, stage: int) -> int:
         """The stage's degree, raised for a small `resolution`. The error falls as degree⁻⁸."""
@@ -125,14 +127,15 @@ class ArcElements(LevelElements):
         lowered = STAGES[stage].error * min(self.resolution, 1) ** 4
         return max(lowered, STAGES[LAST_STAGE].error)
 
+    def _widest_arc(self, stage: int) -> float:
+        return min(self.resolution, WIDEST, WIDEST_WEIGHTED / stage if self.weight else WIDEST)
+
     def _grid(self, stage: int) -> _Grid:
         """The stage's arcs, which are made once and serve every solve."""
         if stage not in self._grids:
             # The layer beside a side is thinner where g vanishes at the boundary.
             exponent = 2 + power_of(self.problem) / 5
-            widest = min(self.resolution, WIDEST)
-            if self.weight:
-                widest = min(widest, WIDEST_WEIGHTED / stage)
+            widest = self._widest_arc(stage)
             highest = _highest_arc_degree(stage)
             cuts, degrees = graded(
                 Sides(*self.domain.sides()),
@@ -147,42 +150,41 @@ class ArcElements(LevelElements):
             self._grids[stage] = _Grid(arcs, Circle(arcs), self.domain.support(arcs.nodes))
         return self._grids[stage]
 
-    def _energy(
-        self, level: float, stage: int, coarser: Candidate | None, eigenvalues: list[float]
-    ) -> tuple[Energy, StageWeight | None]:
+    def _energy(self, stage: int, task: Task[Candidate]) -> tuple[Energy, RaisedWeight | None]:
         """The stage's discretisation, and the form in which it takes any weight."""
         grid = self._grid(stage)
-        profiles = self.profiles(self._degree_in_s(stage), CROWDING, coarser)
-        least_s = self.least_s(profiles, eigenvalues)
-        round_level = level / self.domain.frame.jacobian
-        energy = Energy(
-            self.comm, grid.circle, profiles, self.problem, round_level, least_s=least_s
-        )
+        least_degree = 0.0
+        if self.weight and self.weight.is_smooth:
+            least_degree = degree_to_resolve(self.weight, STAGES[stage].error)
+        profiles = self.profiles(self._degree_in_s(stage), CROWDING, task, least_degree)
+        energy = self.plain_energy(grid.circle, profiles, task)
         if not self.weight:
             return energy, None
         # The widest arcs have the sparsest points.
-        density = grid.arcs.degrees[grid.arcs.widths.argmax()] / grid.arcs.widths.max()
-        weight = stage_weight(self.comm, self.weight, len(profiles.s), 2 * np.pi * density)
-        return replace(energy, measure=WeightedCircle(grid.arcs, grid.boundary, weight.f)), weight
+        nodes = 2 * np.pi * _highest_arc_degree(stage) / self._widest_arc(stage)
+        oversampling = max(
+            oversampling_for(self.weight), least_degree / DEGREE_PER_DIRECTION / nodes
+        )
+        degree = rule_degree(len(profiles.s), oversampling * nodes)
+        weight = RaisedWeight(self.comm, self.weight, degree, STAGES[stage].error)
+        rule = WeightedCircle(grid.arcs, grid.boundary, weight.raised, oversampling)
+        return weight.raise_in(energy, rule), weight
 
-    def _start(
-        self, energy: Energy, stage: int, seed: Seed, coarser: Candidate | None
-    ) -> Candidate:
-        """Where a stage's steps begin. `coarser` is the answer of the stage before, if any."""
+    def _start(self, energy: Energy, stage: int, task: Task[Candidate]) -> Candidate:
+        """Where a stage's steps begin."""
         grid = self._grid(stage)
-        guess = _first_guess(grid, energy.profiles, radius_exponent(seed))
-        if coarser is None:
-            return Candidate(energy, guess, top_guess=1.0)
-        stage_before = self.stages[self.stages.index(stage) - 1]
-        level_sets = self._level_sets(stage_before, coarser)
-        return _start_from_coarser(energy, grid.arcs, level_sets, guess)
-
-    def _level_sets(self, stage: int, candidate: Candidate) -> _PlaneLevelSets:
-        return _PlaneLevelSets(self.domain, candidate, self._grid(stage))
+        guess = _first_guess(grid, energy.profiles, exponent=1.0)
+        if task.coarser:
+            coarser = task.coarser.iterate.u
+            assert isinstance(coarser, LevelSets)
+            return _start_from_coarser(energy, grid.arcs, coarser, guess)
+        # A low degree may be unable to hold the seed's shape.
+        like_seed = _first_guess(grid, energy.profiles, radius_exponent(task.seed))
+        return blended(energy, like_seed, guess, top=1.0)
 
     def _iterate(self, stage: int, candidate: Candidate) -> Iterate:
         sizes: dict[str, float] = {"cells": len(self._grid(stage).arcs.cuts)}
-        u = self._level_sets(stage, candidate)
+        u = _PlaneLevelSets(self.domain, candidate, self._grid(stage))
         return self.iterate(stage, candidate, u, candidate.c.size, sizes)
 
 

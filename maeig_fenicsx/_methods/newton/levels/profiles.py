@@ -43,7 +43,7 @@ MOST_BREAKS = 1000
 MOST_RULES = 10
 # They are in their places once T changes by less than this share.
 TOP_TOLERANCE = 1e-7
-# The relative step in T of a difference quotient.
+# The relative step of a difference quotient.
 DIFFERENCE = 1e-6
 
 
@@ -77,8 +77,7 @@ class Profiles:
         self.crowding = crowding
         #: The number of shapes.
         self.size = degree + 1
-        self.s, self._ds = gauss(oversampling * (degree + crowding) + 3)
-        self.is_oversampled = oversampling > 1
+        self.s, self.ds = gauss(oversampling * (degree + crowding) + 3)
 
         speed_series, self._shape_series = _legendre_series(degree, crowding)
         #: The shapes, as [shape, level].
@@ -119,7 +118,7 @@ class Profiles:
 
     def energy_weights(self, d: int, least_s: float) -> Floats:
         """`energy_density` on the levels, or at `least_s` if that is more, times their weights."""
-        return self._ds * self.energy_density(np.maximum(self.s, least_s), d)
+        return self.ds * self.energy_density(np.maximum(self.s, least_s), d)
 
     def derivative(self, s: Floats) -> Floats:
         """The matrix [s, level] that takes the levels' volumes to V′ at these s."""

@@ -7,63 +7,54 @@ A stage minimises E = (1/3) ∫∫ |∂h/∂t|⁻³ dθ dt, over harmonics up to
 2. starts from the last stage's level sets, or at first from balls that turn into the body;
 3. takes Newton's steps on the blurred body, and yields an `Iterate` for each;
 4. takes one linear step from there to the body's true harmonics, and predicts λ after a second;
-   if the weight was blurred, it corrects λ for that too;
-5. adds the tail c Σ l^γ Pₗ over l > K to log λ, where Pₗ is the body's power at the degree l,
-   and estimates the error.
+5. gives the tail Σ l^γ Pₗ over l > K, where Pₗ is the body's power at the degree l. `WithTail`, in
+   estimates.py, adds a fitted multiple of that to log λ.
 """
 
 import math
-from collections.abc import Iterator
-from dataclasses import replace
-from typing import NamedTuple
+from collections.abc import Generator
 
 import numpy as np
 from numpy.polynomial import legendre
 
 from ...._numerics.arrays import Floats
 from ...._runtime.errors import Breakdown
+from ...estimates import ITERATION, StageValue, WithTail
 from ...method import power_of
-from ...states import Iterate, Seed
+from ...refinement import OUT_OF_REACH, Solved, Task
+from ...states import Iterate
 from .energy import Candidate, Energy, SecondVariation, blended, descend
 from .level_sets import FADING, LevelSets
-from .method import STAGES, USUAL_SOLID_STAGE, LevelElements, radius_exponent
+from .method import FIRST_STAGE, STAGES, USUAL_SOLID_STAGE, LevelElements, radius_exponent
+from .normal_cones import weighted_normals
 from .profiles import BOUNDARY, TOP
-from .pulls import pulls_of
 from .spectrum import Spectrum
-from .sphere import Sphere, centre_of, grid, harmonics_at
-from .weighted import DOUBTED_CORRECTION, StageWeight, correction_for_blur, stage_weight
+from .sphere import Sphere, centre_of, grid, harmonics_at, ring_count
+from .weighted import DEGREE_PER_DIRECTION, RaisedWeight, degree_to_resolve, rule_degree
 from .weighted_sphere import WeightedSphere
 
-# μ, which crowds the levels towards the boundary.
+# μ, which crowds the levels towards the boundary (benchmarks/constants.py).
 CROWDING = 2
 # K on a round ellipsoid. That is a ball, which has no high harmonics.
 BALL_HARMONICS = 4
-# With a weight the level sets inside it have them, and K is this share of the degree in s.
+# With a weight the level sets inside it have them, and K is this share of the degree in s
+# (benchmarks/weights.py).
 HARMONICS_PER_DEGREE = 0.7
-# The steps end when they change λ by this share of the tail, plus the next of the stage's error.
+# The steps end when they change λ by this share of the tail, plus the next of the stage's error
+# (benchmarks/constants.py).
 SHARE_OF_TAIL = 0.03
-# The share of the stage's error, which is what counts on a body with no tail.
+# The share of the stage's error, which is what counts on a body with no tail
+# (benchmarks/constants.py).
 SHARE_OF_STAGE_ERROR = 0.1
-# The tail's factor c is 1 on a blunt body and up to 6 on a sharp one. A fit is cut off at this.
-LARGEST_FACTOR = 10
-# The fitted tail is wrong by the share SHARPNESS · c² / K, since c settles later on a sharp body.
-SHARPNESS = 1.5
-# Up to this K it may be wrong by all of itself.
-COARSE = 20
-# It is never taken to be wrong by less than this share.
-LEAST_SHARE = 0.13
+# For a rough weight, the degrees across the domain of the first and the last stage's rules. The
+# last suits the narrowest blur that the weight's grid allows (benchmarks/hard_weights.py).
+ROUGH_RULE_DEGREES = (20, 140)
+# A stage leaves up to this share of the last difference in λ (benchmarks/rounded_solids.py).
+TREND_SHARE = 0.7
 # u is found from the directions on so many rings.
 FIELD_RINGS = 64
 # On a polyhedron, the normals of so many of the largest faces are added to those.
 FIELD_FACES = 500
-
-
-class _Truncated(NamedTuple):
-    """What a stage finds for the body cut off at its K."""
-
-    eigenvalue: float
-    #: Σ l^γ Pₗ over the degrees above K.
-    tail: float
 
 
 class _SolidLevelSets(LevelSets):
@@ -83,66 +74,68 @@ class _SolidLevelSets(LevelSets):
     def centre(self) -> Floats:
         return centre_of(self.c[..., TOP])
 
-    def pulls(self) -> Floats | None:
+    def weighted_normals(self) -> Floats | None:
         polyhedron = self.domain.as_polyhedron()
-        return pulls_of(polyhedron, self.boundary_load[..., None]) if polyhedron else None
+        return weighted_normals(polyhedron, self.boundary_load[..., None]) if polyhedron else None
 
 
 class HarmonicElements(LevelElements):
     """The level sets in space. The ranks share the rings of the sphere."""
 
-    trend_share = 0.7
-
     def prepare(self) -> None:
         self._spectrum = Spectrum(self.comm, self.domain)
         self.outline_error = self._spectrum.error
         super().prepare()
+        # Beside the singularities at edges, those of a gentle weight do not count.
+        feels_weight = self.has_steep_weight or bool(self.weight and self._spectrum.falls_fast)
+        share = self.trend_share(TREND_SHARE, feels_weight=feels_weight)
+        self.convergence = WithTail(share, power_of(self.problem))
 
     def unknowns(self, stage: int) -> float:
         degree = self._harmonics(stage)
         return float(degree) * self._orders(degree) * self._degree_in_s(stage)
 
-    def steps(self, level: float, seed: Seed, step_tol: float | None) -> Iterator[Iterate]:
-        q = power_of(self.problem)
-        truncated: list[_Truncated] = []
-        eigenvalues: list[float] = []
-        coarser: Candidate | None = None
-        for stage in self.stages:
-            degree = self._harmonics(stage)
-            boundary = self._boundary(degree)
-            tail = self._spectrum.tail(degree, _tail_exponent(q))
-            tolerance = _step_tolerance(stage, tail) if step_tol is None else step_tol
+    def solve_stage(
+        self, stage: int, task: Task[Candidate]
+    ) -> Generator[Iterate, None, Solved[Candidate]]:
+        degree = self._harmonics(stage)
+        boundary = self._boundary(degree)
+        tail = self._spectrum.tail(degree, _tail_exponent(power_of(self.problem)))
+        tolerance = task.step_tol or _step_tolerance(stage, tail)
 
-            energy, weight = self._energy(level, stage, coarser, eigenvalues)
-            convex = boundary if self._spectrum.is_resolved(degree) else _blurred(boundary)
-            start = _start(energy, convex, seed, coarser, tolerance)
-            for blurred, is_settled in descend(start, self.loosened(tolerance, eigenvalues, start)):
-                if not is_settled:
-                    yield self._iterate(stage, blurred)
-            coarser = blurred
+        energy, weight = self._energy(stage, task)
+        convex = boundary if self._spectrum.is_resolved(degree) else _blurred(boundary)
+        start = _start(energy, convex, task, tolerance)
+        for last, is_settled in descend(start, self.loosened(tolerance, task, start)):
+            if not is_settled:
+                yield self._iterate(stage, last)
 
-            sharp, round_eigenvalue = _at_true_boundary(blurred, boundary, tolerance)
-            factor = 1.0
-            if weight and weight.sharper:
-                factor = correction_for_blur(blurred, weight.sharper)
-            round_eigenvalue *= factor
-            truncated.append(_Truncated(round_eigenvalue / self.domain.frame.jacobian**2, tail))
-            eigenvalue, tail_error = _with_tail(truncated, degree, q)
-            eigenvalues.append(eigenvalue)
+        sharp = last
+        round_eigenvalue = last.eigenvalue
+        if convex is not boundary:
+            sharp, round_eigenvalue = _at_true_boundary(last, boundary, tolerance)
+        value = StageValue(
+            eigenvalue=round_eigenvalue / self.domain.frame.jacobian**2,
+            size=1 / (weight.degree if weight else self._degree_in_s(stage)),
+            terms={ITERATION: tolerance / 3},
+            harmonics=degree,
+            tail=tail,
+        )
+        return self.solved(self._iterate(stage, sharp), value, last, weight, task.step_tol)
 
-            foreseen = max(tail_error, tolerance / 3) + DOUBTED_CORRECTION * abs(factor - 1)
-            error = self.estimate(eigenvalues, sharp, foreseen, step_tol, weight)
-            iterate = self._iterate(stage, sharp)
-            yield replace(iterate, eigenvalue=eigenvalue, is_settled=True, error=error)
-            if self._is_hopeless(stage, error):
-                return
+    def objection_to(self, stage: int, task: Task[Candidate]) -> str | None:
+        """The finest stages are dear, and of no use if even an error of order K⁻⁴ would miss."""
+        if stage <= USUAL_SOLID_STAGE or self.has_fixed_stages or self.domain.is_ellipsoid:
+            return None
+        share = (self._harmonics(stage - 1) / self._harmonics(self.last_stage)) ** 4
+        return OUT_OF_REACH if self.tolerance < share * task.limit.error < np.inf else None
 
     def _harmonics(self, stage: int) -> int:
         """The stage's K, raised for a small `resolution`."""
         if not self.domain.is_ellipsoid:
             usual = STAGES[stage].harmonics
         elif self.weight:
-            usual = round(HARMONICS_PER_DEGREE * STAGES[stage].degree_in_s) + 1
+            usual = round(HARMONICS_PER_DEGREE * self._usual_degree_in_s(stage)) + 1
         else:
             usual = BALL_HARMONICS
         return usual + int(1 / self.resolution)
@@ -157,35 +150,37 @@ class HarmonicElements(LevelElements):
         return np.pad(own, ((0, self._orders(degree) - len(own)), (0, 0), (0, 0)))
 
     def _degree_in_s(self, stage: int) -> int:
-        """The stage's degree in s, raised for a small `resolution`. A smooth h earns more."""
-        row = STAGES[stage]
-        usual = row.degree_in_s if self._spectrum.falls_fast else row.solid_degree_in_s
-        return usual + int(1 / np.sqrt(self.resolution))
+        """The stage's degree in s, raised for a small `resolution`."""
+        return self._usual_degree_in_s(stage) + int(1 / np.sqrt(self.resolution))
 
-    def _energy(
-        self, level: float, stage: int, coarser: Candidate | None, eigenvalues: list[float]
-    ) -> tuple[Energy, StageWeight | None]:
-        """The stage's discretisation, and the form in which it takes any weight.
-
-        `coarser` is the answer of the stage before, if any.
-        """
+    def _energy(self, stage: int, task: Task[Candidate]) -> tuple[Energy, RaisedWeight | None]:
+        """The stage's discretisation, and the form in which it takes any weight."""
         degree = self._harmonics(stage)
-        sphere = Sphere(self.comm, degree, self._orders(degree))
-        profiles = self.profiles(self._degree_in_s(stage), CROWDING, coarser)
-        least_s = self.least_s(profiles, eigenvalues)
-        round_level = level / self.domain.frame.jacobian
-        energy = Energy(self.comm, sphere, profiles, self.problem, round_level, least_s=least_s)
+        across = self._rule_degree(stage)
+        profiles = self.profiles(self._degree_in_s(stage), CROWDING, task, across)
+        rings = max(ring_count(degree), math.ceil(across / DEGREE_PER_DIRECTION / 2))
+        sphere = Sphere(self.comm, degree, self._orders(degree), rings)
+        energy = self.plain_energy(sphere, profiles, task)
         if not self.weight:
             return energy, None
-        weight = stage_weight(self.comm, self.weight, len(profiles.s), sphere.points_round_a_ring)
-        return replace(energy, measure=WeightedSphere(sphere, weight.f)), weight
+        if self.weight.is_smooth:
+            across = rule_degree(len(profiles.s), 2 * rings)
+        weight = RaisedWeight(self.comm, self.weight, across, STAGES[stage].error)
+        return weight.raise_in(energy, WeightedSphere(sphere, weight.raised)), weight
 
-    def _is_hopeless(self, stage: int, error: float) -> bool:
-        """Whether the last stage would miss the aim, even if the error fell as K⁻⁴."""
-        if stage < USUAL_SOLID_STAGE or self.has_fixed_stages or self.domain.is_ellipsoid:
-            return False
-        share = (self._harmonics(stage) / self._harmonics(self.stages[-1])) ** 4
-        return self.aim < share * error < np.inf
+    def _rule_degree(self, stage: int) -> float:
+        """The least degree across the domain that the stage's rule must have for the weight."""
+        if not self.weight:
+            return 0.0
+        if self.weight.is_smooth:
+            return degree_to_resolve(self.weight, STAGES[stage].error)
+        return float(np.geomspace(*ROUGH_RULE_DEGREES, len(STAGES))[stage - FIRST_STAGE])
+
+    def _usual_degree_in_s(self, stage: int) -> int:
+        """A smooth h earns more. With a rough weight, a high degree lets the level sets fold."""
+        row = STAGES[stage]
+        is_smooth = self._spectrum.falls_fast and (not self.weight or self.weight.is_smooth)
+        return row.degree_in_s if is_smooth else row.solid_degree_in_s
 
     def _iterate(self, stage: int, candidate: Candidate) -> Iterate:
         sizes: dict[str, float] = {"cells": 1, "harmonics": self._harmonics(stage)}
@@ -213,13 +208,14 @@ def _blurred(boundary: Floats) -> Floats:
     return boundary * factors[:, None]
 
 
-def _start(
-    energy: Energy, boundary: Floats, seed: Seed, coarser: Candidate | None, tolerance: float
-) -> Candidate:
+def _start(energy: Energy, boundary: Floats, task: Task[Candidate], tolerance: float) -> Candidate:
     """Where a stage's steps begin: from the coarser stage, as far as its level sets stay nested."""
-    guess = _first_guess(energy, boundary, seed)
-    if coarser is None:
-        return Candidate(energy, guess, top_guess=1.0)
+    guess = _first_guess(energy, boundary, exponent=1.0)
+    if not task.coarser:
+        # A low degree may be unable to hold the seed's shape.
+        like_seed = _first_guess(energy, boundary, radius_exponent(task.seed))
+        return blended(energy, like_seed, guess, top=1.0)
+    coarser = task.coarser.state
     c = np.zeros(guess.shape)
     orders, degrees, _, shapes = coarser.c.shape
     c[:orders, :degrees, :, :shapes] = coarser.c
@@ -232,9 +228,8 @@ def _start(
         return blended(energy, c, guess, coarser.top)
 
 
-def _first_guess(energy: Energy, boundary: Floats, seed: Seed) -> Floats:
+def _first_guess(energy: Energy, boundary: Floats, exponent: float) -> Floats:
     """The coefficients of balls at the top, which turn into the body towards the boundary."""
-    exponent = radius_exponent(seed)
     c = boundary[..., None] * energy.profiles.radius_power(3 * exponent)
     # The constant harmonic is a ball. It shrinks more slowly inwards than the others.
     c[0, 0, 0] = boundary[0, 0, 0] * energy.profiles.radius_power(exponent)
@@ -267,22 +262,3 @@ def _at_true_boundary(
 def _tail_exponent(q: float) -> float:
     """γ: the harmonics of a degree l raise log λ by their power times about l^γ."""
     return 0.2 + 2 / (2 + q)
-
-
-def _with_tail(stages: list[_Truncated], degree: int, q: float) -> tuple[float, float]:
-    """The last stage's λ with what the tail adds, and the relative error of that addition."""
-    last = stages[-1]
-    if len(stages) == 1:
-        return last.eigenvalue, 1.0
-
-    # The factor c is the rise of log λ between the last two stages, over the fall of the tail.
-    before = stages[-2]
-    rise = np.log(last.eigenvalue / before.eigenvalue)
-    tail_fall = max(before.tail - last.tail, 1e-300)
-    factor = float(np.clip(rise / tail_fall, 0, LARGEST_FACTOR))
-    addition = last.tail * factor
-
-    share = max(SHARPNESS * factor**2 / degree, (COARSE / degree) ** 3, LEAST_SHARE)
-    # The error is up to twice as large for a low power as for `eigen`.
-    for_low_power = 2 - q / 3
-    return last.eigenvalue * math.exp(addition), addition * share * for_low_power

@@ -40,7 +40,7 @@ PANEL_POINTS = 4
 # The rule on the whole sphere has so many rings for each degree. A kink of h costs about rings⁻².
 RINGS_PER_DEGREE = 4
 # Its rings are doubled until it leaves less than this in λ, which is below what edges allow,
-RULE_AIM = 3e-5
+RULE_TOLERANCE = 3e-5
 # or until there are so many, with 5 million values of h.
 MOST_RINGS = 1536
 # Its rings are summed in groups of this size, which bounds the memory of their tables.
@@ -145,7 +145,7 @@ class Spectrum:
         while True:
             fine = felt(rings)
             error = float(SENSITIVITY * np.linalg.norm(fine - coarse) / np.linalg.norm(fine))
-            if error < RULE_AIM or rings >= MOST_RINGS:
+            if error < RULE_TOLERANCE or rings >= MOST_RINGS:
                 return rings, error
             coarse = fine
             rings *= 2

@@ -13,6 +13,7 @@ then gives h and W = D²h + hI on the rings of a quadrature rule, and integrates
 """
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import sph_legendre_p_all
@@ -22,7 +23,7 @@ from ...._runtime.parallel import Comm, share, total
 from .directions import Directions
 from .profiles import BOUNDARY, INNER, Profiles
 
-# Rings for each degree. Fewer would alias the products in det W.
+# Rings for each degree. Fewer would alias the products in det W (benchmarks/constants.py).
 RINGS_PER_DEGREE = 1.25
 # Directions are evaluated in groups of this size, whose tables fit the cache.
 GROUP = 256
@@ -89,6 +90,25 @@ def grid(rings: int) -> Floats:
     return np.column_stack([across.real, across.imag, np.cos(polar).repeat(counts)])
 
 
+def ring_count(degree: int) -> int:
+    """The rings that a rule needs for the harmonics up to this degree, with no weight."""
+    return int(RINGS_PER_DEGREE * degree) + 2
+
+
+class _JetTables(NamedTuple):
+    """The factors of each harmonic's value and slopes."""
+
+    #: Those in ϑ, as [m, ring, l]. The third has the quadrature weights, and is [m, l, ring].
+    value: Floats
+    slope: Floats
+    weighted_slope: Floats
+    #: m / sin ϑ, as [m, 1, ring, 1]. The slope along a ring has the value's factor, times this.
+    frequency: Floats
+    #: Those in φ, of the value and of its derivative by mφ.
+    fourier: Floats
+    turned: Floats
+
+
 class Sphere(Directions):
     """Gauss's rule in the height, and equal steps round each ring. The ranks share the rings.
 
@@ -100,12 +120,11 @@ class Sphere(Directions):
     # Single precision halves the time of a Newton step, and the next step corrects its rounding.
     step_type = np.float32
 
-    def __init__(self, comm: Comm, degree: int, orders: int) -> None:
+    def __init__(self, comm: Comm, degree: int, orders: int, all_rings: int) -> None:
         self._comm = comm
         self._degree = degree
         self._orders = orders
 
-        all_rings = int(RINGS_PER_DEGREE * degree) + 2
         heights, height_weights = gauss(all_rings)
         mine = share(comm, all_rings)
         polar = np.arccos(2 * heights[mine] - 1)
@@ -116,7 +135,8 @@ class Sphere(Directions):
         self._ring_weights = ring_weights
         self._weights = np.tile(ring_weights, self._azimuth_count)
 
-        polar_factors = _polar_factors(polar, degree, orders)
+        self._legendre = legendre_table(polar, degree, orders, derivatives=1)
+        polar_factors = _polar_factors(polar, self._legendre)
         azimuthal_factors = _azimuthal_factors(self._azimuth_count, orders)
         # h's own polar factor with the quadrature weights, as [m, l, ring].
         weighted = (polar_factors[0] * ring_weights[:, None]).swapaxes(1, 2).copy()
@@ -127,20 +147,17 @@ class Sphere(Directions):
         self._azimuthal = {kind: np.array(azimuthal_factors, kind) for kind in kinds}
         self._weighted = {kind: weighted.astype(kind) for kind in kinds}
 
-    @property
-    def points_round_a_ring(self) -> int:
-        """How many directions the rule has on the equator."""
-        return self._azimuth_count
-
     def fields(self, c: Floats) -> list[Floats]:
         tables = zip(self._polar[c.dtype], self._azimuthal[c.dtype], strict=True)
         return [self._field(c, polar, azimuthal) for polar, azimuthal in tables]
 
     def _field(self, c: Floats, polar: Floats, azimuthal: Floats) -> Floats:
         """The sum [direction, shape] of the harmonics, each with these two factors."""
-        shapes = c.shape[-1]
-        # As [m, cos or sin, ring, shape].
-        on_rings = polar[:, None] @ c.swapaxes(1, 2)
+        return self._round_the_rings(_on_rings(c, polar), azimuthal)
+
+    def _round_the_rings(self, on_rings: Floats, azimuthal: Floats) -> Floats:
+        """The sums [direction, shape] over m, of terms [m, cos or sin, ring, shape]."""
+        shapes = on_rings.shape[-1]
         field = azimuthal @ on_rings.reshape(2 * self._orders, self._ring_count * shapes)
         return field.reshape(len(self._weights), shapes)
 
@@ -159,14 +176,13 @@ class Sphere(Directions):
 
     def load(self, field: Floats) -> Floats:
         azimuthal = self._azimuthal[field.dtype][0]
-        return self._total(self._own_load(field, self._weighted[field.dtype], azimuthal))
+        return self._total(self._weighted[field.dtype][:, None] @ self._by_order(field, azimuthal))
 
-    def _own_load(self, field: Floats, weighted: Floats, azimuthal: Floats) -> Floats:
-        """The transpose of `_field`, as [m, cos or sin, l, column], on this rank's rings."""
+    def _by_order(self, field: Floats, azimuthal: Floats) -> Floats:
+        """The transpose of `_round_the_rings`."""
         columns = field.shape[-1]
         by_azimuth = field.reshape(self._azimuth_count, self._ring_count * columns)
-        on_rings = (azimuthal.T @ by_azimuth).reshape(self._orders, 2, self._ring_count, columns)
-        return weighted[:, None] @ on_rings
+        return (azimuthal.T @ by_azimuth).reshape(self._orders, 2, self._ring_count, columns)
 
     def _total(self, own_load: Floats) -> Floats:
         return total(self._comm, np.ascontiguousarray(own_load.swapaxes(1, 2), float))
@@ -191,32 +207,36 @@ class Sphere(Directions):
 
     def jets(self, c: Floats) -> list[Floats]:
         """h and its slopes along the meridian and along the ring, each as [direction, shape]."""
+        tables = self._jet_tables[c.dtype]
+        values = _on_rings(c, tables.value)
         return [
-            self._field(c, polar, azimuthal) for polar, _, azimuthal in self._jet_tables[c.dtype]
+            self._round_the_rings(values, tables.fourier),
+            self._round_the_rings(_on_rings(c, tables.slope), tables.fourier),
+            self._round_the_rings(values * tables.frequency, tables.turned),
         ]
 
     def jet_load(self, fields: list[Floats]) -> Floats:
         """The sum of the integrals of three fields against the three `jets` of each harmonic."""
-        tables = self._jet_tables[fields[0].dtype]
-        loads = [
-            self._own_load(field, weighted, azimuthal)
-            for field, (_, weighted, azimuthal) in zip(fields, tables, strict=True)
-        ]
-        return self._total(np.sum(loads, axis=0))
+        against_value, along_meridian, along_ring = fields
+        kind = against_value.dtype
+        tables = self._jet_tables[kind]
+        of_values = self._by_order(against_value, tables.fourier)
+        of_values += self._by_order(along_ring, tables.turned) * tables.frequency
+        of_slopes = self._by_order(along_meridian, tables.fourier)
+        load = self._weighted[kind][:, None] @ of_values
+        return self._total(load + tables.weighted_slope[:, None] @ of_slopes)
 
     @cached_property
-    def _jet_tables(self) -> dict[np.dtype, list[list[Floats]]]:
-        """In each precision and for each jet: its polar factor, that weighted, and the other."""
-        value, slope = legendre_table(self._polar_angles, self._degree, self._orders, derivatives=1)
-        m = np.arange(self._orders)[:, None, None]
-        round_the_ring = m / np.sin(self._polar_angles)[:, None] * value
+    def _jet_tables(self) -> dict[np.dtype, _JetTables]:
+        """In each precision."""
+        value, slope = self._legendre
+        m = np.arange(self._orders)[:, None, None, None]
+        frequency = m / np.sin(self._polar_angles)[:, None]
+        weighted_slope = (slope * self._ring_weights[:, None]).swapaxes(1, 2)
         fourier, _, _, turned = _azimuthal_factors(self._azimuth_count, self._orders)
-        tables = []
-        for polar, azimuthal in [(value, fourier), (slope, fourier), (round_the_ring, turned)]:
-            weighted = (polar * self._ring_weights[:, None]).swapaxes(1, 2)
-            tables.append([polar, weighted, azimuthal])
+        tables = (value, slope, weighted_slope, frequency, fourier, turned)
         return {
-            kind: [[np.ascontiguousarray(table, kind) for table in jet] for jet in tables]
+            kind: _JetTables(*(np.ascontiguousarray(table, kind) for table in tables))
             for kind in self._polar
         }
 
@@ -246,11 +266,16 @@ class Sphere(Directions):
         return solve
 
 
-def _polar_factors(polar: Floats, degree: int, orders: int) -> list[Floats]:
+def _on_rings(c: Floats, polar: Floats) -> Floats:
+    """The sums over l with these polar factors, as [m, cos or sin, ring, shape]."""
+    return polar[:, None] @ c.swapaxes(1, 2)
+
+
+def _polar_factors(polar: Floats, table: Floats) -> list[Floats]:
     """The factors in ϑ of each harmonic's h and three entries of W, each as [m, ring, l]."""
-    value, slope = legendre_table(polar, degree, orders, derivatives=1)
-    m = np.arange(orders)[:, None, None]
-    degrees = np.arange(degree + 1.0)
+    value, slope = table
+    m = np.arange(len(value))[:, None, None]
+    degrees = np.arange(float(value.shape[-1]))
     sine = np.sin(polar)[:, None]
     cotangent = np.cos(polar)[:, None] / sine
 

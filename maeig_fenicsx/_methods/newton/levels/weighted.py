@@ -9,13 +9,13 @@ With δh = ∂h/∂s that is V′(s), and V is its integral from the top. The se
     ∫ (f tr W + det W ∂f/∂n) φ ψ − f cof W ∇φ · ∇ψ dθ      in space,
 
 and the same with 1 for both tr W and cof W in the plane. weighted_circle.py and weighted_sphere.py
-evaluate these. This file also chooses the form in which each stage takes the weight.
+evaluate these. This file also chooses the form in which each stage takes the weight, and how many
+points its rule needs for that.
 """
 
 from copy import copy
 from dataclasses import replace
-from functools import partial
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 
@@ -23,19 +23,24 @@ from ...._numerics.arrays import Floats, Operator
 from ...._runtime.errors import Breakdown
 from ...._runtime.parallel import Comm
 from ...._runtime.together import fail_together
+from ...._weights.survey import SMOOTH_TAIL
 from ...._weights.weight import Weight
-from .energy import Candidate, SecondVariation
+from .energy import Candidate, Energy, SecondVariation
 from .measure import Measure
-from .profiles import Profiles
+from .profiles import DIFFERENCE, Profiles
 
-# The step of the difference quotient for ∂f/∂n, on the round domain.
-DIFFERENCE = 1e-6
-# A stage takes a smooth weight as it is if it misses no more than this share of it.
-RESOLVED = 3e-3
-# Otherwise the weight is blurred to this width, over the degree that the stage's rule integrates.
-BLUR_WIDTH = 3.0
-# The correction for that blur is taken to be wrong by at least this share of itself.
-DOUBTED_CORRECTION = 0.15
+# The rest of these are fixed by benchmarks/hard_weights.py.
+# A rule has points enough to integrate all but at most this share of a smooth weight.
+RESOLVED = 1e-4
+# A smooth weight needs a rule's usual points once for each so many decades of its range,
+DECADES = 2
+# and at most so many times. A rough one needs them so many times.
+STEEP_OVERSAMPLING = 3
+ROUGH_OVERSAMPLING = 2
+# f is raised to this share of its mean, times the power 2/3 of the stage's error.
+FLOOR = 3.0
+# The innermost levels' energy is raised so far that this costs this share of what the floor does.
+INNER_SHARE = 0.125
 # A rule on the levels integrates about this degree across the domain for each level,
 DEGREE_PER_LEVEL = 2.0
 # and one in θ integrates about this degree for each point round a great circle.
@@ -55,53 +60,76 @@ class WeightedMeasure(Measure):
         return other
 
 
-class StageWeight(NamedTuple):
-    """The weight as one stage takes it."""
-
-    #: The f that the steps are taken with.
-    f: Operator
-    #: If that is blurred, a closer one that may be negative, to which λ is then corrected.
-    sharper: Operator | None
-    #: The share of the weight that the stage gets wrong, where the stages' trend need not show it.
-    wrong_share: float
+def rule_degree(levels: float, directions: float) -> float:
+    """The degree across the domain, for so many levels and directions round a great circle."""
+    return min(DEGREE_PER_LEVEL * levels, DEGREE_PER_DIRECTION * directions)
 
 
-def stage_weight(comm: Comm, weight: Weight, levels: int, directions: float) -> StageWeight:
-    """The weight for a rule with so many levels, and so many directions round a great circle."""
-    degree = min(DEGREE_PER_LEVEL * levels, DEGREE_PER_DIRECTION * directions)
-    unresolved = weight.unresolved(degree)
-    if weight.is_smooth and unresolved <= RESOLVED:
-        return StageWeight(partial(_values_or_breakdown, comm, weight), None, unresolved)
-    width = BLUR_WIDTH / degree
-    with fail_together(comm):
-        blur = weight.blur
-    return StageWeight(blur.blurred(width), blur.sharpened(width), blur.sampling_error)
+def oversampling_for(weight: Weight) -> int:
+    """How many times its usual points a rule needs.
 
-
-def _values_or_breakdown(comm: Comm, weight: Weight, y: Floats) -> Floats:
-    """f at the points y. Every rank must call this, and all break down if f has failed on any.
-
-    A NaN would not do that, since in the plane no sum over the ranks carries it to the others.
+    The second derivative is that of the exact integrals. So Newton's method converges only if the
+    rule integrates f well, even at a stage whose own error is large.
     """
-    values = weight.at(y)
-    with fail_together(comm):
-        if weight.fault:
-            raise Breakdown("the weight has a fault")
-    return values
+    if not weight.is_smooth:
+        return ROUGH_OVERSAMPLING
+    decades = np.log10(weight.largest / max(weight.least, 1e-100 * weight.largest))
+    return int(np.clip(round(decades / DECADES), 1, STEEP_OVERSAMPLING))
 
 
-def correction_for_blur(blurred: Candidate, sharper: Operator) -> float:
-    """The factor by which λ changes from a blurred weight to a sharper one, after one Newton step.
+def degree_to_resolve(weight: Weight, error: float) -> float:
+    """The degree across the domain that a rule needs for a smooth weight, at this stage's error."""
+    return weight.degree(np.clip(error, SMOOTH_TAIL, RESOLVED))
 
-    The sharper one is negative in places, so more steps could run away.
+
+class RaisedWeight:
+    """The weight for a rule of this degree, with a floor that suits a stage of this error.
+
+    Where f vanishes, u is flat, and nothing holds its level sets in place. So the steps are taken
+    with f + ε, and with more energy in the innermost levels. λ is then corrected for both to first
+    order, which leaves about ε^(3/2).
     """
-    measure = blurred.energy.measure
-    assert isinstance(measure, WeightedMeasure)
-    energy = replace(blurred.energy, measure=measure.with_weight(sharper))
-    sharp = Candidate(energy, blurred.c, blurred.top)
-    variation = SecondVariation(sharp, curved_like=blurred)
-    step = variation.solve(-sharp.gradient, negligible=1e-12, forcing=1e-4)
-    return sharp.eigenvalue_after(step) / blurred.eigenvalue
+
+    def __init__(self, comm: Comm, weight: Weight, degree: float, error: float) -> None:
+        self._comm = comm
+        self._weight = weight
+        self.degree = degree
+        self.taken = weight.for_rule(degree)
+        self._floor = max(FLOOR * error ** (2 / 3) * weight.felt_mean - weight.least, 0.0)
+
+    def raise_in(self, plain: Energy, measure: WeightedMeasure) -> Energy:
+        """A stage's energy with the raised weight, which `measure` integrates."""
+        # Raising the energy inside s adds about s^(d+2) to log λ.
+        error = (self._floor / self._weight.felt_mean) ** (3 / 2)
+        least_s = (INNER_SHARE * error) ** (1 / (plain.directions.dimension + 2))
+        return replace(plain, measure=measure, least_s=max(plain.least_s, least_s))
+
+    def raised(self, y: Floats) -> Floats:
+        """f + ε at the points y. Every rank must call this."""
+        return self._values(y) + self._floor
+
+    def correction(self, last: Candidate) -> float:
+        """The factor by which one Newton step for f itself would change this candidate's λ."""
+        if not self._floor:
+            return 1.0
+        measure = last.energy.measure
+        assert isinstance(measure, WeightedMeasure)
+        energy = replace(last.energy, measure=measure.with_weight(self._values), least_s=0.0)
+        lowered = Candidate(energy, last.c, last.top)
+        variation = SecondVariation(last)
+        step = variation.solve(-lowered.gradient, negligible=1e-14, forcing=1e-3)
+        return lowered.eigenvalue_after(step) / last.eigenvalue
+
+    def _values(self, y: Floats) -> Floats:
+        """All ranks break down if f has failed on any.
+
+        A NaN would not do that, since in the plane no sum over the ranks carries it to the others.
+        """
+        values = self.taken.f(y)
+        with fail_together(self._comm):
+            if self._weight.fault:
+                raise Breakdown("the weight has a fault")
+        return values
 
 
 def volumes_from_slopes(profiles: Profiles, areas: Floats, c: Floats) -> Floats:

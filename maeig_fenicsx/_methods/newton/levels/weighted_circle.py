@@ -11,9 +11,12 @@ along a straight piece. So the load of δV at a node is the integral of f over i
 `_Variation` applies the second derivative.
 """
 
-from functools import cached_property
+import math
+from functools import cache, cached_property
+from typing import NamedTuple
 
 import numpy as np
+from numpy.polynomial import legendre
 from scipy import sparse
 
 from ...._numerics.arrays import Floats, Ints, Operator, gauss
@@ -21,19 +24,42 @@ from .circle import Arcs, kinks, lobatto, rises
 from .measure import PlainVolumes, Volumes, VolumeVariation
 from .weighted import WeightedMeasure, outward_slope, volumes_from_slopes
 
-# A straight piece has so many Gauss points for each of the arcs' points in the same length.
-PIECE_DENSITY = 1.0
+
+class _ArcRule(NamedTuple):
+    """Lobatto's rule on [0, 1], which may have more points than an arc has nodes."""
+
+    places: Floats
+    weights: Floats
+    #: The matrix [point, node] to h, and the matrices [point, rise] to h′ and h″.
+    to_values: Floats
+    to_slopes: Floats
+    to_bends: Floats
+    #: For each gap from a node to the next, the point that is nearest to its middle.
+    in_gaps: Ints
+
+
+@cache
+def _arc_rule(degree: int, intervals: int) -> _ArcRule:
+    nodes = lobatto(degree)
+    points = lobatto(intervals)
+    to_values = legendre.legvander(2 * points.points - 1, degree) @ nodes.to_series
+    to_slopes, to_bends = (to_values @ derivative for derivative in nodes.derivatives)
+    middles = (nodes.points[:-1] + nodes.points[1:]) / 2
+    in_gaps = np.abs(points.points - middles[:, None]).argmin(axis=1)
+    return _ArcRule(points.points, points.weights, to_values, to_slopes, to_bends, in_gaps)
 
 
 class WeightedCircle(WeightedMeasure):
     """The rule for f on these arcs. `boundary` is the domain's own h at the nodes.
 
-    Unlike the nodes, the arcs' "points" include both ends of every arc.
+    Unlike the nodes, the arcs' "points" include both ends of every arc. They are `oversampling`
+    times as dense, and a straight piece has its points as densely as the widest arc.
     """
 
-    def __init__(self, arcs: Arcs, boundary: Floats, f: Operator) -> None:
+    def __init__(self, arcs: Arcs, boundary: Floats, f: Operator, oversampling: float) -> None:
         self.f = f
         self.arcs = arcs
+        self._oversampling = oversampling
         self._lay_out_points()
         self._lay_out_pieces(boundary)
 
@@ -42,27 +68,31 @@ class WeightedCircle(WeightedMeasure):
 
     def _lay_out_points(self) -> None:
         arcs = self.arcs
-        counts = arcs.degrees + 1
+        rules = [_arc_rule(k, math.ceil(self._oversampling * k)) for k in arcs.degrees.tolist()]
+        counts = np.array([len(rule.places) for rule in rules])
         arc = np.arange(len(counts)).repeat(counts)
         #: The first and the last point of each arc.
         self.starts = counts.cumsum() - counts
-        self.ends = self.starts + arcs.degrees
-        #: Each point's node.
-        self.node = (arcs.first[arc] + np.arange(len(arc)) - self.starts[arc]) % arcs.size
+        self.ends = self.starts + counts - 1
+        #: For each gap from a node to the next, the point that is nearest to its middle.
+        self.in_gaps = self.starts.repeat(arcs.degrees) + np.hstack([r.in_gaps for r in rules])
 
         sines = np.sin(arcs.widths)[arc, None]
         unit_vectors = arcs.nodes[arcs.first]
         chords = (np.roll(unit_vectors, -1, axis=0) - unit_vectors)[arc]
+        places = np.hstack([rule.places for rule in rules])[:, None]
         #: x = h · by_value + h′ · by_slope. The first is the chord's normal, a little lengthened.
         self.by_value = -_turned(chords) / sines
-        self.by_slope = _turned(arcs.nodes[self.node]) / sines
+        self.by_slope = _turned(unit_vectors[arc] + places * chords) / sines
         #: Lobatto's weights over D, as [point, 1].
-        self.weights = np.concatenate([lobatto(k).weights for k in arcs.degrees])[:, None] / sines
+        self.weights = np.hstack([rule.weights for rule in rules])[:, None] / sines
+        #: The matrix [point, node] to h.
+        self.to_values = _blocks(arcs, [rule.to_values for rule in rules])
         #: The matrices [point, rise] to h′ and h″. Taking rises first keeps a tiny arc's digits.
-        self.to_slopes = _blocks(arcs, order=1)
-        self.to_bends = _blocks(arcs, order=2)
+        self.to_slopes = _blocks(arcs, [rule.to_slopes for rule in rules])
+        self.to_bends = _blocks(arcs, [rule.to_bends for rule in rules])
         self.from_slopes = self.to_slopes.T.tocsr()
-        self.to_nodes = _sums(self.node, np.ones(len(arc)), arcs.size)
+        self.to_nodes = self.to_values.T.tocsr()
 
     def _lay_out_pieces(self, boundary: Floats) -> None:
         """A piece is longest on the boundary, so it gets its points by its length there."""
@@ -71,7 +101,7 @@ class WeightedCircle(WeightedMeasure):
         self.normals = arcs.nodes[arcs.first]
         _, jumps = self.pieces(self.boundary_points(boundary[:, None]))
         lengths = np.linalg.norm(jumps[:, 0], axis=1) + arcs.widths / arcs.degrees
-        density = PIECE_DENSITY * arcs.degrees.max() / arcs.widths.max()
+        density = self._oversampling * arcs.degrees.max() / arcs.widths.max()
         counts = np.ceil(density * lengths).astype(int)
         #: For each Gauss point, its piece and its place along that.
         self.piece = np.arange(len(counts)).repeat(counts)
@@ -81,7 +111,7 @@ class WeightedCircle(WeightedMeasure):
     def boundary_points(self, h: Floats) -> Floats:
         """x [point, level, axis], from h [node, level]."""
         slopes = self.to_slopes @ rises(h)
-        from_values = h[self.node, :, None] * self.by_value[:, None]
+        from_values = (self.to_values @ h)[..., None] * self.by_value[:, None]
         return from_values + slopes[..., None] * self.by_slope[:, None]
 
     def pieces(self, x: Floats) -> tuple[Floats, Floats]:
@@ -160,12 +190,8 @@ class _Variation(VolumeVariation):
         return self._plain.directions.load(field) - change
 
     def tension(self) -> Floats:
-        """From each node to the next, the mean of the two ends' values."""
-        rule = self._rule
-        is_before_a_gap = np.ones(len(rule.node), dtype=bool)
-        is_before_a_gap[rule.ends] = False
-        before = np.flatnonzero(is_before_a_gap)
-        return np.abs(self._tension[before] + self._tension[before + 1]) / 2
+        """From each node to the next."""
+        return np.abs(self._tension[self._rule.in_gaps])
 
 
 def _turned(vectors: Floats) -> Floats:
@@ -178,12 +204,12 @@ def _sums(groups: Ints, weights: Floats, count: int) -> sparse.csr_array:
     return sparse.csr_array((weights, (groups, np.arange(len(groups)))), (count, len(groups)))
 
 
-def _blocks(arcs: Arcs, order: int) -> sparse.csr_array:
-    """The matrix [point, rise] to the derivative of this order, with one block for each arc."""
-    entries = np.concatenate([lobatto(k).derivatives[order - 1].ravel() for k in arcs.degrees])
-    # Each of an arc's points has a row, with an entry for each of its rises.
-    lengths = arcs.degrees.repeat(arcs.degrees + 1)
+def _blocks(arcs: Arcs, blocks: list[Floats]) -> sparse.csr_array:
+    """The matrix with these blocks for the arcs, each from the column of its arc's first node."""
+    heights, widths = np.array([block.shape for block in blocks]).T
+    lengths = widths.repeat(heights)
     row_starts = np.append(0, lengths.cumsum())
-    first_columns = arcs.first.repeat(arcs.degrees + 1)
+    first_columns = arcs.first.repeat(heights)
     columns = np.arange(row_starts[-1]) + (first_columns - row_starts[:-1]).repeat(lengths)
-    return sparse.csr_array((entries, columns, row_starts), (len(lengths), arcs.size))
+    entries = np.concatenate([block.ravel() for block in blocks])
+    return sparse.csr_array((entries, columns % arcs.size, row_starts), (len(lengths), arcs.size))

@@ -11,6 +11,7 @@ from .._domains import Domain
 from .._domains.prominent import require_few_corners
 from .._domains.resolve import DomainLike, resolve
 from .._methods.case import Case
+from .._methods.method import power_of
 from .._methods.settings import Settings
 from .._problems.choice import ProblemChoice
 from .._problems.problem import Problem
@@ -57,7 +58,7 @@ def checked_case(
         warn(f"{name}: {domain.note}.", InputNote)
     with fail_together(comm):
         problem = choice.build(domain.dimension)
-        weight = Weight(function, domain) if function else None
+        weight = Weight(function, domain, power_of(problem) + 1) if function else None
     _require_possible_extras(domain, problem, weight, settings)
     LOGGER.info("The problem is %s on %s, of volume %.6g.", choice.name, name, domain.volume)
     if weight and not weight.is_smooth:

@@ -1,4 +1,4 @@
-"""The pulls of a polyhedron, from which gradient.py finds λ's derivative by its corners.
+"""A polyhedron's weighted normals, from which gradient.py finds λ's derivative by its corners.
 
 They are f θ dθ at the points of a quadrature rule, where f is the derivative of −log E by h. The
 rule follows the corners' cones of normals, since each corner feels only its own cone.
@@ -14,7 +14,7 @@ from ...._numerics.arrays import Floats, gauss
 from .sphere import grid, harmonics_at
 
 
-def pulls_of(polyhedron: Polyhedron, load: Floats) -> Floats:
+def weighted_normals(polyhedron: Polyhedron, load: Floats) -> Floats:
     """f θ dθ at quadrature points, as [point, axis], for the f that has these harmonics.
 
     Each point's piece of the sphere lies within the cone of normals of one corner.
