@@ -9,7 +9,6 @@ usage: polyhedra.py [--count 50] [--first 0] [--corners 200] [--flag-corners 30]
 import argparse
 import warnings
 from contextlib import suppress
-from unittest import mock
 
 import numpy as np
 from scipy.spatial import ConvexHull
@@ -30,17 +29,9 @@ def random_polyhedron(seed, most):
 
 
 def by_flags(points):
-    # against_commit.py imports this file beside code that has no such names.
-    from maeig_fenicsx._methods.newton.flags.method import FlagElements
-    from maeig_fenicsx._methods.solvers import FLAGS
-
-    def only_flags(case):
-        if not FlagElements.fitting(case):
-            raise LookupError
-        return [FLAGS]
-
-    with mock.patch("maeig_fenicsx._api.solve.choose", only_flags), suppress(LookupError):
-        return maeig.solve(points, hull=True)
+    """None where flags cannot be used."""
+    with suppress(maeig.InputError):
+        return maeig.solve(points, hull=True, method="flags")
 
 
 def main():

@@ -60,19 +60,17 @@ def check(seeded, seed, **options):
 
 
 def seconds(domain, **options):
-    """The least of three turns."""
-    times = []
-    for _ in range(3):
-        start = time.process_time()
-        assert maeig.solve(domain, **options).converged
-        times.append(time.process_time() - start)
-    return min(times)
+    start = time.process_time()
+    assert maeig.solve(domain, **options).converged
+    return time.process_time() - start
 
 
 def compare_times():
     for domain, rtol in TIMED:
-        plain = seconds(domain, rtol=rtol)
-        ratios = [seconds(domain, rtol=rtol, weight=weight) / plain for weight in SMOOTH]
+        # The least of five turns. They alternate, since the machine's speed drifts.
+        turns = [[seconds(domain, rtol=rtol, weight=w) for w in (None, *SMOOTH)] for _ in range(5)]
+        plain, *with_weights = np.min(turns, axis=0)
+        ratios = np.array(with_weights) / plain
         listed = " and ".join(f"{ratio:.1f}" for ratio in ratios)
         print(f"{domain:15} rtol {rtol!s:6} plain {plain:.3f} s, weighted {listed} times that")
 
