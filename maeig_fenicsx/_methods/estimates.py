@@ -199,7 +199,7 @@ class Spectral(Convergence):
     def limit(self, values: Sequence[StageValue]) -> Limit:
         eigenvalues = [value.eigenvalue for value in values]
         last = values[-1]
-        if values[-1].is_rough:
+        if last.is_rough:
             terms = added(last.terms, {CHANGE: slow_trend(eigenvalues, values, highest_order=2)})
         else:
             noise = ROUNDING + last.noise + sum(last.terms.values())
@@ -457,7 +457,7 @@ class ByQuotient(Convergence):
         last = values[-1]
         quotients = [value.second for value in values]
         noise = max(value.noise for value in values[-2:])
-        if values[-1].is_rough:
+        if last.is_rough:
             change = slow_trend(quotients, values, highest_order=1)
         else:
             change = trend(quotients, noise, FIRST_ORDER_SHARE)

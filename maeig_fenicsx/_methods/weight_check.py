@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._problems.problem import scale_to_level
+from .._problems.problem import moments, scale_to_level
 from .._runtime.parallel import share, total
 from .._weights.blur import Comparison
 from .._weights.weight import StageWeight
@@ -56,7 +56,6 @@ def _factor_for_true_weight(case: Case, approximation: Approximation, rule: Comp
 
     level = float(total(comm, blurred @ problem.G(u)))
     scale = scale_to_level(comm, problem, level, u, exact)
-    # A singular g is infinite on the boundary, where u g(u) is 0 all the same.
-    before, after = (np.where(each < 0, each * problem.g(each), 0) for each in (u, scale * u))
-    moment, true_moment = total(comm, [blurred @ before, exact @ after])
+    sums = [blurred @ moments(problem, u), exact @ moments(problem, scale * u)]
+    moment, true_moment = total(comm, sums)
     return float(scale ** (case.domain.dimension + 1) * moment / true_moment)

@@ -204,6 +204,11 @@ class Bratu(Problem):
         return True
 
 
+def moments(problem: Problem, u: Floats) -> Floats:
+    """|u| g(u), for u ≤ 0. It is 0 on the boundary, even where a singular g is infinite."""
+    return np.where(u < 0, -u * problem.g(u), 0)
+
+
 def scale_to_level(
     comm: Comm, problem: Problem, level: float, u: Floats, weights: Floats, guess: float = 1.0
 ) -> float:
@@ -216,9 +221,8 @@ def scale_to_level(
     high = np.inf
     for _ in range(200):
         scaled = alpha * u
-        # A singular g is infinite on the boundary, where u g(u) is 0 all the same.
-        moments = np.where(scaled < 0, -scaled * problem.g(scaled), 0)
-        value, slope = total(comm, [weights @ problem.G(scaled), weights @ moments])
+        sums = [weights @ problem.G(scaled), weights @ moments(problem, scaled)]
+        value, slope = total(comm, sums)
         if np.isnan(value):
             break
         # Newton's method in logarithms, which one step solves for a power.

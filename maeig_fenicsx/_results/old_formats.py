@@ -32,7 +32,7 @@ VOLUME_TOLERANCE = {1: 1e-3, 2: 1e-9}
 def upgraded_inputs(document: Document, identity: Document, domain: Domain) -> Document:
     """A stored run's inputs, in a form that can be compared with this run's `identity`."""
     inputs = _with_weight_samples(document["inputs"], identity)
-    if not _is_old(document):
+    if not _is_before_version_3(document):
         return inputs
     # Those versions lack these members, so they cannot differ.
     upgraded = {key: identity[key] for key in ("g_sums", "power")} | inputs
@@ -57,7 +57,7 @@ def _with_weight_samples(inputs: Document, identity: Document) -> Document:
 
 def warn_if_ambiguous(documents: list[Document], domain: Domain, folder: Path) -> None:
     """Warn if a stored digest is shared by domains whose λ differ noticeably."""
-    if not any(map(_is_old, documents)):
+    if not any(map(_is_before_version_3, documents)):
         return
     definition = _definition(domain)
     if definition is None or not definition.is_by_coordinates:
@@ -75,7 +75,7 @@ def has_obsolete_seeds(checkpoint: Document) -> bool:
     return checkpoint["format_version"] == 1 and checkpoint["inputs"]["method"] in ESTIMATING
 
 
-def _is_old(document: Document) -> bool:
+def _is_before_version_3(document: Document) -> bool:
     return bool(document["format_version"] < 3)
 
 

@@ -45,13 +45,12 @@ class Comparison:
 
 
 class Blur:
-    """f_σ, as a function of points y [..., axis]. `width` is σ, raised to what the grid allows."""
+    """f_σ, as a function of points y [..., axis]. `width` is σ, unless the grid needs more."""
 
     def __init__(self, means: CellMeans, width: float) -> None:
         self._means = means
         grid = means.grid
         in_cells = max(width / grid.spacing, LEAST_WIDTH)
-        self.width = in_cells * grid.spacing
         #: The table's spacing, in cells.
         self._stride = max(in_cells / POINTS_TO_A_WIDTH, 1)
 

@@ -33,8 +33,12 @@ MOST_POINTS = 1_500_000
 # A cell that is sampled again has from so many to so many points along a side.
 FEWEST_PARTS = 4
 MOST_PARTS = 16
-# At a jump each cell errs at random. The sum of those errors has a standard deviation of about a
-# seventh of the norm of the second differences, and about the norm of the checkerboard's sums.
+# f takes about so many of those points at a time.
+POINTS_AT_A_TIME = 2**15
+# At a jump each cell errs at random. The sum of those errors has a standard deviation of about the
+# norm of the second differences over this, and about the norm of the checkerboard's sums.
+DIFFERENCES_PER_ERROR = 7
+# The error is taken to be so many standard deviations.
 DEVIATIONS = 3.5
 # A cell whose centre is on one side of a plane has at most half of itself on the other. One whose
 # mean differs from its centre's value by this share of the jump holds a feature thinner than it.
@@ -156,7 +160,7 @@ class CellMeans:
         """Sample the roughest cells again, and give the relative error that is left."""
         unit = self.masses.sum()
         coarse = self.masses / unit
-        roughness = np.abs(ndimage.laplace(coarse)) / 7
+        roughness = np.abs(ndimage.laplace(coarse)) / DIFFERENCES_PER_ERROR
         cells = _roughest(roughness)
 
         volumes, masses, checkerboard = self._means_over(cells)
@@ -182,7 +186,8 @@ class CellMeans:
         signs = (-1.0) ** indices.sum(axis=1)
 
         means = []
-        for centres in np.array_split(self.grid.centres(cells), 1 + len(cells) * parts**d // 2**15):
+        batches = 1 + len(cells) * parts**d // POINTS_AT_A_TIME
+        for centres in np.array_split(self.grid.centres(cells), batches):
             depths, values = self._at((centres[:, None] + offsets).reshape(-1, d))
             # As [cell, point].
             w = (depths**self._power).reshape(len(centres), -1)
