@@ -221,6 +221,8 @@ def test_a_stage_that_breaks_down_leaves_the_last_good_one_standing(monkeypatch)
     assert abs(result.eigenvalue - SQUARE) <= result.error_estimate < 1e-3 * SQUARE
     # Nothing confirms its trend, so the range of the last stages counts.
     assert next(iter(result.error_terms)) == "breakdown of a finer stage"
+    without_it = result.error_estimate - result.error_terms["breakdown of a finer stage"]
+    assert abs(result.eigenvalue - SQUARE) <= without_it < 1e-5 * SQUARE
 
 
 @pytest.mark.parallel([1, 2])
