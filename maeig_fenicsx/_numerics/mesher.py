@@ -19,6 +19,7 @@ import scipy
 from .._runtime.errors import InputError
 from .._runtime.script import run_script
 from .._runtime.signals import signals_kept
+from .._runtime.surroundings import surroundings_kept
 from .arrays import Bools, Floats, Ints, number_rows
 
 Simplices = tuple[Floats, Ints]
@@ -33,7 +34,7 @@ _SIMPLEX_TYPE = {2: 2, 3: 4}
 
 @contextmanager
 def _model(size: float, *, extends_from_boundary: bool = True) -> Iterator[Any]:
-    """An empty model, in a session of its own."""
+    """An empty model, in a session of its own. It changes the locale, PATH and PYTHONPATH."""
     try:
         import gmsh
     except (ImportError, OSError) as error:
@@ -75,7 +76,8 @@ def _apart[**P](mesh: Callable[P, Simplices]) -> Callable[P, Simplices]:
     def anywhere(*arguments: P.args, **options: P.kwargs) -> Simplices:
         gmsh = sys.modules.get("gmsh")
         if gmsh is None or not gmsh.isInitialized():
-            return mesh(*arguments, **options)
+            with surroundings_kept():
+                return mesh(*arguments, **options)
         with tempfile.TemporaryDirectory(prefix="maeig-") as temporary:
             path = Path(temporary, "task")
             path.write_bytes(pickle.dumps((mesh.__name__, arguments, options)))

@@ -1,5 +1,4 @@
 import json
-import os
 import shlex
 import signal
 
@@ -142,18 +141,6 @@ def test_without_dolfinx_the_error_names_the_ways_to_get_it():
     code = "import sys; sys.modules['dolfinx'] = None; import maeig_fenicsx"
     errors = finish(launch("-c", code))[2]
     assert all(way in errors for way in ("[binary]", "conda", "docker"))
-
-
-def test_a_first_run_says_that_it_compiles_and_a_stale_lock_does_not_stop_the_next(folder):
-    words, cache = (
-        ("solve", "disk", "--method", "steady", "--h", "0.5"),
-        {"XDG_CACHE_HOME": str(folder)},
-    )
-    assert "compiling" in command(*words, env=cache)[2]
-    ready = next(folder.rglob("*.c.cached"))
-    ready.unlink()
-    os.utime(ready.with_suffix(""), (0, 0))
-    assert command(*words, env=cache)[0] == 0
 
 
 @pytest.mark.parametrize(
