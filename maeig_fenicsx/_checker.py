@@ -129,6 +129,9 @@ DOMAINS = {
     # The radius.
     "halfdisk": {"halfdisk": Form(REAL, ("1",))},
 }
+# A certificate may have this array too. Its domain is then the image of that shape under the map
+# x ↦ A x + b, where the array is A with b as a last column. All else stays that of the shape.
+IMAGE = {"image": Form(REAL, ("d", "d + 1"))}
 # The kinds of domain that have only one dimension.
 DIMENSIONS = {"cylinder": 3, "cone": 3, "reuleaux": 2, "lens": 2, "halfdisk": 2}
 # What the numbers of a shape are.
@@ -232,7 +235,7 @@ def check_form(certificate: Certificate) -> None:
     require(is_known, f"its format version is not {FORMAT_VERSION}")
 
     kind = kind_of(certificate)
-    forms = ARRAYS | DOMAINS[kind]
+    forms = ARRAYS | DOMAINS[kind] | (IMAGE if "image" in certificate else {})
     wrong_names = sorted(certificate.keys() ^ forms.keys())
     require(not wrong_names, f"it lacks or should not have {wrong_names}")
 
@@ -371,6 +374,9 @@ def bounds_on_the_domain(
     q = arb(float(certificate["q"]))
     _, determinant = adjugates(balls(certificate["stretch"]))
     jacobian = abs(determinant)
+    if "image" in certificate:
+        _, determinant = adjugates(balls(certificate["image"][:, :d]))
+        jacobian *= abs(determinant)
     require(jacobian > 0, "the affine map is singular")
 
     if "anchors" in certificate:
@@ -1019,6 +1025,10 @@ def describe(certificate: Certificate) -> str:
         heading = HEADINGS[kind]
         rows = [numbers]
     listing = "\n".join(repr(row) for row in rows)
+    if "image" in certificate:
+        matrix = certificate["image"][:, :-1].tolist()
+        shift = certificate["image"][:, -1].tolist()
+        listing += f"\nunder the map x -> A x + b, with A = {matrix!r} and b = {shift!r}"
     return f"domain: {heading}\n{listing}\nq = {float(certificate['q'])!r}"
 
 

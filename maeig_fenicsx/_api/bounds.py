@@ -11,6 +11,7 @@ from .._domains.certificates import certificate_arrays
 from .._methods.case import Case
 from .._methods.driver import Driver
 from .._methods.method import Method, power_of, size_exponent
+from .._methods.refinement import least_terms
 from .._methods.settings import Settings
 from .._methods.states import Proof, Solution
 from .._results import certificate
@@ -48,7 +49,7 @@ def bounded(
     if asked and proof.gap > asked and not solution.failure:
         missed = f"the bounds' relative gap is {proof.gap:.2g}, above {asked:g}, and {obstacle}"
         solution = replace(solution, failure=missed)
-    return _held_to(solution, proof, answer.solver.method), proof
+    return _held_to(solution, proof, case, answer.solver.method), proof
 
 
 def _find_proofs(
@@ -90,7 +91,7 @@ def _proofs(case: Case, method: Method, gap: float, monitor: Monitor) -> Iterato
             driver.pause()
 
 
-def _held_to(solution: Solution, proof: Proof, method: str) -> Solution:
+def _held_to(solution: Solution, proof: Proof, case: Case, method: str) -> Solution:
     """A value is moved into the bounds if its estimate reaches them, and is wrong if not."""
     if solution.error_estimate is None:
         return solution
@@ -98,12 +99,13 @@ def _held_to(solution: Solution, proof: Proof, method: str) -> Solution:
     if abs(value - solution.eigenvalue) > solution.error_estimate:
         wrong = f"{method}'s value lies outside the proved bounds, so it is wrong"
         return replace(solution, failure=wrong)
-    farther_bound = max(value - proof.lower, proof.upper - value)
-    terms = solution.error_terms
-    if farther_bound < solution.error_estimate:
-        terms = {"distance to the farther bound": farther_bound}
-    relative = {cause: error / value for cause, error in terms.items()}
-    return replace(solution, eigenvalue=value, terms=relative)
+    own_terms = {cause: error / value for cause, error in solution.error_terms.items()}
+    # The bounds are about the domain as it is described, and know nothing of its uncertainty.
+    farther_bound = max(value - proof.lower, proof.upper - value) / value
+    by_bounds = {"distance to the farther bound": farther_bound}
+    by_bounds |= least_terms(case)
+    terms = min(own_terms, by_bounds, key=lambda each: sum(each.values()))
+    return replace(solution, eigenvalue=value, terms=terms)
 
 
 def stored_proof(case: Case, stored: Document, folder: Path) -> Proof | None:

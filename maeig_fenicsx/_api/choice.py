@@ -126,7 +126,7 @@ def could_improve(solver: Solver, solution: Solution, case: Case) -> bool:
     settings = case.settings
     error = solution.error
     tolerance = solution.iterate.parameters["rtol"]
-    is_at_floor = error < 2 * sum(least_terms(case.domain, case.problem).values())
+    is_at_floor = error < 2 * sum(least_terms(case).values())
     if is_at_floor or len(solution.history) == settings.max_steps:
         return False
     is_limited_by_blur = solution.terms.get(BLURRING, 0.0) > BLUR_SHARE * error

@@ -50,12 +50,13 @@ def checked_case(
     """Read the domain, and check that the problem, the weight and the settings fit it."""
     comm = monitor.comm
     require_flag("hull", hull)
-    function = None if given_weight is None else WeightFunction(given_weight)
     with monitor.timing("mesh"):
         domain, name = resolve(comm, given, hull=bool(hull))
     require_few_corners(domain, name)
     if domain.note:
         warn(f"{name}: {domain.note}.", InputNote)
+    with monitor.timing("mesh"), fail_together(comm):
+        function = None if given_weight is None else WeightFunction(given_weight, domain)
     with fail_together(comm):
         problem = choice.build(domain.dimension)
         weight = Weight(function, domain, power_of(problem) + 1) if function else None

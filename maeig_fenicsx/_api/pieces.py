@@ -179,7 +179,7 @@ def normalise(
 
 def _constraint_on(u: dolfinx.fem.Function, weight: WeightLike | None) -> Constraint:
     """A run's u has its space and its weight at hand, unless its mesh has moved."""
-    f = None if weight is None else WeightFunction(weight)
+    f = None if weight is None else WeightFunction(weight).pointwise
     if not isinstance(u, Unknown):
         space = Space(u.function_space)
         return Constraint(space, NodalWeight(space, f))

@@ -81,7 +81,8 @@ def solve(
         ``"bratu"`` needs it. It overrides the level of a `Problem`.
     weight
         The weight f ≥ 0, which is 1 by default. Give a formula such as ``"1 + x^2 + y^2"``, or a
-        function of an array whose rows are the coordinates ``x[0]``, ``x[1]`` and ``x[2]``.
+        function of an array whose rows are the coordinates ``x[0]``, ``x[1]`` and ``x[2]``. It may
+        also be a DOLFINx function or constant, or a UFL expression, whose mesh covers the domain.
     hull
         Whether to solve on the convex hull of the points given. Otherwise a domain that is not
         convex is refused.
@@ -183,7 +184,9 @@ def solve(
         if folder and folder.finished:
             proof = stored_proof(case, folder.finished, folder.path)
             if _is_enough(folder.finished, settings, proof):
-                return restore(case.comm, folder.path, folder.finished, proof)
+                stored = restore(case.comm, folder.path, folder.finished, proof)
+                # A folder knows a flat domain by its two coordinates, in whichever plane.
+                return replace(stored, _embedding=case.domain.embedding)
             case = _with_stored_extras(case, folder.finished)
 
         answer, attempts = best_answer(case, solvers, start, folder, monitor)

@@ -28,6 +28,7 @@ from .._results.result import Branch, Result
 from .._runtime.errors import ConvergenceWarning, InputError, InputNote, Interrupted
 from .._runtime.limits import LIMITS, limit
 from .._runtime.log import LOGGER
+from .._runtime.printing import SPELLED_OUT
 from .._runtime.together import on_root
 from .._runtime.versions import missing_tools, versions
 from .arguments import parser
@@ -43,7 +44,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     comm = MPI.COMM_WORLD
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
+            stream.reconfigure(errors=SPELLED_OUT)
     # An interrupt ends every rank at once, and with no traceback.
     signal.signal(signal.SIGINT, signal.SIG_DFL)
     with contextlib.ExitStack() as stack:
@@ -150,7 +151,11 @@ def _verify(path: str, as_json: bool) -> int:
     certificate = proof.certificate
     if as_json:
         kind = kind_of(certificate)
-        subject = {"domain": {kind: certificate[kind].tolist()}, "q": float(certificate["q"])}
+        names = [name for name in (kind, "image") if name in certificate]
+        subject = {
+            "domain": {name: certificate[name].tolist() for name in names},
+            "q": float(certificate["q"]),
+        }
         print(json.dumps({"lower_bound": proof.lower, "upper_bound": proof.upper, **subject}))
     else:
         print(f"{describe(certificate)}\n{proved(proof.lower, proof.upper)}")

@@ -1,9 +1,9 @@
-"""`Body`: a convex body by its support function, with Minkowski sums and multiples."""
+"""`Body`: a convex body by its support function, with Minkowski sums and affine images."""
 
 import copy
 import math
 import numbers
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -14,18 +14,23 @@ from .._numerics.arrays import Floats
 from .._runtime.errors import InputError
 from .._runtime.threads import one_at_a_time
 from .bodies.assemble import NoInterior, domain_of
+from .bodies.combination import Combination
 from .bodies.function import SupportFunction
-from .bodies.terms import Term, centre_of, centred_support
+from .bodies.terms import Term
 from .domain import Description, Domain
 from .resolve import DomainLike, resolve
+
+type Shape = tuple[int, ...]
 
 
 class Body(Description):
     """A convex body, given by its support function h(n) = max n · x over its points x.
 
     A body is a domain for every function that takes one, and λ is that of the body itself, not of
-    a polygon near it. ``a + b`` is the Minkowski sum, and ``t * a`` the multiple by a t ≥ 0. A body
-    need not contain the origin. A point or a flat body may be added, but not solved on.
+    a polygon near it. ``a + b`` is the Minkowski sum, and ``t * a`` the multiple by a t ≥ 0.
+    ``-a`` is the reflection in the origin, ``a + v`` and ``a - v`` are translates by a vector, and
+    ``A @ a`` is the image under a matrix. A body need not contain the origin. A point or a flat
+    body may be added, but not solved on.
 
     Parameters
     ----------
@@ -50,7 +55,7 @@ class Body(Description):
     12.957235
     """
 
-    # This makes NumPy leave `np.float64(t) * body` to the body.
+    # This makes NumPy leave `np.float64(t) * body`, `v + body` and `A @ body` to the body.
     __array_ufunc__ = None
 
     def __init__(self, support: Callable[[Floats], ArrayLike], dimension: int = 2) -> None:
@@ -61,17 +66,17 @@ class Body(Description):
             )
         if not (isinstance(dimension, numbers.Integral) and dimension in (2, 3)):
             raise InputError(f"dimension must be 2 or 3, not {dimension!r}.")
-        self._set([Term(1.0, SupportFunction(support, int(dimension)))], int(dimension))
+        term = Term.of(SupportFunction(support, int(dimension)))
+        self._set(Combination((term,), term.affine))
 
-    def _set(self, terms: Sequence[Term], d: int) -> None:
-        self._terms = tuple(term for term in terms if term.factor > 0)
-        self._d = d
+    def _set(self, combination: Combination) -> None:
+        self._combination = combination
         self._resolved: Domain | None = None
 
-    @classmethod
-    def _of_terms(cls, terms: Sequence[Term], d: int) -> "Body":
+    @staticmethod
+    def _made_of(combination: Combination) -> "Body":
         body = object.__new__(Body)
-        body._set(terms, d)
+        body._set(combination)
         return body
 
     @classmethod
@@ -83,7 +88,8 @@ class Body(Description):
         ----------
         domain
             A name, corners, a file, a mesh or a body. Only its shape is kept, and not its cells.
-            Of a DOLFINx mesh, every rank of that mesh must make the body.
+            Of a DOLFINx mesh, every rank of that mesh must make the body. A flat domain that is
+            given in three coordinates is a plane body, which keeps its place in a sum in space.
 
         Examples
         --------
@@ -100,7 +106,8 @@ class Body(Description):
             # A mesh belongs to its ranks, and a body to none.
             part = polytope = copy.copy(polytope)
             polytope.given = None
-        return cls._of_terms([Term(1.0, part)], part.dimension)
+        term = Term.of(part)
+        return cls._made_of(Combination((term,), term.affine, part.embedding))
 
     @property
     def dimension(self) -> int:
@@ -112,7 +119,7 @@ class Body(Description):
         >>> maeig.Body.of("superellipsoid:4").dimension
         3
         """
-        return self._d
+        return self._combination.dimension
 
     @property
     def volume(self) -> float:
@@ -138,7 +145,8 @@ class Body(Description):
         Parameters
         ----------
         n
-            Vectors of any length, as the rows ``n[0]``, ``n[1]`` and, in space, ``n[2]``.
+            Vectors of any length, as the rows ``n[0]``, ``n[1]`` and, in space, ``n[2]``. A flat
+            body in space takes those three, or two in its plane.
 
         Returns
         -------
@@ -151,38 +159,83 @@ class Body(Description):
         >>> maeig.Body.of("stadium:2").support([[1, 0], [0, 1]]).round(12).tolist()
         [3.0, 1.0]
         """
-        rows = _checked_rows(n, self._d)
-        normals = rows.reshape(self._d, -1).T
-        values = normals @ centre_of(self._terms, self._d)
-        is_direction = normals.any(axis=1)
-        values[is_direction] += centred_support(self._terms, normals[is_direction])
+        rows = self._checked(n, "n", "{} rows", lambda shape: shape[:1])
+        combination = self._combination.in_space() if len(rows) == 3 else self._combination
+        values = combination.support(rows.reshape(len(rows), -1).T)
         return values.reshape(rows.shape[1:])[()]
 
-    def __add__(self, other: "Body") -> "Body":
-        """The Minkowski sum: all x + y, with x in one body and y in the other."""
-        if not isinstance(other, Body):
+    def __add__(self, other: "Body | ArrayLike") -> "Body":
+        """The Minkowski sum, which is all x + y with x and y in the two bodies, or a translate."""
+        if isinstance(other, Body):
+            return self._made_of(self._combination.plus(other._combination))
+        if not _is_array(other):
             # `sum` starts from 0.
             return self if isinstance(other, numbers.Real) and other == 0 else NotImplemented
-        if other._d != self._d:
-            raise InputError(f"A body in {self._d}D cannot be added to one in {other._d}D.")
-        return self._of_terms(self._terms + other._terms, self._d)
+        return self._made_of(self._combination.moved(self._vector(other)))
 
     __radd__ = __add__
+
+    def __sub__(self, vector: ArrayLike) -> "Body":
+        """The translate by −v."""
+        if isinstance(vector, Body):
+            raise TypeError("a - b has two meanings for bodies. For all x − y, write a + (-b).")
+        return self + -self._vector(vector) if _is_array(vector) else NotImplemented
+
+    def __rsub__(self, vector: ArrayLike) -> "Body":
+        """The reflection, moved by v."""
+        return -self + vector if _is_array(vector) else NotImplemented
+
+    def __neg__(self) -> "Body":
+        """The reflection in the origin."""
+        return self._made_of(self._combination.negated())
 
     def __mul__(self, factor: float) -> "Body":
         """The multiple by a factor t ≥ 0, about the origin. With t = 0 it is that point."""
         if not isinstance(factor, numbers.Real):
             return NotImplemented
         if not 0 <= factor < math.inf:
-            raise InputError(f"A body can be scaled only by a finite t ≥ 0, not by {factor}.")
-        terms = [Term(float(factor) * own, part) for own, part in self._terms]
-        return self._of_terms(terms, self._d)
+            hint = " To reflect it, write -body." if factor < 0 else ""
+            raise InputError(f"A body can be scaled only by a finite t ≥ 0, not by {factor}.{hint}")
+        return self._made_of(self._combination.times(float(factor)))
 
     __rmul__ = __mul__
 
+    def __rmatmul__(self, matrix: ArrayLike) -> "Body":
+        """The image under a matrix of two or three rows, which may be singular."""
+        if not _is_array(matrix):
+            return NotImplemented
+        entries = self._checked(
+            matrix,
+            "The matrix of A @ body",
+            "2 or 3 rows and {} columns",
+            lambda shape: shape[1:] if shape[:1] in ((2,), (3,)) else (),
+        )
+        return self._made_of(self._combination.image(entries))
+
+    def _vector(self, given: object) -> Floats:
+        return self._checked(given, "The vector that moves a body", "{} entries", tuple)
+
+    def _checked(
+        self, given: object, name: str, form: str, lengths_of: Callable[[Shape], Shape]
+    ) -> Floats:
+        """A user's array, whose `lengths_of` must be only the number of the body's coordinates."""
+        allowed = (2, 3) if self._combination.embedding else (self.dimension,)
+        advice = (
+            f"{name} must have {form.format(' or '.join(map(str, allowed)))}, of finite numbers"
+        )
+        try:
+            array = np.asarray(given, dtype=complex)
+        except (TypeError, ValueError):
+            raise InputError(f"{advice}.") from None
+        if array.imag.any():
+            raise InputError(f"{advice}, which must be real.")
+        if lengths_of(array.shape) not in [(d,) for d in allowed] or not np.isfinite(array).all():
+            raise InputError(f"{advice}, but it has the shape {array.shape} or is not finite.")
+        return array.real.copy()
+
     def __repr__(self) -> str:
-        count = len(self._terms)
-        return f"<Body in {self._d}D, of {count} term{'' if count == 1 else 's'}>"
+        count = len(self._combination.terms)
+        return f"<Body in {self.dimension}D, of {count} term{'' if count == 1 else 's'}>"
 
     def __getstate__(self) -> dict[str, Any]:
         """The domain is made again from the terms."""
@@ -191,16 +244,9 @@ class Body(Description):
     def _domain(self) -> Domain:
         if self._resolved is None:
             with np.errstate(all="ignore"):
-                self._resolved = domain_of(self._terms, self._d)
+                self._resolved = domain_of(self._combination)
         return self._resolved
 
 
-def _checked_rows(n: ArrayLike, d: int) -> Floats:
-    advice = f"n must be {d} rows of finite numbers, n[0] to n[{d - 1}]"
-    try:
-        rows = np.asarray(n, dtype=float)
-    except (TypeError, ValueError):
-        raise InputError(f"{advice}.") from None
-    if rows.shape[:1] != (d,) or not np.isfinite(rows).all():
-        raise InputError(f"{advice}, but it has the shape {rows.shape} or is not finite.")
-    return rows
+def _is_array(given: Any) -> bool:
+    return isinstance(given, list | tuple) or np.ndim(given) > 0

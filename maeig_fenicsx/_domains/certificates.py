@@ -7,8 +7,10 @@ import numpy as np
 import scipy
 
 from .._numerics.arrays import Floats
+from .._numerics.frame import Frame
 from .._numerics.patches import patch_lattice
 from .._runtime.errors import InputError
+from .affine_image import AffineImage
 from .bodies.polyhedral import SampledPolyhedron
 from .bodies.sums import Sum
 from .bodies.terms import has_function
@@ -25,8 +27,8 @@ ONLY_SAMPLED = (
 )
 UNKNOWN_SUM = (
     "Bounds cannot be proved on this sum or multiple, since a certificate has no exact description "
-    "of it. It has one for the multiples of named shapes, and for sums of polytopes, stadiums, "
-    "disks and balls. Drop --bounds and --gap, and go by the error estimate."
+    "of it. It has one for named shapes, for sums of polytopes, stadiums, disks and balls, and "
+    "for the affine images of those. Drop --bounds and --gap, and go by the error estimate."
 )
 UNKNOWN_SHAPE = (
     "Bounds cannot be proved on this domain, since a certificate has no exact description "
@@ -37,6 +39,8 @@ UNKNOWN_SHAPE = (
 def certificate_arrays(domain: Domain) -> dict[str, np.ndarray]:
     """The arrays that name this very domain. Raises `InputError` if there are none."""
     match domain:
+        case AffineImage():
+            return certificate_arrays(domain.original) | {"image": domain.affine.as_floats()}
         case SampledPolyhedron():
             # A proof would be about these corners, and not about the user's function.
             raise InputError(ONLY_SAMPLED)
@@ -61,6 +65,11 @@ def certificate_arrays(domain: Domain) -> dict[str, np.ndarray]:
             return {"balls": _balls(_as_rounded(domain))}
         case _:
             raise InputError(UNKNOWN_SHAPE)
+
+
+def certificate_frame(domain: Domain) -> Frame:
+    """That of the shape in those arrays, which has the domain's round image."""
+    return domain.original.frame if isinstance(domain, AffineImage) else domain.frame
 
 
 def _patch_nodes(curved: Curved) -> Floats:

@@ -13,6 +13,7 @@ import numpy as np
 
 from .._numerics import support_function
 from .._numerics.arrays import Floats, Operator
+from .._numerics.embedding import Embedding
 from .._numerics.frame import Frame
 
 if TYPE_CHECKING:
@@ -37,6 +38,8 @@ class Domain(ABC):
     dent = 0.0
     #: What the user should know about how the input was read.
     note: str | None = None
+    #: Where a plane domain lies in space, if it was given in three coordinates.
+    embedding: Embedding | None = None
 
     # What a shape may claim for itself. A false claim gives a wrong λ, and none only costs time.
 
@@ -112,7 +115,7 @@ class Domain(ABC):
     # For Minkowski sums.
 
     def scaled(self, factor: float) -> "Domain | None":
-        """Its multiple by a positive factor, if that is a shape of its own family."""
+        """Its multiple by a positive factor, if that is a curved shape of its own family."""
         return None
 
     def as_rounded(self) -> Rounded | None:

@@ -35,6 +35,7 @@ from .._numerics.subdivide import subdivide
 from .._runtime.errors import InputError
 from .._runtime.parallel import Comm
 from .._runtime.together import on_root
+from .affine_image import AffineImage
 from .curved import Curved
 from .domain import Domain
 from .plane_body import PlaneBody, spaced
@@ -64,6 +65,10 @@ def given_mesh(domain: Domain) -> Cells | dolfinx.mesh.Mesh | None:
             return domain.given
         case Curved():
             return domain.cells
+        case AffineImage(original=Curved() as curved):
+            given = curved.cells
+            nodes = domain.frame.from_round(curved.frame.to_round(given.nodes(curved.degree)))
+            return Cells.from_nodes(given.kind, given.vertices, nodes, curved.degree)
         case _:
             return None
 
@@ -71,6 +76,8 @@ def given_mesh(domain: Domain) -> Cells | dolfinx.mesh.Mesh | None:
 def require_mesh(domain: Domain, method: str) -> None:
     """Raise `InputError` if the domain has no mesh for this one of the paper's methods."""
     # No mesh follows its curved edges.
+    if isinstance(domain, AffineImage):
+        require_mesh(domain.original, method)
     if isinstance(domain, Ruled):
         raise InputError(
             f"The method {method} cannot solve on a cylinder or cone. Choose newton or monotone."
@@ -80,6 +87,8 @@ def require_mesh(domain: Domain, method: str) -> None:
 def boundary_patches(domain: Domain) -> Cells:
     """The round image's boundary, as intervals or triangles that may be curved."""
     match domain:
+        case AffineImage():
+            return boundary_patches(domain.original)
         case Polytope():
             return Cells.simplices(domain.round_corners, domain.facets)
         case Curved():
@@ -98,6 +107,8 @@ def boundary_patches(domain: Domain) -> Cells:
 def round_cells(comm: Comm, domain: Domain, size: float) -> Cells:
     """Simplices of at most about this size, whose maps cover the round image exactly."""
     match domain:
+        case AffineImage():
+            return round_cells(comm, domain.original, size)
         case Polygon():
             meshed = on_root(comm, lambda: mesh_polygon_graded(domain.round_corners, size))
             return Cells.simplices(*meshed)
@@ -120,9 +131,10 @@ def outline(domain: Domain, size: float) -> Floats:
     match domain:
         case Oval():
             return _oval_outline(domain, size)
-        case PlaneBody():
-            y = _outline_through_joins(domain, domain.frame.stretch, size, SHORTEST_EDGE * size)
-            return domain.frame.from_round(y)
+        case (PlaneBody() as body) | AffineImage(original=PlaneBody() as body):
+            y = _outline_through_joins(body, domain.frame.stretch, size, SHORTEST_EDGE * size)
+            is_mirrored = np.linalg.det(domain.frame.stretch) < 0
+            return domain.frame.from_round(y[::-1] if is_mirrored else y)
         case _:
             return even_outline(domain.gauge, domain.frame, size)
 
@@ -136,18 +148,18 @@ def simplices(domain: Domain, size: float) -> Simplices:
     centre = domain.frame.centre
     radius = domain.radius
     unit_size = size / radius
-    match domain:
-        case Polygon():
-            corners = (domain.corners - centre) / radius
+    match domain.as_polytope() or domain:
+        case Polygon() as polygon:
+            corners = (polygon.corners - centre) / radius
             points, vertices = mesh_polygon(corners, unit_size)
-        case Polyhedron():
-            corners = (domain.corners - centre) / radius
-            points, vertices = mesh_polyhedron(corners, list(domain.faces(FLAT)), unit_size)
-        case Oval(dimension=2):
-            unit_oval = Oval(list(domain.axes / radius), domain.exponent)
+        case Polyhedron() as polyhedron:
+            corners = (polyhedron.corners - centre) / radius
+            points, vertices = mesh_polyhedron(corners, list(polyhedron.faces(FLAT)), unit_size)
+        case Oval(dimension=2) as oval:
+            unit_oval = Oval(list(oval.axes / radius), oval.exponent)
             points, vertices = mesh_polygon(outline(unit_oval, unit_size), unit_size, whole=True)
-        case Oval(is_ellipsoid=True):
-            points, vertices = mesh_ellipsoid(domain.axes / radius, unit_size)
+        case Oval(is_ellipsoid=True) as oval:
+            points, vertices = mesh_ellipsoid(oval.axes / radius, unit_size)
         case Domain(dimension=2):
             corners = (outline(domain, size) - centre) / radius
             points, vertices = mesh_polygon(corners, unit_size, whole=True)

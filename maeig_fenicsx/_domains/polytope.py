@@ -64,10 +64,6 @@ class Polytope(Domain):
         """Itself."""
         return self
 
-    def scaled(self, factor: float) -> "Polytope":
-        """The hull of the multiples of its corners."""
-        return computed_hull(factor * self.corners, self.dent)
-
     def as_rounded(self) -> Rounded:
         """Its corners, with no radius."""
         return Rounded(self.corners, 0.0)

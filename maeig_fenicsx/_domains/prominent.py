@@ -4,13 +4,14 @@ import numpy as np
 
 from .._numerics.arrays import Floats
 from .._runtime.limits import limit, require_within
+from .affine_image import AffineImage
 from .domain import Domain
 from .polytope import Polygon
 
 
 def require_few_corners(domain: Domain, label: str) -> None:
     """Raise `InputError`, which calls it `label`, for a polygon of too many prominent corners."""
-    polygon = domain.as_polygon()
+    polygon = (domain.original if isinstance(domain, AffineImage) else domain).as_polygon()
     if polygon and len(polygon.corners) > limit("CORNERS"):
         count = len(prominent_corners(polygon))
         require_within("CORNERS", count, f"{label} has {count:,} corners", "Simplify it")

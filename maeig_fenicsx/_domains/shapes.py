@@ -8,9 +8,8 @@ import numpy as np
 
 from .._numerics.arrays import Floats
 from .._runtime.errors import InputError
-from .._runtime.limits import require_within
+from .._runtime.limits import LARGEST_SIZE, SMALLEST_SIZE, require_within
 from .circular import HalfDisk, Lens, Reuleaux, Stadium
-from .convex.precision import SIZES
 from .domain import Domain
 from .polytope import Polygon, Polyhedron
 from .readers.corner_list import number
@@ -134,7 +133,7 @@ def build(name: str, arguments: str) -> Domain:
         raise InputError(f"{name} was given {given}. Write it as {usage}.")
     values = [number(word) for word in words]
     for word, value in zip(words, values, strict=True):
-        if value is None or not SIZES[0] <= value <= SIZES[1]:
+        if value is None or not SMALLEST_SIZE <= value <= LARGEST_SIZE:
             raise InputError(
                 f"In {name}:{arguments}, {word.strip()!r} is not a positive, finite number "
                 f"(from 1e-30 to 1e30). Write it as {usage}."

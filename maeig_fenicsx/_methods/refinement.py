@@ -11,11 +11,10 @@ from collections.abc import Generator, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from itertools import chain, pairwise
 
-from .._domains import Domain
-from .._problems.problem import Problem
 from .._runtime.errors import Breakdown
 from .._runtime.log import LOGGER
 from .._weights.weight import StageWeight
+from .case import Case
 from .estimates import ROUNDING, Convergence, Limit, StageValue, Terms, added, raised_to, scatter
 from .method import Method, size_exponent
 from .states import Iterate, Record, Seed, Solution
@@ -159,9 +158,7 @@ class Refining[Stage, State](Method):
     @property
     def floor_terms(self) -> Terms:
         """The relative errors that no stage removes."""
-        return least_terms(self.domain, self.problem) | {
-            "description of the boundary": self.outline_error
-        }
+        return least_terms(self.case) | {"description of the boundary": self.outline_error}
 
     @property
     def floor(self) -> float:
@@ -231,13 +228,17 @@ class Refining[Stage, State](Method):
         return f"the estimated relative error is {error:.1e}, above {self.tolerance:g}, and {cause}"
 
 
-def least_terms(domain: Domain, problem: Problem) -> Terms:
+def least_terms(case: Case) -> Terms:
     """What rounding, and a forgiven dent, can do to λ by any method, relative to it."""
-    uncertainty = domain.frame.rounding + domain.dent
-    return {
+    domain = case.domain
+    exponent = size_exponent(case.problem, domain.dimension)
+    terms = {
         "rounding": ROUNDING,
-        "uncertainty of the domain": size_exponent(problem, domain.dimension) * uncertainty,
+        "uncertainty of the domain": exponent * (domain.frame.rounding + domain.dent),
     }
+    if case.weight:
+        terms["rounding of the weight's points"] = exponent * case.weight.rounding
+    return terms
 
 
 def is_worthwhile(count: float, needed: float, most: float) -> bool:

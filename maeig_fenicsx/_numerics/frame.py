@@ -36,6 +36,14 @@ class Frame:
         _, lengths, axes = np.linalg.svd(root, full_matrices=False)
         return cls(centre, axes.T * lengths @ axes)
 
+    @classmethod
+    def of_points(cls, points: Floats) -> "Frame":
+        """The frame of a cloud of points [point, axis], all of the same mass."""
+        count, d = points.shape
+        centre = points.mean(axis=0)
+        _, lengths, axes = np.linalg.svd(points - centre, full_matrices=False)
+        return cls(centre, axes.T * lengths * math.sqrt((d + 2) / count) @ axes)
+
     @property
     def jacobian(self) -> float:
         """The domain's volume over that of its round image."""

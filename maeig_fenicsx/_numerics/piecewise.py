@@ -36,6 +36,11 @@ RESOLUTION = 1e-11
 ABOVE_NOISE = 5
 # An end is moved by at most this share of its two arcs, or their series would be extrapolated.
 LONGEST_MOVE = 1e-3
+# After so many arcs, the rest are counted before they are made. That tells apart places that are
+# this far apart, from a sample of so many, which gives their number to about 3%.
+QUICK_ARCS = 40
+FINEST_COUNTED = 1e-8
+COUNTED_SAMPLE = 400
 
 # The Chebyshev points lie inside an arc, so its series does not feel what begins at its very end.
 _NODES = chebyshev.chebpts1(TERMS)
@@ -44,11 +49,15 @@ _AT_ENDS = chebyshev.chebvander(np.array([-1.0, 1.0]), TERMS - 1).T
 
 
 class TooRough(ArithmeticError):
-    """No modest number of arcs follows the function beyond this `angle`."""
+    """No arc follows the function beyond this `angle`."""
 
     def __init__(self, angle: float) -> None:
         super().__init__(angle)
         self.angle = angle
+
+
+class TooManyArcs(ArithmeticError):
+    """The function needs more arcs than are allowed."""
 
 
 @dataclass(frozen=True)
@@ -85,14 +94,16 @@ def widths_of(cuts: Floats) -> Floats:
 
 
 def fit(h: Operator, tolerance: float, most_arcs: int) -> Piecewise:
-    """Series within about `tolerance` of the periodic function h. Raises `TooRough`."""
+    """Series within about `tolerance` of the periodic function h. Raises either error above."""
     angles = START + TURN * (np.arange(SAMPLES) + 0.5) / SAMPLES
     values = h(angles)
     ends = [START]
     all_series = []
     while ends[-1] < START + TURN:
-        if len(ends) > most_arcs:
-            raise TooRough(ends[-1])
+        if len(ends) > most_arcs or (
+            len(ends) == QUICK_ARCS and _has_more_rough_places(h, tolerance, most_arcs)
+        ):
+            raise TooManyArcs
         end, series = _next_arc(h, ends[-1], angles, values, tolerance)
         ends.append(end)
         all_series.append(series)
@@ -125,6 +136,29 @@ def resolving_cuts(h: Operator, rough: Floats, noise: float) -> Floats:
         starts = np.append(starts[is_halved], middles)
         widths = np.tile(halves, 2)
     return np.sort(cuts)
+
+
+def _has_more_rough_places(h: Operator, tolerance: float, most: int) -> bool:
+    """A forecast of whether h needs more arcs, which takes about as long as a few dozen of them.
+
+    The circle is halved again and again. Each piece that no series follows holds the end of an arc,
+    and only those are halved further. Of many, a random sample stands for all.
+    """
+    random = np.random.default_rng(0)
+    starts = np.array([START])
+    width = TURN
+    represented = 1.0
+    while len(starts) and width > FINEST_COUNTED:
+        width /= 2
+        starts = np.append(starts, starts + width)
+        _, errors = _interpolate(h, starts, starts + width)
+        starts = starts[errors > tolerance]
+        if represented * len(starts) > most:
+            return True
+        if len(starts) > COUNTED_SAMPLE:
+            represented *= len(starts) / COUNTED_SAMPLE
+            starts = random.choice(starts, COUNTED_SAMPLE, replace=False)
+    return False
 
 
 def _interpolate(h: Operator, starts: Floats, ends: Floats) -> tuple[Floats, Floats]:

@@ -69,7 +69,15 @@ def tangents(directions: Floats) -> Floats:
 
 def noise_of(h: Operator, d: int) -> float:
     """About the largest error in a value of h at a unit vector."""
-    directions = spread_directions(d, FRAME_DIRECTIONS[2])
+    # Even directions can all meet the kinks of a regular polygon, which would then pass for noise.
+    # Two sets whose numbers share no factor cannot both.
+    even = spread_directions(d, FRAME_DIRECTIONS[2])
+    others = spread_directions(d, FRAME_DIRECTIONS[2] - 1)
+    return min(_noise_about(h, even), NOISE_SAFETY * _noise_about(h, others))
+
+
+def _noise_about(h: Operator, directions: Floats) -> float:
+    d = directions.shape[1]
     steps = NOISE_STEP * np.arange(NOISE_ORDER + 1)[:, None, None]
     lines = directions + steps * tangents(directions)[0]
     values = h(lines.reshape(-1, d)).reshape(len(steps), -1)

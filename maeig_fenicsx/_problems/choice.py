@@ -64,7 +64,9 @@ class ProblemChoice:
         if type(problem) is Power:
             if problem.q > d:
                 raise InputError(
-                    f"The power q must be at most the dimension, {d}, not {problem.q:g}."
+                    f"The power q must be at most the dimension, {d}, not {problem.q:g}. For a "
+                    f"higher one, pass in Python a Problem of your own whose g is (-u)**"
+                    f"{problem.q:g}, and whose level is 1/{problem.q + 1:g}."
                 )
             return problem
         level = self.level or problem.level

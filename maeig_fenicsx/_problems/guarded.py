@@ -5,6 +5,7 @@ import inspect
 import numpy as np
 
 from .._numerics.arrays import Floats
+from .._numerics.pointwise import find_dependence
 from .._runtime.errors import InputError
 from .integral import Integral
 from .problem import Problem
@@ -100,6 +101,11 @@ class Guarded(Problem):
             raise InputError(
                 f"The problem fails on an array of u < 0 ({error!r}). Write it with NumPy."
             ) from error
+        if found := find_dependence(self.g, SAMPLES, g):
+            raise InputError(
+                f"g({found.point:g}) depends on the other values of u that it is passed. It must "
+                "treat each entry of its array by itself, with no norm, sum or maximum over them."
+            )
         if not (np.isfinite(g) & (g > 0)).all():
             raise InputError(
                 f"g(u) must be positive and finite for u < 0, but g({SAMPLES}) is {g}."

@@ -62,4 +62,5 @@ def result_of(
         history=tuple(solution.history),
         _function=function,
         _nodal=iterate.u.nodal(),
+        _embedding=case.domain.embedding,
     )

@@ -33,10 +33,12 @@ def checked_for(result: Document, folder: Path) -> Proof:
     proof = checked(folder / CERTIFICATE)
     stored = [result.get("lower_bound") or math.nan, result.get("upper_bound") or math.nan]
     digest = subject_digest(proof.certificate)
+    # The centre of an image's certificate is that of the original.
+    is_image = "image" in proof.certificate and "certified" in result
     is_its_own = (
         np.allclose(stored, [proof.lower, proof.upper], rtol=SAME_BOUND, atol=0)
         and result["inputs"].get("power") == proof.certificate["q"]
-        and np.array_equal(result["field"]["centre"], proof.certificate["centre"])
+        and (is_image or np.array_equal(result["field"]["centre"], proof.certificate["centre"]))
         # Version 2 of the format has no digest.
         and result.get("certified", digest) == digest
     )
@@ -51,7 +53,8 @@ def checked_for(result: Document, folder: Path) -> Proof:
 def subject_digest(certificate: _checker.Certificate) -> str:
     """The digest of the domain and the q that a certificate is about."""
     kind = _checker.kind_of(certificate)
-    numbers = np.append(certificate[kind], certificate["q"]).astype("<f8")
+    numbers = np.append(certificate[kind], certificate["q"])
+    numbers = np.append(numbers, certificate.get("image", [])).astype("<f8")
     return hashlib.sha256(
         f"{kind}{certificate[kind].shape}".encode() + numbers.tobytes()
     ).hexdigest()

@@ -5,9 +5,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._numerics.arrays import Floats
+from .._numerics.embedding import XY_PLANE, Embedding
 from .._numerics.field import Field
 from .._numerics.tables import as_points
-from .._runtime.errors import InputError
+from .._runtime.errors import InputError, InputNote
+from .._runtime.log import warn
+from .._runtime.parallel import largest
 from .._runtime.threads import one_at_a_time
 from .._runtime.together import fail_together
 
@@ -15,10 +18,14 @@ from .._runtime.together import fail_together
 # with straight ones.
 FRINGE = 0.02
 LINEAR_FRINGE = 0.15
+AMBIGUOUS = (
+    "The points' third coordinates are all 0, so the first two were taken as coordinates in the "
+    "domain's plane. If they are points of space, pass one with them whose third is not 0."
+)
 
 
 @one_at_a_time
-def evaluate(field: Field, points: ArrayLike) -> Floats:
+def evaluate(field: Field, embedding: Embedding | None, points: ArrayLike) -> Floats:
     """u at points [..., axis], and NaN outside the mesh."""
     d = field.element.dimension
     with fail_together(field.comm):
@@ -28,16 +35,42 @@ def evaluate(field: Field, points: ArrayLike) -> Floats:
         if array.shape[-1:] not in ((d,), (3,)):
             widths = "3" if d == 3 else "2 or 3"
             raise InputError(f"Points must be an array whose last axis has {widths} numbers.")
-        if (np.abs(array[..., d:]) > 1e-9 * np.abs(field.frame.stretch).max()).any():
+    x = _in_own_coordinates(field, embedding or XY_PLANE, array.reshape(-1, array.shape[-1]))
+    return field.evaluate(x).reshape(array.shape[:-1])
+
+
+def _in_own_coordinates(field: Field, embedding: Embedding, points: Floats) -> Floats:
+    """The points [point, axis] in the d coordinates of u. Every rank must call this.
+
+    For a plane domain, a third coordinate that is 0 throughout is padding, as DOLFINx adds it.
+    Otherwise three coordinates are those of space.
+    """
+    d = field.element.dimension
+    size = float(np.abs(field.frame.stretch).max())
+    has_third = points.shape[1] > d
+    is_in_space = largest(field.comm, (np.abs(points[:, d:]) > 1e-9 * size).any())
+    with fail_together(field.comm):
+        if not has_third:
+            return points
+        is_in_plane = embedding.holds(points, size)
+        in_plane = embedding.in_plane(points)
+        if is_in_space and not is_in_plane.all():
             raise InputError(
-                "u is given in two coordinates of the domain's plane, so a third must be 0. "
-                "Pass those two."
+                f"The point {tuple(points[is_in_plane.argmin()].tolist())} is not in the domain's "
+                "plane. Pass points of that plane, or else their two coordinates in it, after "
+                "which a third must be 0."
             )
-    return field.evaluate(array[..., :d].reshape(-1, d)).reshape(array.shape[:-1])
+        if is_in_space:
+            return in_plane
+        if is_in_plane.all() and (np.abs(in_plane - points[:, :d]) > 1e-9 * size).any():
+            warn(AMBIGUOUS, InputNote)
+        return points[:, :d]
 
 
 @one_at_a_time
-def interpolate(field: Field, space: dolfinx.fem.FunctionSpace) -> dolfinx.fem.Function:
+def interpolate(
+    field: Field, embedding: Embedding | None, space: dolfinx.fem.FunctionSpace
+) -> dolfinx.fem.Function:
     """u in a space on any mesh of the domain. It is 0 at nodes just outside its own mesh."""
     d = field.element.dimension
     with fail_together(field.comm):
@@ -48,15 +81,19 @@ def interpolate(field: Field, space: dolfinx.fem.FunctionSpace) -> dolfinx.fem.F
 
     def u(x: Floats) -> Floats:
         points, first = np.unique(x.T.astype(float), axis=0, return_inverse=True)
-        values = evaluate(field, points)
+        own = _in_own_coordinates(
+            field, embedding or XY_PLANE, points[:, : space.mesh.geometry.dim]
+        )
+        values = field.evaluate(own)
         centre = field.frame.centre
-        outside = points[np.isnan(values), :d]
+        outside = own[np.isnan(values)]
         fringe = FRINGE if field.element.degree > 1 else LINEAR_FRINGE
         is_far = np.isnan(field.evaluate(centre + (outside - centre) / (1 + fringe)))
         with fail_together(field.comm):
             if is_far.any():
+                node = points[np.isnan(values)][is_far][0, : space.mesh.geometry.dim]
                 raise InputError(
-                    f"V has a node at {tuple(outside[is_far][0].tolist())}, outside u's domain. "
+                    f"V has a node at {tuple(node.tolist())}, outside u's domain. "
                     "Use a mesh of the domain that was solved."
                 )
         return np.nan_to_num(values)[first]

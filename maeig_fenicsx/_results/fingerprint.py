@@ -5,6 +5,7 @@ import hashlib
 import numpy as np
 
 from .._domains import Curved, Domain, Oval, Polygon, Polyhedron, Polytope, Ruled
+from .._domains.affine_image import AffineImage
 from .._domains.certificates import certificate_arrays
 from .._domains.circular import Circular
 from .._numerics.cells import Cells
@@ -27,6 +28,9 @@ def fingerprint(domain: Domain) -> str:
 def _definition(domain: Domain) -> tuple[str, list[np.ndarray]]:
     """The name of a family of shapes, and the arrays that single out this one."""
     match domain:
+        case AffineImage():
+            family, arrays = _definition(domain.original)
+            return f"Image of {family}", [*arrays, domain.affine.as_floats()]
         case Polygon():
             return "Polygon", _corners_and_mesh(domain)
         case Polyhedron():

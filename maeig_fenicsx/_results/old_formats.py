@@ -1,7 +1,8 @@
 """Resuming a folder of an earlier version of the stored format.
 
-Version 3 knew a weight by fewer samples. Versions 1 and 2 knew a domain by a digest of rounded
-numbers. That cannot be turned into today's fingerprint, so it is computed again here, as those
+Version 3 knew a weight by fewer samples, and a sum of far terms by its rounded corners.
+Versions 1 and 2 knew a domain by a digest of rounded numbers.
+That cannot be turned into today's fingerprint, so it is computed again here, as those
 releases did. Only the shapes that they had appear, and a new shape needs nothing here.
 """
 
@@ -14,12 +15,14 @@ from pathlib import Path
 import numpy as np
 
 from .._domains import Curved, Domain, Oval, Polyhedron, Polytope, Ruled
+from .._domains.bodies.assemble import BodyImage, sum_of
 from .._domains.prominent import prominent_corners
 from .._methods.settings import ESTIMATING
 from .._numerics.arrays import Floats
 from .._numerics.cells import Cells
 from .._runtime.errors import InputNote
 from .._runtime.log import warn
+from .fingerprint import fingerprint
 from .storage import Document
 
 # The bits of each number that went into the digest.
@@ -32,6 +35,8 @@ VOLUME_TOLERANCE = {1: 1e-3, 2: 1e-9}
 def upgraded_inputs(document: Document, identity: Document, domain: Domain) -> Document:
     """A stored run's inputs, in a form that can be compared with this run's `identity`."""
     inputs = _with_weight_samples(document["inputs"], identity)
+    if document["format_version"] == 3 and _is_of_far_sum(inputs, domain):
+        return inputs | {"domain_fingerprint": identity["domain_fingerprint"]}
     if not _is_before_version_3(document):
         return inputs
     # Those versions lack these members, so they cannot differ.
@@ -39,6 +44,14 @@ def upgraded_inputs(document: Document, identity: Document, domain: Domain) -> D
     if _is_of_domain(document, domain):
         upgraded["domain_fingerprint"] = identity["domain_fingerprint"]
     return upgraded
+
+
+def _is_of_far_sum(inputs: Document, domain: Domain) -> bool:
+    """Version 3 added far terms where they lie, and knew a body by that rounded sum."""
+    if not (isinstance(domain, BodyImage) and domain.body.outer.is_identity):
+        return False
+    rounded_sum = sum_of(domain.body.terms, domain.dimension)
+    return bool(inputs["domain_fingerprint"] == fingerprint(rounded_sum))
 
 
 def _with_weight_samples(inputs: Document, identity: Document) -> Document:

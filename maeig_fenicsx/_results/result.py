@@ -12,8 +12,10 @@ from numpy.typing import ArrayLike
 
 from .._methods.settings import ESTIMATING
 from .._numerics.arrays import Floats
+from .._numerics.embedding import Embedding
 from .._numerics.field import Field
 from .._numerics.nodal import Nodal
+from .._runtime.printing import printable
 from .digits import enclosure, right_digits
 from .evaluation import evaluate, interpolate
 from .function import Function
@@ -159,6 +161,7 @@ class Result(_Summary):
     history: tuple[float, ...] = field(repr=False)
     _function: Function = field(repr=False)
     _nodal: Nodal | None = field(default=None, repr=False)
+    _embedding: Embedding | None = field(default=None, repr=False)
     #: False for bounds that were stored with no certificate, which nothing can check.
     _is_proved: bool = field(default=True, repr=False)
 
@@ -188,7 +191,8 @@ class Result(_Summary):
         Parameters
         ----------
         points
-            An array whose last axis has the coordinates. In the plane, a third must be 0.
+            An array whose last axis has the coordinates. In the plane, a third may be 0 throughout.
+            A flat domain that was given in space also takes points of space that lie in its plane.
 
         Returns
         -------
@@ -201,7 +205,7 @@ class Result(_Summary):
         >>> maeig.solve("disk").evaluate([[0, 0], [2, 0]]).round(3).tolist()
         [-1.159, nan]
         """
-        return evaluate(self._field, points)
+        return evaluate(self._field, self._embedding, points)
 
     def interpolate(self, V: dolfinx.fem.FunctionSpace) -> dolfinx.fem.Function:
         """Give u as a function of your own space. Every rank must call this.
@@ -226,7 +230,7 @@ class Result(_Summary):
         >>> round(float(maeig.solve(mesh).interpolate(V).x.array.min()), 3)
         -1.618
         """
-        return interpolate(self._field, V)
+        return interpolate(self._field, self._embedding, V)
 
     def __str__(self) -> str:
         lines = [] if self.converged else [f"NOT CONVERGED: {self.message}"]
@@ -245,7 +249,7 @@ class Result(_Summary):
             f"iterations, {sum(self.seconds.values()):.2f} s on {self.ranks} "
             f"rank{'s' if self.ranks > 1 else ''}"
         )
-        return "\n".join(lines)
+        return printable("\n".join(lines))
 
     def _value_line(self) -> str:
         value = right_digits(self.eigenvalue, self.error_estimate)
@@ -355,7 +359,7 @@ class Branch(_Summary):
 
     def __str__(self) -> str:
         has_estimates = any(point.error_estimate is not None for point in self.points)
-        symbol = "λ" if has_estimates or self.method in ESTIMATING else "λₕ"
+        symbol = printable("λ" if has_estimates or self.method in ESTIMATING else "λₕ")
         lines = [f"{'C':>12}  {symbol:<18} min u"]
         for point in self.points:
             value = right_digits(point.eigenvalue, point.error_estimate)
@@ -376,4 +380,4 @@ class Branch(_Summary):
         lines += _remarks(self.weight, self.replaced_parts, self.attempts)
         if self.message:
             lines.append(self.message if self.converged else f"NOT CONVERGED: {self.message}")
-        return "\n".join(lines)
+        return printable("\n".join(lines))

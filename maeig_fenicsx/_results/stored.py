@@ -1,7 +1,7 @@
 """Results in their stored form: result.json, tables of fields, and files for ParaView."""
 
 import os
-from dataclasses import fields
+from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +11,7 @@ from mpi4py import MPI
 from .._methods.states import Proof
 from .._numerics.arrays import Floats
 from .._numerics.element import lagrange
+from .._numerics.embedding import Embedding
 from .._numerics.field import Field
 from .._numerics.frame import Frame
 from .._numerics.nodal import Nodal
@@ -82,6 +83,8 @@ def _store(result: Result, folder: Path, fields_in: str, name: str) -> Document:
     }
     paraview.write(field, folder, name)
     content = {**result.to_dict(), "history": as_json(result.history), "field": description}
+    if embedding := result._embedding:
+        content["embedding"] = as_json(asdict(embedding))
     if nodal := result._nodal:
         table = f"{fields_in}/{name}-nodes"
         rows = np.column_stack([nodal.numbers, nodal.points, nodal.values])
@@ -207,6 +210,7 @@ def restore(comm: Comm, folder: Path, content: Document, proof: Proof | None = N
         history=tuple(np.array(content["history"], dtype=float).tolist()),
         _function=Function.shared(comm, field, None),
         _nodal=_restore_nodal(comm, folder, content),
+        _embedding=_restore_embedding(content),
         _is_proved=proof is not None,
         **arrays,
     )
@@ -222,6 +226,14 @@ def _restore_field(comm: Comm, folder: Path, stored: Document) -> Field:
     frame = Frame(np.array(stored["centre"]), np.array(stored["stretch"]))
     nodes = change @ nodes.reshape(len(rows), *element.points.shape)
     return Field(comm, element, frame, vertices.astype(np.int64), nodes, values @ change.T)
+
+
+def _restore_embedding(content: Document) -> Embedding | None:
+    """Only a flat domain that was given in space has one, and only from version 4 of the format."""
+    if "embedding" not in content:
+        return None
+    stored = content["embedding"]
+    return Embedding(np.array(stored["origin"]), np.array(stored["axes"]), stored["warp"])
 
 
 def _restore_nodal(comm: Comm, folder: Path, content: Document) -> Nodal | None:

@@ -17,6 +17,10 @@ LIMITS = {
     "POINTS": 10_000,
     "WAIT_SECONDS": 600,
 }
+# The least extent of a domain. Below it, powers of its size come near to underflow.
+SMALLEST_SIZE = 1e-30
+# The greatest extent, for the same reason with overflow.
+LARGEST_SIZE = 1e30
 
 
 def limit(name: str) -> float:

@@ -5,7 +5,6 @@ walked here, so no part of the text is ever run as code.
 """
 
 import ast
-import difflib
 import re
 import warnings
 from collections.abc import Callable
@@ -15,6 +14,7 @@ import numpy as np
 
 from .._numerics.arrays import Floats
 from .._runtime.errors import InputError
+from . import hints
 
 # The limits bound the time of an evaluation, and keep the walk within Python's stack.
 MOST_CHARACTERS = 2000
@@ -38,6 +38,7 @@ _OF_TWO = "arctan2 atan2 hypot power pow mod minimum maximum fmin fmax heaviside
 FUNCTIONS: dict[str, tuple[Callable[..., Any], int]] = {
     **{name: (getattr(np, name), 1) for name in _OF_ONE.split()},
     **{name: (getattr(np, name), 2) for name in _OF_TWO.split()},
+    "ln": (np.log, 1),
     "min": (np.minimum, 2),
     "max": (np.maximum, 2),
     "clip": (np.clip, 3),
@@ -49,19 +50,20 @@ class Formula:
 
     def __init__(self, text: str) -> None:
         self.text = text
-        self._tree = _parse(text)
-        self._check(self._tree, depth=1)
+        self._source, self._places = _as_python(text)
+        self._tree = self._parse()
+        self._height = self._check(self._tree, depth=1)
+        names = {node.id for node in ast.walk(self._tree) if isinstance(node, ast.Name)}
+        #: Those of x, y, z and r that it has.
+        self.variables = names & {"x", "y", "z", "r"}
 
     @property
     def canonical(self) -> str:
-        """The text with its spaces and brackets in one standard form."""
+        """The text with its spaces in one standard form, and its brackets too unless it is long."""
+        # Python writes a tree by recursion, even along a flat sum.
+        if self._height > MOST_DEPTH:
+            return self._source.replace(" ", "")
         return ast.unparse(self._tree)
-
-    @property
-    def variables(self) -> set[str]:
-        """Those of x, y, z and r that it has."""
-        names = {node.id for node in ast.walk(self._tree) if isinstance(node, ast.Name)}
-        return names & {"x", "y", "z", "r"}
 
     def __call__(self, x: Floats) -> Floats:
         """The values at points whose coordinates are the three rows of x."""
@@ -70,14 +72,45 @@ class Formula:
             values["r"] = np.sqrt(x[0] ** 2 + x[1] ** 2 + x[2] ** 2)
         return _evaluate(self._tree, values)
 
-    def _check(self, node: ast.expr, depth: int) -> None:
+    def _parse(self) -> ast.expr:
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                return ast.parse(self._source, mode="eval").body
+        except SyntaxError as error:
+            cause = self._syntax_fault(error)
+        except (RecursionError, MemoryError):
+            cause = f"it is nested more than {MOST_DEPTH} deep"
+        raise _refusal(self.text, cause)
+
+    def _syntax_fault(self, error: SyntaxError) -> str:
+        """Python's own account is left out, since that is about Python."""
+        if "too many nested" in error.msg:
+            return f"it does not parse, since it is nested more than {MOST_DEPTH} deep"
+        if self.text.count("(") != self.text.count(")"):
+            return "it does not parse, since its brackets do not pair"
+        start = (error.offset or len(self._source) + 1) - 1
+        rest = self._typed(start, len(self._source))[:12]
+        where = f"near {rest!r}" if rest else "at its end"
+        return f"it does not parse {where}{hints.for_text(self.text)}"
+
+    def _typed(self, start: int, end: int) -> str:
+        """The text that this part of the source was made from."""
+        places = self._places[start:end]
+        return self.text[places[0] : places[-1] + 1] if places else ""
+
+    def _check(self, node: ast.expr, depth: int) -> int:
+        """Refuse what a formula may not have below this node. Gives the height of its tree."""
         if depth > MOST_DEPTH:
             raise _refusal(self.text, f"it is nested more than {MOST_DEPTH} deep")
-        for operand in self._operands(node):
-            self._check(operand, depth + 1)
+        first, links = _chain(node)
+        below = [self._check(operand, depth + 1) for operand in self._operands(first)]
+        height = 1 + max(below, default=0)
+        for link in links:
+            height = 1 + max(height, self._check(link.right, depth + 1))
+        return height
 
     def _operands(self, node: ast.expr) -> list[ast.expr]:
-        """What a node is made of. A node that a formula may not have is refused."""
+        """What the start of a chain is made of. A node that a formula may not have is refused."""
         match node:
             case ast.Constant(value) if type(value) in (int, float):
                 return []
@@ -85,8 +118,6 @@ class Formula:
                 return []
             case ast.UnaryOp(operator, operand) if type(operator) in OPERATORS:
                 return [operand]
-            case ast.BinOp(left, operator, right) if type(operator) in OPERATORS:
-                return [left, right]
             case ast.Call(ast.Name(name), arguments, []) if name in FUNCTIONS:
                 _, count = FUNCTIONS[name]
                 if len(arguments) != count:
@@ -97,26 +128,41 @@ class Formula:
                 raise _refusal(self.text, _misuse_of(name))
             case ast.Call(ast.Attribute(attr=name)) | ast.Attribute(attr=name):
                 raise _refusal(self.text, f"a name such as {name} must stand alone, with no dot")
-        raise _refusal(self.text, f"{ast.unparse(node)[:40]!r} is not part of a formula")
+        typed = self._typed(node.col_offset, node.end_col_offset or 0)
+        hint = hints.for_text(typed)
+        if isinstance(node, ast.Tuple) and re.search(r"\d,\d", typed):
+            hint = "; write decimals with a point"
+        raise _refusal(self.text, f"{typed[:40]!r} is not part of a formula{hint}")
 
 
-def _parse(text: str) -> ast.expr:
+def _as_python(text: str) -> tuple[str, list[int]]:
+    """The text as one line of Python, and for each character of that its place in the text."""
     if len(text) > MOST_CHARACTERS:
         raise _refusal(text, f"it has more than {MOST_CHARACTERS:,} characters")
     if stranger := re.search(r"[^\w\s.,()+\-*/^]", text, re.ASCII):
-        hint = "; write a jump with heaviside or sign" if stranger[0] in "<>=" else ""
-        raise _refusal(text, f"it has {stranger[0]!r} at character {stranger.end()}{hint}")
+        cause = f"it has {stranger[0]!r} at character {stranger.end()}{hints.for_text(text)}"
+        raise _refusal(text, cause)
     if not text.strip():
         raise _refusal(text, "it is empty")
-    source = " ".join(text.split()).replace("^", "**")
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            return ast.parse(source, mode="eval").body
-    except SyntaxError as error:
-        place = source[max(0, (error.offset or 1) - 1) :][:12] or "its end"
-        raise _refusal(text, f"it does not parse near {place!r} ({error.msg})") from None
-    except (RecursionError, MemoryError):
-        raise _refusal(text, f"it is nested more than {MOST_DEPTH} deep") from None
+    source = ""
+    places = []
+    for index in range(len(text) - len(text.lstrip()), len(text.rstrip())):
+        written = "**" if text[index] == "^" else text[index].strip() or " "
+        source += written
+        places += [index] * len(written)
+    return source, places
+
+
+def _chain(node: ast.expr) -> tuple[ast.expr, list[ast.BinOp]]:
+    """The first operand of a run such as a + b − c, and the operations that follow it in turn.
+
+    In Python's tree each of those holds all before it, so a long flat sum is a deep tree.
+    """
+    links = []
+    while isinstance(node, ast.BinOp) and type(node.op) in OPERATORS:
+        links.append(node)
+        node = node.left
+    return node, links[::-1]
 
 
 def _evaluate(node: ast.expr, values: dict[str, Any]) -> Any:
@@ -128,8 +174,12 @@ def _evaluate(node: ast.expr, values: dict[str, Any]) -> Any:
             return values[name]
         case ast.UnaryOp(operator, operand):
             return OPERATORS[type(operator)](_evaluate(operand, values))
-        case ast.BinOp(left, operator, right):
-            return OPERATORS[type(operator)](_evaluate(left, values), _evaluate(right, values))
+        case ast.BinOp():
+            first, links = _chain(node)
+            value = _evaluate(first, values)
+            for link in links:
+                value = OPERATORS[type(link.op)](value, _evaluate(link.right, values))
+            return value
         case ast.Call(ast.Name(name), arguments):
             function, _ = FUNCTIONS[name]
             return function(*(_evaluate(argument, values) for argument in arguments))
@@ -140,10 +190,8 @@ def _misuse_of(name: str) -> str:
     if name in FUNCTIONS:
         return f"the function {name} needs its arguments in brackets"
     if name in VARIABLES:
-        return f"{name} is not a function, and a product needs its *"
-    near = difflib.get_close_matches(name, [*VARIABLES, *FUNCTIONS], n=1)
-    hint = f" (did you mean {near[0]}?)" if near else ""
-    return f"it names {name[:40]!r}, which is unknown{hint}"
+        return f"{name} is not a function, and {hints.NEEDS_A_STAR}"
+    return f"it names {name[:40]!r}, which is unknown{hints.for_name(name, VARIABLES, FUNCTIONS)}"
 
 
 def _refusal(text: str, cause: str) -> InputError:

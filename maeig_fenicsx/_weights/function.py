@@ -3,46 +3,75 @@
 from collections.abc import Callable
 
 import numpy as np
+import ufl
 from numpy.typing import ArrayLike
 
+from .._domains import Domain
 from .._numerics.arrays import Floats, Operator
+from .._numerics.pointwise import find_dependence
 from .._runtime.errors import InputError
+from .expression import UflWeight, is_of_ufl
 from .formula import Formula
+from .place import place
 
-# A formula, or a function of the rows x[0], x[1] and x[2].
-type WeightLike = str | Callable[[Floats], ArrayLike]
+# A formula, a function of the rows x[0], x[1] and x[2], or a scalar of UFL's or DOLFINx's.
+type WeightLike = str | Callable[[Floats], ArrayLike] | ufl.core.expr.Expr
 
 # A value that is negative by no more than this share of the largest is a zero that was rounded.
 ROUNDING = 1e-13
 
 
 class WeightFunction:
-    """Called with points [point, axis], it gives f there, or raises `InputError` with the place."""
+    """Called with points [point, axis], it gives f there, or raises `InputError` with the place.
 
-    def __init__(self, given: WeightLike) -> None:
+    A weight on a DOLFINx mesh must cover the `domain`, and every rank of that mesh must make this.
+    """
+
+    def __init__(self, given: WeightLike, domain: Domain | None = None) -> None:
         self._function: Callable[[Floats], ArrayLike]
+        #: What results call it, and the same in a form that does not depend on spaces.
+        self.name = "function"
+        self.canonical_name = self.name
+        self._is_known_pointwise = True
         if isinstance(given, str):
             formula = Formula(given)
             self._function = formula
-            #: What results call it.
             self.name = str(given)
-            #: The same, in a form that does not depend on spaces.
             self.canonical_name = formula.canonical
+        elif is_of_ufl(given):
+            self._function = UflWeight(given, domain)
         elif callable(given):
             self._function = given
-            self.name = "function"
-            self.canonical_name = self.name
+            self._is_known_pointwise = False
         else:
             raise InputError(
-                'weight must be a function of position, or a formula such as "1 + x^2", not '
-                f"{given!r:.60}."
+                'weight must be a function of position, a formula such as "1 + x^2", or a UFL '
+                f"expression, not {given!r:.60}."
             )
         self._largest = 0.0
 
     def __call__(self, points: Floats) -> Floats:
         if not len(points):
             return np.empty(0)
-        values = self._values(points)
+        return self._checked(points, self._values(points))
+
+    def pointwise(self, points: Floats) -> Floats:
+        """The same, after a test that the value at a point does not depend on the other points."""
+        if self._is_known_pointwise or not len(points):
+            return self(points)
+        # The function may write its next values into the same array.
+        values = self._values(points).copy()
+        if found := find_dependence(self._values, points, values):
+            raise InputError(
+                f"The weight's value at a point depends on the other points: at "
+                f"{place(found.point)} it is {found.alone:.6g} alone, and {found.among_others:.6g} "
+                f"among {len(points):,}. It must give one number for each column of x, from that "
+                "column alone. So a norm, a sum or a maximum needs axis=0."
+            )
+        return self._checked(points, values)
+
+    def _checked(self, points: Floats, values: Floats) -> Floats:
+        """The values at these points, unless one is negative or not finite."""
         # A NaN among the values makes both of these NaN.
         least = values.min()
         largest = values.max()
@@ -69,6 +98,8 @@ class WeightFunction:
         try:
             with np.errstate(all="ignore"):
                 given = np.asanyarray(self._function(rows))
+        except InputError:
+            raise
         except Exception as error:
             raise InputError(
                 f"The weight fails on an array of points ({error!r}). It is passed one array, "
@@ -88,10 +119,7 @@ def radial_weight(given: WeightLike) -> Operator:
     """A function of radii, or a formula in r, with the same checks. Its places are radii."""
     if isinstance(given, str) and Formula(given).variables - {"r"}:
         raise InputError(f"A radial weight is a function of r alone, and {given!r} is not.")
+    if is_of_ufl(given):
+        raise InputError("A radial weight is a formula or a function of r, and not a UFL one.")
     function = WeightFunction((lambda x: given(x[0])) if callable(given) else given)
-    return lambda radii: function(radii[:, None])
-
-
-def place(point: Floats) -> str:
-    """A point as a message names it."""
-    return f"({', '.join(f'{coordinate + 0.0:.6g}' for coordinate in point)})"
+    return lambda radii: function.pointwise(radii[:, None])

@@ -30,9 +30,10 @@ class Inside:
         self.boundary = (on_faces / gauges).reshape(-1, d)
 
         frame = domain.frame
-        rounding = 1e-15 * np.abs(frame.centre).max() / domain.radius
+        #: How far rounding can move a point x of a distant domain, in the round image.
+        self.rounding = 1e-15 * np.abs(frame.centre).max() / domain.radius
         #: This multiple of any point of the domain is still inside after it has been rounded.
-        self.reach = 1 / (1 + MARGIN + rounding + 4 * frame.rounding)
+        self.reach = 1 / (1 + MARGIN + self.rounding + 4 * frame.rounding)
         # The faces follow each other on the first axis, which makes a look-up twice as quick.
         self._table = gauges.reshape(-1, *gauges.shape[2:-1])
         # Every direction is within this angle of one of the table's. Seen from the origin, the

@@ -8,9 +8,10 @@ from .._domains import Domain
 from .._numerics.arrays import Floats, Operator
 from .._runtime.errors import InputError
 from .blur import Blur
-from .function import WeightFunction, place
+from .function import WeightFunction
 from .grid import CellMeans, Grid
 from .inside import Inside
+from .place import place
 from .poles import find_pole
 from .survey import Survey
 
@@ -20,6 +21,8 @@ NEAR_THE_BOUNDARY = 1e-6
 DEGREE_TIMES_WIDTH = 3.5
 # The nodes of a mesh integrate polynomials of about this degree over h.
 DEGREE_PER_CELL = 5.0
+# f is about as steep as the polynomials that follow all but this share of it.
+FELT_SHARE = 0.01
 
 
 @dataclass(frozen=True)
@@ -51,7 +54,7 @@ class Weight:
         self._inside = Inside(domain)
         self._blurs: dict[float, Blur] = {}
 
-        survey = Survey.of(function, self._inside, domain.frame, power)
+        survey = Survey.of(function.pointwise, self._inside, domain.frame, power)
         self._survey = survey
         self._require_bounded()
         #: Whether a method can take f as it is.
@@ -62,6 +65,8 @@ class Weight:
         self.largest = survey.chords.largest
         #: The mean of f by the measure in which λ feels it, which is about G(u) dx.
         self.felt_mean = survey.felt_mean
+        #: The share by which f may be off, since it is asked at points x that have been rounded.
+        self.rounding = self._inside.rounding * max(1.0, survey.degree(FELT_SHARE))
         if not self.is_smooth:
             self._means = self._integrated(power)
             self.mean = self._means.mean

@@ -1,7 +1,9 @@
 """The package takes what a user's program has, and leaves that program as it was."""
 
+import io
 import json
 import re
+import sys
 from importlib import metadata
 
 import dolfinx
@@ -108,6 +110,33 @@ def test_petscs_communicators(comm, folder):
     assert_covers(result, DISK, 1e-6)
     assert result.ranks == comm.size
     assert maeig.load(folder, comm=PETSc.COMM_SELF).evaluate([0, 0]) == pytest.approx(result.u_min)
+
+
+def test_gmsh_leaves_the_locale_and_the_environment():
+    program = """
+import locale, subprocess, maeig_fenicsx as maeig
+def surroundings():
+    return locale.setlocale(locale.LC_ALL), sorted(subprocess.check_output("env").splitlines())
+locale.setlocale(locale.LC_NUMERIC, "C.UTF-8")
+before = surroundings()
+maeig.solve("square", method="steady", h=0.2)
+assert surroundings() == before, set(surroundings()[1]) ^ set(before[1])
+"""
+    status, _, errors = finish(launch("-c", program))
+    assert status == 0, errors
+
+
+@pytest.mark.parametrize("encoding", ["ascii", "cp1252"])
+def test_summaries_are_spelled_out_where_the_output_has_no_greek(monkeypatch, encoding):
+    output = io.TextIOWrapper(io.BytesIO(), encoding)
+    outcomes = maeig.solve("square", gap=0.1, gradient=True), maeig.branch("disk", eigenvalue=3)
+    with monkeypatch.context() as patch:
+        patch.setattr(sys, "stdout", output)
+        print(*outcomes, flush=True)
+    text = output.buffer.getvalue().decode(encoding)
+    assert text.startswith("lambda = 52.24")
+    assert all(part in text for part in ("<= lambda <=", "dlambda/dx", "Solution at C ~"))
+    assert "\\" not in text
 
 
 def test_an_ascii_locale(folder):

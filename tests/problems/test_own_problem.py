@@ -78,3 +78,10 @@ def test_an_error_in_the_progress_callback_is_raised_on_all(comm):
 def test_a_problem_that_makes_no_sense_is_refused(members, cause):
     with pytest.raises(maeig.InputError, match=cause):
         maeig.solve("disk", type("Odd", (Exponential,), members)())
+
+
+def test_a_power_above_the_dimension_is_a_problem_of_ones_own():
+    with pytest.raises(maeig.InputError, match=r"Problem .* \(-u\)\*\*3, and whose level is 1/4"):
+        maeig.solve("disk", "power", power=3)
+    cubic = type("Cubic", (maeig.Problem,), {"level": 1 / 4, "g": lambda _, u: (-u) ** 3})()
+    assert_covers(maeig.solve("disk", cubic), radial.solve(cubic).eigenvalue, 1e-6)

@@ -2,12 +2,13 @@
 
 import json
 import pickle
+import re
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import command
+from support import DISK, assert_covers, command
 
 import maeig_fenicsx as maeig
 from maeig_fenicsx import radial
@@ -25,18 +26,62 @@ X, Y, Z = POINTS
         ("2^x^2", 2 ** (X**2)),
         (" r ** 2\n/ pi", (X**2 + Y**2 + Z**2) / np.pi),
         ("maximum(x, 0.5) * heaviside(y - .5, 0) + 1e-1", np.maximum(X, 0.5) * (Y > 0.5) + 0.1),
+        ("ln(x) + sinc(y)", np.log(X) + np.sin(np.pi * Y) / (np.pi * Y)),
+        ("mod(-x, 1) + square(y) + cbrt(-z)", 1 - X + Y**2 - Z ** (1 / 3)),
+        ("x" + "+y-z" * 499, X + 499 * (Y - Z)),
+        ("x" + "*y/y" * 499, X),
         ("arctan2(y, x) + abs(sin(z))", np.arctan2(Y, X) + np.abs(np.sin(Z))),
     ],
+    ids=lambda value: value[:20] if isinstance(value, str) else "",
 )
 def test_a_formula_means_what_it_says(text, values):
-    assert Formula(text)(POINTS) == pytest.approx(values, rel=1e-14)
+    rounding = 1e-14 * max(1, len(text) / 20)
+    assert Formula(text)(POINTS) == pytest.approx(values, rel=rounding)
+
+
+def test_a_long_sum_is_solved_and_resumed(folder):
+    series = " + ".join(f"x^{k}/{k}" for k in range(2, 300, 2))
+    options = {"out": folder, "resume": True, "degree": 3}
+    first = maeig.solve("disk:0.5", weight=f"1 + {series}", **options)
+    assert maeig.solve("disk:0.5", weight=f"1+{series}", **options).seconds == first.seconds
+    closed = maeig.solve("disk:0.5", weight="1 - ln(1 - x^2)/2", degree=3)
+    assert first.eigenvalue == pytest.approx(closed.eigenvalue, rel=1e-10)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("1+x.^2", "near '^2'; write *, / and ^ with no dot before them"),
+        ("  x^2 ^ ^3", "near '^3'"),
+        ("1 + (x^2)//2", "'(x^2)//2' is not part of a formula"),
+        ("f(x, y) = 1 + x", "write only what follows the = sign"),
+        ("x >= 0", "write a jump with heaviside or sign, as in heaviside(0.5 - r, 0)"),
+        ("1+xy", "(a product needs its *, as in x*y)"),
+        ("2(x + 1)", "a product needs its *"),
+        ("1j", "'1j' is not part of a formula"),
+        ("sin x", "a function needs its brackets"),
+        ("e^x", "(write exp(1) for e, and exp(x) for e^x)"),
+        ("Exp(x)", "(names are in lower case, as exp is)"),
+        ("cot(x)", "(write 1/tan)"),
+        ("expit(x)", "it names 'expit', which is unknown"),
+        ("1 + x[0]", "the coordinates are x, y and z"),
+        ("1 + x²", "write a power with ^"),
+        ("1,5 + x", "write decimals with a point"),
+        ("(1 + x", "its brackets do not pair"),
+    ],
+)
+def test_a_refusal_has_the_right_hint_or_none(text, cause):
+    with pytest.raises(maeig.InputError, match=re.escape(f"{cause}. A formula has")):
+        Formula(text)
 
 
 @given(st.text("xyrpie0129.+-*/^(), _a", max_size=12))
 def test_any_text_is_a_formula_or_is_refused(text):
     try:
         formula = Formula(text)
-    except maeig.InputError:
+    except maeig.InputError as error:
+        # What it quotes has been typed.
+        assert all(quoted in text for quoted in re.findall("'(.*?)'", str(error)))
         return
     with np.errstate(all="ignore"):
         assert np.shape(formula(POINTS)) in ((), (7,))
@@ -94,6 +139,40 @@ def test_a_bad_weight_is_refused_with_its_cause(weight, cause):
 def test_what_a_weight_cannot_go_with(options, cause):
     with pytest.raises(maeig.InputError, match=cause):
         maeig.solve("square", **options)
+
+
+@pytest.mark.parallel([1, 2])
+@pytest.mark.parametrize(
+    "weight",
+    [
+        lambda x: 1 + np.linalg.norm(x),
+        lambda x: 1 + x[0] ** 2 + (x**2).sum(),
+        lambda x: (2 + x[0]) / (2 + x[0]).max(),
+        lambda x: x[0] - x[0].mean(),
+        lambda x: 2 + np.sort(x[1]),
+        lambda x: np.linspace(1, 2, x.shape[1]),
+        lambda x: np.random.default_rng().uniform(1, 2, x.shape[1]),
+        lambda x: np.where(np.hypot(x[0] - 0.3, x[1] - 0.4) < 0.02, 1 + np.abs(x).max(), 1),
+    ],
+)
+def test_a_weight_that_depends_on_the_other_points_is_refused(weight):
+    with pytest.raises(maeig.InputError, match=r"depends on the other points.*axis=0"):
+        maeig.solve("disk", weight=weight)
+
+
+def test_so_is_such_a_radial_weight_or_g():
+    with pytest.raises(maeig.InputError, match="depends on the other points"):
+        radial.solve(weight=lambda r: 1 + r / r.max())
+    problem = type("Norm", (maeig.Problem,), {"g": lambda _, u: 1 + np.linalg.norm(u)})()
+    with pytest.raises(maeig.InputError, match="depends on the other values of u"):
+        maeig.solve("disk", problem)
+
+
+def test_a_constant_and_a_function_that_reuses_its_array_are_taken():
+    assert_covers(maeig.solve("disk", weight=lambda x: 2), DISK / 2, 1e-6)
+    store = np.empty(10**6)
+    reusing = maeig.solve("disk", weight=lambda x: np.add(2, x[0], out=store[: x.shape[1]]).view())
+    assert reusing.eigenvalue == pytest.approx(maeig.solve("disk", weight="2 + x").eigenvalue)
 
 
 def test_a_radial_weight_is_a_function_of_r():

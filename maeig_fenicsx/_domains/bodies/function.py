@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._numerics.arrays import Floats
+from ..._numerics.pointwise import find_dependence
 from ..._runtime.errors import InputError
 
 
@@ -42,6 +43,16 @@ class SupportFunction:
                 normals[is_direction] / lengths[is_direction, None]
             )
         return lengths * values
+
+    def require_pointwise(self, units: Floats) -> None:
+        """Refuse a function whose value in one of these directions depends on the others."""
+        values = self._checked(units) + np.zeros(len(units))
+        if found := find_dependence(self._checked, units, values):
+            raise InputError(
+                f"The support function's value in the direction {describe_direction(found.point)} "
+                "depends on the other directions that it is passed. It must give one number for "
+                "each column of n from that column alone, so a maximum or a norm needs axis=0."
+            )
 
     def _checked(self, units: Floats) -> Floats:
         values = self._numbers(units)

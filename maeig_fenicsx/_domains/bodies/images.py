@@ -10,6 +10,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from ..._numerics import piecewise, sampled_support
+from ..._numerics.affine import rounded
 from ..._numerics.arrays import Floats, Operator
 from ..._numerics.frame import Frame
 from ..._numerics.piecewise import LEAST_NOISE, unit_vectors
@@ -18,8 +19,8 @@ from ..._runtime.errors import InputError
 from ..._runtime.limits import limit
 from ..domain import Domain
 from ..polytope import Polyhedron
-from .function import SupportFunction, describe_direction, not_convex
-from .terms import Term
+from .function import describe_direction, not_convex
+from .terms import Term, support_at, without_zeros
 
 # By dimension, convexity is tested about so many directions.
 TESTED_DIRECTIONS = {2: 8000, 3: 20_000}
@@ -59,12 +60,16 @@ class Image(ABC):
 
 def image_of(term: Term, frame: Frame) -> Image:
     """The term in a frame of this stretch. A domain's centre is left out, as in `centre_of`."""
-    factor, part = term
-    if isinstance(part, Domain):
-        return DomainImage(part, factor * frame.inverse)
-    if part.dimension == 2:
-        return FittedImage(part, factor * frame.inverse)
-    return SampledImage(part, factor * frame.inverse)
+    matrix = term.factor * frame.inverse
+    if len(matrix) == 3:
+        return (
+            DomainImage(term, matrix)
+            if isinstance(term.part, Domain)
+            else SampledImage(term, matrix)
+        )
+    # A domain that is flattened to a segment, or projected from space, has other rough normals.
+    knows_cuts = isinstance(term.part, Domain) and term.affine.determinant
+    return DomainImage(term, matrix) if knows_cuts else FittedImage(term, matrix)
 
 
 def require_convex(h: Operator, directions: Floats, noise: float, to_normals: Floats) -> None:
@@ -77,30 +82,34 @@ def require_convex(h: Operator, directions: Floats, noise: float, to_normals: Fl
 class DomainImage(Image):
     """A domain under a linear map. It keeps the domain's exactness and its rough normals."""
 
-    def __init__(self, domain: Domain, matrix: Floats) -> None:
+    def __init__(self, term: Term, matrix: Floats) -> None:
+        domain = term.part
+        assert isinstance(domain, Domain)
         self._domain = domain
+        self._is_invertible = bool(term.affine.determinant)
+        stretch = term.affine.times(domain.frame.stretch)
         #: From the domain's own round image to this one.
-        self._map = matrix @ domain.frame.stretch
-        self.centre = np.zeros(domain.dimension)
+        self._map = matrix @ stretch
+        self.centre = np.zeros(len(matrix))
         own = domain.dent
         if domain.dimension == 3:
             # A solid that is known by samples gives their farthest points.
             own += abs(domain.inscribed_body().volume / domain.volume - 1)
-        products = np.abs(matrix) @ np.abs(domain.frame.stretch)
+        products = np.abs(matrix) @ np.abs(stretch)
         self._noise = LEAST_NOISE * max(1.0, float(products.sum(axis=1).max()))
         self.uncertainty = float(own * np.linalg.norm(self._map, 2) + self._noise)
         if domain.frame.rounding > LEAST_NOISE:
             # A tilted needle's round corners are rounded across it, where it is thinnest.
-            across = domain.radius * np.linalg.norm(matrix, 2)
+            across = domain.radius * np.linalg.norm(matrix @ rounded(term.affine.matrix), 2)
             self.uncertainty += float(domain.frame.rounding * across)
 
     def support(self, directions: Floats) -> Floats:
         """The domain's own, in the corresponding directions."""
-        return self._domain.support(directions @ self._map)
+        return support_at(self._domain, directions @ self._map)
 
     def farthest(self, directions: Floats) -> Floats:
         """The images of the domain's own."""
-        return self._domain.farthest(directions @ self._map) @ self._map.T
+        return self._domain.farthest(without_zeros(directions @ self._map)) @ self._map.T
 
     def cuts(self) -> Floats:
         """The domain's rough normals, and more where it is so thin here that h nearly kinks."""
@@ -116,17 +125,17 @@ class DomainImage(Image):
     def as_polyhedron(self) -> Polyhedron | None:
         """The domain's round corners, in the frame that takes them here."""
         polyhedron = self._domain.as_polyhedron()
-        if polyhedron is None:
+        if polyhedron is None or not self._is_invertible:
             return None
         return Polyhedron(polyhedron.round_corners, Frame(np.zeros(3), np.linalg.inv(self._map)))
 
 
 class SampledImage(Image):
-    """The body of a user's function under a linear map. The function is called whenever needed."""
+    """A term that is known by its support function, which is called whenever needed."""
 
-    def __init__(self, function: SupportFunction, matrix: Floats) -> None:
-        d = function.dimension
-        self._function = function
+    def __init__(self, term: Term, matrix: Floats) -> None:
+        d = len(matrix)
+        self._function = term.own_support
         self._matrix = matrix
         directions = spread_directions(d, TESTED_DIRECTIONS[d])
         self.centre = np.linalg.lstsq(directions, self._uncentred(directions))[0]
@@ -153,20 +162,25 @@ class SampledImage(Image):
 class FittedImage(SampledImage):
     """The same in the plane. Series on arcs replace the function, which is not called again."""
 
-    def __init__(self, function: SupportFunction, matrix: Floats) -> None:
-        super().__init__(function, matrix)
+    def __init__(self, term: Term, matrix: Floats) -> None:
+        super().__init__(term, matrix)
         tolerance = FIT_ABOVE_NOISE * self._noise
         most_arcs = int(limit("CORNERS")) + SPARE_ARCS
         try:
             self._series = piecewise.fit(
                 lambda angles: self._values(unit_vectors(angles)), tolerance, most_arcs
             )
+        except piecewise.TooManyArcs:
+            raise InputError(
+                f"The support function has more than {most_arcs - SPARE_ARCS:,} kinks, or uneven "
+                "noise. Simplify it, or raise MAEIG_MAX_CORNERS."
+            ) from None
         except piecewise.TooRough as fault:
             direction = unit_vectors(np.array([fault.angle]))[0] @ matrix
             raise InputError(
                 f"The support function cannot be followed beyond the direction "
                 f"{describe_direction(direction)}. It jumps there, and so is not convex, or it has "
-                "uneven noise, or more kinks than MAEIG_MAX_CORNERS allows."
+                "uneven noise."
             ) from None
         require_convex(self._values, unit_vectors(self._series.cuts), self._noise, matrix)
         self.uncertainty = 2 * tolerance

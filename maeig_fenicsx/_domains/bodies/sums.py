@@ -17,9 +17,9 @@ from ..._numerics.piecewise import TERMS, TURN, unit_vectors, widths_of
 from ..._numerics.sampled_support import spread_directions, tangents
 from ..domain import Domain, Rounded
 from ..plane_body import SAME_CORNER, PlaneBody
-from ..polytope import Polyhedron
+from ..polytope import Polyhedron, convex_hull
 from .images import Image, image_of
-from .terms import Term, as_rounded, centre_of
+from .terms import Term, as_rounded, centre_of, rank_of
 
 # A solid's volume is integrated over the facets of a hull that is this near to it,
 VOLUME_SLACK = 5e-3
@@ -123,6 +123,9 @@ class SolidSum(Sum):
 def _steiner_volume(rounded: Rounded) -> float:
     """The volume of a polyhedron plus a ball: its own, and slabs, wedges and the ball's."""
     centres, r = rounded
+    if rank_of(centres) < 3:
+        area, perimeter = _flat_measures(centres)
+        return float(2 * r * area + np.pi * r**2 * perimeter / 2 + 4 * np.pi * r**3 / 3)
     polyhedron = Polyhedron(centres - centres[0], Frame(np.zeros(3), np.eye(3)))
     ends, (one, other) = polyhedron.edges()
     lengths = np.linalg.norm(np.subtract(*polyhedron.corners[ends]), axis=1)
@@ -130,3 +133,14 @@ def _steiner_volume(rounded: Rounded) -> float:
     slabs = r * polyhedron.areas.sum()
     wedges = r**2 * lengths @ angles / 2
     return float(polyhedron.volume + slabs + wedges + 4 * np.pi * r**3 / 3)
+
+
+def _flat_measures(points: Floats) -> tuple[float, float]:
+    """The area and the perimeter of the hull of points of space that lie in a plane."""
+    arms = points - points[0]
+    in_plane = arms @ np.linalg.svd(arms, full_matrices=False).Vh[:2].T
+    if rank_of(points) < 2:
+        return 0.0, 2 * float(np.ptp(in_plane[:, 0]))
+    polygon = convex_hull(in_plane)
+    sides = polygon.corners - np.roll(polygon.corners, 1, axis=0)
+    return polygon.volume, float(np.linalg.norm(sides, axis=1).sum())

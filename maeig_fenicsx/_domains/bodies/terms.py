@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._numerics.affine import AffineMap, rounded
 from ..._numerics.arrays import Floats
 from ..domain import Domain, Rounded
 from ..polytope import convex_hull
@@ -12,47 +13,90 @@ from .function import SupportFunction
 
 # Corners are added pair by pair up to so many pairs, which bounds the memory.
 MOST_PAIRS = 10**6
+# A few operations change a number by less than this share.
+ROUNDING = 4 * np.finfo(float).eps
 
 
 class Term(NamedTuple):
-    """A positive multiple of a domain, or of the body of a user's function."""
+    """A positive multiple of the image of a domain, or of the body of a user's function.
+
+    The map may be singular, or lead to another dimension. Only a domain's has a shift.
+    """
 
     factor: float
     part: Domain | SupportFunction
+    affine: AffineMap
+
+    @classmethod
+    def of(cls, part: Domain | SupportFunction) -> "Term":
+        """The part as it is."""
+        return cls(1.0, part, AffineMap.identity(part.dimension))
+
+    def own_support(self, normals: Floats) -> Floats:
+        """That of the image, with no factor, about a domain's centre. Any vector may be 0."""
+        if isinstance(self.part, SupportFunction):
+            return self.part(normals @ rounded(self.affine.matrix))
+        return support_at(self.part, normals @ self.affine.times(self.part.frame.stretch))
+
+    def as_rounded(self) -> Rounded | None:
+        """The image, with no factor, if it is a polytope plus a ball."""
+        own = self.part.as_rounded() if isinstance(self.part, Domain) else None
+        if own is None:
+            return None
+        matrix = rounded(self.affine.matrix)
+        gram = matrix @ matrix.T
+        keeps_balls = np.allclose(gram, gram[0, 0] * np.eye(len(gram)), 0, ROUNDING * gram[0, 0])
+        if own.radius > 0 and not keeps_balls:
+            return None
+        return Rounded(self.affine(own.centres), own.radius * float(np.sqrt(gram[0, 0])))
+
+
+def support_at(domain: Domain, directions: Floats) -> Floats:
+    """The round image's support function, at vectors that a singular map may have made 0."""
+    return np.where(directions.any(axis=1), domain.support(without_zeros(directions)), 0)
+
+
+def without_zeros(directions: Floats) -> Floats:
+    """Any point is the farthest along a vector that is 0, so another may take its place."""
+    return np.where(directions.any(axis=1, keepdims=True), directions, 1.0)
 
 
 def centre_of(terms: Sequence[Term], d: int) -> Floats:
     """The sum of the domains' centres. It is kept apart, so a distant domain keeps its digits."""
-    centres = (factor * part.frame.centre for factor, part in terms if isinstance(part, Domain))
+    centres = (
+        factor * affine(part.frame.centre)
+        for factor, part, affine in terms
+        if isinstance(part, Domain)
+    )
     return sum(centres, np.zeros(d))
 
 
 def centred_support(terms: Sequence[Term], normals: Floats) -> Floats:
-    """The sum's support function about `centre_of`, at vectors [direction, axis] other than 0."""
-    total = np.zeros(len(normals))
-    for factor, part in terms:
-        if isinstance(part, Domain):
-            total += factor * part.support(normals @ part.frame.stretch)
-        else:
-            total += factor * part(normals)
-    return total
+    """The sum's support function about `centre_of`, at vectors [direction, axis]."""
+    return sum((term.factor * term.own_support(normals) for term in terms), np.zeros(len(normals)))
 
 
 def has_function(terms: Sequence[Term]) -> bool:
     """Whether a term is known only by the values of a user's function."""
-    return any(isinstance(part, SupportFunction) for _, part in terms)
+    return any(isinstance(term.part, SupportFunction) for term in terms)
 
 
 def as_rounded(terms: Sequence[Term], d: int) -> Rounded | None:
     """The sum as a polytope plus a ball, if every term is one."""
     centres = np.zeros((1, d))
     radius = 0.0
-    for factor, part in terms:
-        rounded = part.as_rounded() if isinstance(part, Domain) else None
-        if rounded is None or len(centres) * len(rounded.centres) > MOST_PAIRS:
+    for term in terms:
+        own = term.as_rounded()
+        if own is None or len(centres) * len(own.centres) > MOST_PAIRS:
             return None
-        pairs = (centres[:, None] + factor * rounded.centres).reshape(-1, d)
-        is_solid = np.linalg.matrix_rank(pairs - pairs[0]) == d
-        centres = convex_hull(pairs).corners if is_solid else np.unique(pairs, axis=0)
-        radius += factor * rounded.radius
+        pairs = (centres[:, None] + term.factor * own.centres).reshape(-1, d)
+        centres = convex_hull(pairs).corners if rank_of(pairs) == d else np.unique(pairs, axis=0)
+        radius += term.factor * own.radius
     return Rounded(centres, radius)
+
+
+def rank_of(points: Floats) -> int:
+    """The dimension of their hull, as far as the rounding of each coordinate lets it be told."""
+    sizes = np.abs(points).max(axis=0)
+    scaled = (points - points[0]) / np.where(sizes > 0, sizes, 1)
+    return int(np.linalg.matrix_rank(scaled, tol=ROUNDING * np.sqrt(points.size)))

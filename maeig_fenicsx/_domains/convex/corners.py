@@ -123,6 +123,7 @@ def polygon(points: Floats, names: Names = None, *, hull: bool) -> Polytope:
         _require_one_circuit(body, points, names)
         body.dent = dent_of(body)
     body.listed = (points, plane.axes)
+    body.embedding = plane.embedding
     body.note = f"{plane.note}. {AS_SOLID}" if plane.note else None
     return body
 

@@ -73,6 +73,7 @@ def _from_surface(points: Floats, blocks: list[Block], unit: float) -> Domain:
         if not len(surface.boundary(degree=1)):
             return _enclosed_by(surface, points, unit)
     domain = _filled_by(plane.points, blocks, plane.unit, plane)
+    domain.embedding = plane.embedding
     if not domain.note:
         domain.note = plane.note
     return domain

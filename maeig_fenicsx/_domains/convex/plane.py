@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._numerics.arrays import Floats
+from ..._numerics.embedding import Embedding
 from .precision import noise
 
 # However coarse the rounding, points that miss a plane by this share of their extent are not in it.
@@ -32,6 +33,18 @@ class Plane(NamedTuple):
         """The given coordinates of a point of the plane, with no z if that is zero throughout."""
         is_xy_plane = not (self.origin.any() or self.axes[:, 2:].any())
         return place if is_xy_plane else self.origin + place @ self.axes
+
+    @property
+    def embedding(self) -> Embedding | None:
+        """Its place in space, unless the points had only two coordinates."""
+        if self.axes.shape[1] == 2:
+            return None
+        rounding = (
+            np.finfo(float).eps * np.abs(self.origin).max() / np.ptp(self.points, axis=0).min()
+        )
+        return Embedding(
+            self.origin, self.axes, self.warp + (0 if self.is_along_axes else rounding)
+        )
 
     @property
     def note(self) -> str | None:

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..._numerics.arrays import Bools, Floats
 from ..._runtime.errors import InputError
+from ..._runtime.limits import LARGEST_SIZE, SMALLEST_SIZE
 
 # With fewer significant digits than this, numbers may as well be exact as rounded.
 FEW_DIGITS = 5
@@ -18,11 +19,6 @@ FEW_DIGITS = 5
 SINGLE = 2.5e-7
 # Digits are counted in about this many coordinates at most, which bounds the time taken.
 SAMPLE_SIZE = 30_000
-# The least extent of a domain. Below it, powers of its size come near to underflow.
-SMALLEST_SIZE = 1e-30
-# The greatest extent, for the same reason with overflow.
-LARGEST_SIZE = 1e30
-SIZES = (SMALLEST_SIZE, LARGEST_SIZE)
 
 
 def rounding_unit(points: Floats) -> float:

@@ -16,7 +16,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ..._checker import FORMAT_VERSION, Certificate, Refused, verify
-from ..._domains.certificates import certificate_arrays
+from ..._domains.certificates import certificate_arrays, certificate_frame
 from ..._numerics.arrays import Floats, Ints
 from ..._numerics.patches import vertices_of_pieces
 from ..._runtime.errors import Breakdown
@@ -157,7 +157,7 @@ def _certify(nested: NestedIteration) -> Proof:
 def _lattice_arrays(nested: NestedIteration) -> Certificate:
     """The arrays of a certificate that give the problem, the domain and the latest lattice."""
     lattice = nested.newton.lattice
-    frame = nested.domain.frame
+    frame = certificate_frame(nested.domain)
     arrays = {
         "format_version": np.array(FORMAT_VERSION),
         "q": np.array(power_of(nested.problem)),
