@@ -1,9 +1,8 @@
-"""Measure the errors of u and of the shape gradient, which have no estimate of their own.
+"""Measure the errors of u, which has no estimate, and hold the shape gradient to its estimate.
 
 usage: fields.py [u] [gradient]
 """
 
-import itertools
 import sys
 import warnings
 
@@ -43,38 +42,63 @@ def u():
         print(f"u, {name}: up to {np.nanmax(errors):.0e} of its depth", flush=True)
 
 
-def newton_error(corners, rtol):
-    """That of the largest row along itself, against central differences of λ."""
-    result = maeig.solve(corners, gradient=True, rtol=rtol)
+def by_differences(result, problem):
+    """The error of the longest row along itself, against central differences of λ."""
     lengths = np.linalg.norm(result.gradient, axis=1)
     row = lengths.argmax()
     step, degree = DIFFERENCES[result.dimension]
-    move = np.zeros_like(corners)
+    move = np.zeros_like(result.corners)
     move[row] = step * result.gradient[row] / lengths[row]
-    ahead = maeig.solve(corners + move, hull=True, degree=degree).eigenvalue
-    behind = maeig.solve(corners - move, hull=True, degree=degree).eigenvalue
+    ahead, behind = (
+        maeig.solve(result.corners + sign * move, problem, hull=True, degree=degree).eigenvalue
+        for sign in (1, -1)
+    )
     return abs(lengths[row] * 2 * step / (ahead - behind) - 1)
 
 
-def monotone_error(corners):
-    """The largest difference of a row from `newton`'s, over the largest row."""
-    exact = maeig.solve(corners, gradient=True).gradient
-    found = maeig.solve(corners, gradient=True, method="monotone").gradient
-    return np.linalg.norm(found - exact, axis=1).max() / np.linalg.norm(exact, axis=1).max()
+def against(finer, result):
+    """The largest difference of a row from a finer result's, over the longest row."""
+    differences = np.linalg.norm(result.gradient - finer.gradient, axis=1)
+    return differences.max() / np.linalg.norm(finer.gradient, axis=1).max()
+
+
+def gradient_error(corners, problem, options):
+    """The error and its estimate."""
+    result = maeig.solve(corners, problem, gradient=True, **options)
+    # For `linear` in space, the finer stages break down.
+    if result.method == "newton" and (result.dimension == 2 or problem == "linear"):
+        error = by_differences(result, problem)
+    else:
+        finer = maeig.solve(corners, problem, gradient=True, method="levels", degree=10)
+        error = against(finer, result)
+    return error, result.parameters["gradient_error"]
 
 
 def gradient():
-    """The largest error on three seeded bodies of each kind."""
-    for count, d, rtol in [(9, 2, None), (9, 2, 1e-10), (25, 3, None)]:
-        error = max(newton_error(on_sphere(seed, count, d), rtol) for seed in range(3))
-        print(f"gradient by newton, {count} corners in {d}D, rtol {rtol}: {error:.0e}", flush=True)
-    for d, count in itertools.product((2, 3), (12, 50, 150)):
-        error = max(monotone_error(on_sphere(seed, count, d)) for seed in range(3))
-        print(f"gradient by monotone, {count} corners in {d}D: {error:.0%}", flush=True)
+    """The largest error on three seeded bodies of each kind, and that over the estimate."""
+    monotone = {"method": "monotone"}
+    for d, count, problem, options in [
+        (2, 9, "eigen", {}),
+        (2, 9, "eigen", {"rtol": 1e-10}),
+        (2, 12, "eigen", monotone),
+        (2, 150, "eigen", monotone),
+        (3, 6, "eigen", {}),
+        (3, 25, "eigen", {}),
+        (3, 8, "linear", {}),
+        (3, 12, "eigen", monotone),
+        (3, 50, "eigen", monotone),
+    ]:
+        found = [gradient_error(on_sphere(seed, count, d), problem, options) for seed in range(3)]
+        errors, estimates = np.transpose(found)
+        print(
+            f"gradient, {count} corners in {d}D, {problem}, {options}: errors up to "
+            f"{errors.max():.1e}, and {(errors / estimates).max():.2f} of the estimates",
+            flush=True,
+        )
 
 
 if __name__ == "__main__":
-    warnings.simplefilter("ignore", maeig.ConvergenceWarning)
+    warnings.simplefilter("ignore", UserWarning)
     for part in (u, gradient):
         if part.__name__ in sys.argv or len(sys.argv) == 1:
             part()

@@ -16,8 +16,8 @@ from .._methods.settings import Settings
 from .._methods.states import Proof, Solution
 from .._results import certificate
 from .._results.storage import Document
-from .._runtime.errors import Breakdown, InputError
-from .._runtime.log import LOGGER
+from .._runtime.errors import Breakdown, InputError, InputNote
+from .._runtime.log import LOGGER, warn
 from .._runtime.monitor import Monitor
 from .._runtime.together import on_root
 from .fallback import Answer
@@ -60,6 +60,8 @@ def _find_proofs(
     # The polytope is placed in floating point, so it fits the domain no better than that.
     floor = 2 * size_exponent(case.problem, case.domain.dimension) * case.domain.frame.rounding
     if floor > gap / 2:
+        if case.settings.gap and floor > gap:
+            warn(f"The gap {gap:g} is out of reach, since rounding leaves {floor:.1g}.", InputNote)
         gap = 2 * floor
         obstacle = f"{floor:.1g} is the domain's own uncertainty, and the lattices are limited"
     proofs: list[Proof] = []
@@ -86,6 +88,8 @@ def _proofs(case: Case, method: Method, gap: float, monitor: Monitor) -> Iterato
     for event in prover.proofs(gap, insists=case.settings.gap is not None):
         if isinstance(event, Proof):
             yield event
+        elif isinstance(event, str):
+            warn(event, InputNote)
         else:
             monitor.report(replace(event, stage=f"bounds on {event.stage}"))
             driver.pause()

@@ -85,6 +85,11 @@ def _on_polyhedron(polyhedron: Polyhedron, case: Case) -> tuple[list[Solver], st
     if case.weight and not case.weight.is_smooth:
         return [HARMONICS, MONOTONE], "flags take no rough weight, and monotone is slow with one"
     if power_of(case.problem) < LEAST_FLAG_POWER:
+        if settings.gradient:
+            return [
+                HARMONICS,
+                MONOTONE,
+            ], "flags lack this problem, and monotone's gradient is rough"
         if len(polyhedron.corners) <= SHARP_CORNERS:
             return [MONOTONE, HARMONICS], "flags lack this problem, and the corners are few"
         return [HARMONICS, MONOTONE], "flags lack this problem, and the corners are many"
@@ -134,6 +139,8 @@ def could_improve(solver: Solver, solution: Solution, case: Case) -> bool:
         return False
     if solution.failure:
         return solver is not MONOTONE or error > MONOTONE_REACH[case.domain.dimension]
+    if solver is MONOTONE and settings.gradient:
+        return False
     is_default = not (settings.rtol or settings.h or settings.degree)
     worth_trying = WORTH_TRYING[solver]
     if case.weight and case.domain.dimension == 3:

@@ -18,10 +18,13 @@ from .._results.lock import locked
 from .._results.result import Branch, Result
 from .._results.storage import Document
 from .._runtime.checks import require_flag
-from .._runtime.errors import ConvergenceWarning, InputError
+from .._runtime.errors import ConvergenceWarning, InputError, InputNote
 from .._runtime.log import LOGGER, warn
 from .._runtime.monitor import Monitor
 from .._runtime.signals import on_interrupt
+
+# A gradient whose estimated error is above this share of its longest row comes with a warning.
+ROUGH_GRADIENT = 0.05
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -114,3 +117,11 @@ def warn_unless_converged(outcome: Result | Branch) -> None:
     """A run that did not converge says so."""
     if not outcome.converged:
         warn(f"Not converged: {outcome.message}", ConvergenceWarning)
+
+
+def warn_if_gradient_is_rough(result: Result) -> None:
+    """A program that takes the gradient sees no summary, so it is told in this way."""
+    if result.gradient is None:
+        return
+    if result.method != "newton" or result.parameters.get("gradient_error", 1) > ROUGH_GRADIENT:
+        warn(result._gradient_line(), InputNote)

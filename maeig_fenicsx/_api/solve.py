@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable
 from dataclasses import replace
 from math import inf
+from pathlib import Path
 
 from .._domains.resolve import DomainLike
 from .._methods.case import Case
@@ -30,6 +31,7 @@ from .output import (
     raise_users_errors,
     resumed_first,
     save_result,
+    warn_if_gradient_is_rough,
     warn_unless_converged,
 )
 from .start import require_start
@@ -149,6 +151,8 @@ def solve(
     -----
     ConvergenceWarning
         If the result has not converged.
+    UserWarning
+        If the gradient is rough, or if a tolerance or gap will take minutes or is out of reach.
 
     Examples
     --------
@@ -184,9 +188,7 @@ def solve(
         if folder and folder.finished:
             proof = stored_proof(case, folder.finished, folder.path)
             if _is_enough(folder.finished, settings, proof):
-                stored = restore(case.comm, folder.path, folder.finished, proof)
-                # A folder knows a flat domain by its two coordinates, in whichever plane.
-                return replace(stored, _embedding=case.domain.embedding)
+                return _as_stored(case, folder.path, folder.finished, proof)
             case = _with_stored_extras(case, folder.finished)
 
         answer, attempts = best_answer(case, solvers, start, folder, monitor)
@@ -200,6 +202,7 @@ def solve(
         if folder:
             save_result(folder, case, result, proof, resumable=resumable)
     warn_unless_converged(result)
+    warn_if_gradient_is_rough(result)
     return result
 
 
@@ -218,6 +221,13 @@ def _is_enough(stored: Document, settings: Settings, proof: Proof | None) -> boo
     if settings.gradient and not stored.get("gradient"):
         return False
     return bool(stored["converged"])
+
+
+def _as_stored(case: Case, path: Path, stored: Document, proof: Proof | None) -> Result:
+    """A finished result. A folder knows a flat domain by its two coordinates, in any plane."""
+    result = restore(case.comm, path, stored, proof)
+    warn_if_gradient_is_rough(result)
+    return replace(result, _embedding=case.domain.embedding, _gap=case.settings.gap or result._gap)
 
 
 def _with_stored_extras(case: Case, stored: Document) -> Case:

@@ -54,3 +54,11 @@ def checked(path: str | os.PathLike[str]) -> Proof:
     if os.path.exists(Path(path, RESULT)):
         return certificate.checked_for(read_document(Path(path, RESULT)), Path(path))
     return certificate.checked(Path(path, certificate.CERTIFICATE))
+
+
+def asked_gap(path: str) -> float | None:
+    """The gap that a folder's run was asked for. A certificate alone does not know that."""
+    if not os.path.exists(Path(path, RESULT)):
+        return None
+    gap: float | None = read_document(Path(path, RESULT))["inputs"].get("gap")
+    return gap

@@ -19,7 +19,7 @@ from petsc4py import PETSc
 
 from .._api.branch import branch
 from .._api.solve import solve
-from .._api.verify import checked
+from .._api.verify import asked_gap, checked
 from .._checker import describe, kind_of
 from .._methods.scheme import Scheme
 from .._results.digits import proved
@@ -158,7 +158,8 @@ def _verify(path: str, as_json: bool) -> int:
         }
         print(json.dumps({"lower_bound": proof.lower, "upper_bound": proof.upper, **subject}))
     else:
-        print(f"{describe(certificate)}\n{proved(proof.lower, proof.upper)}")
+        gap = on_root(MPI.COMM_WORLD, lambda: asked_gap(path))
+        print(describe(certificate), proved(proof.lower, proof.upper, gap), sep="\n")
     return 0
 
 

@@ -110,7 +110,7 @@ def locate(follower: Follower, level: float) -> tuple[Solution, float | None]:
         if abs(shift) < 2 * SPACING:
             level *= math.exp(shift)
             error = _shift_error(stencil, shift)
-            return follower.at(level), None if error is None else error * level
+            return follower.in_full_at(level), None if error is None else error * level
 
         # The root is outside. A parabola is the safer guess at how far.
         at_middle, _, at_right, _, at_left = values
@@ -124,8 +124,8 @@ def _shift_error(stencil: list[Solution], shift: float) -> float | None:
     if not all(len(solution.coarser) >= 2 for solution in stencil):
         return None
     reach = 3 * SPACING
-    one_coarser = _peak(OFFSETS, [solution.coarser[-1] for solution in stencil], reach)
-    two_coarser = _peak(OFFSETS, [solution.coarser[-2] for solution in stencil], reach)
+    one_coarser = _peak(OFFSETS, [each.coarser[-1].eigenvalue for each in stencil], reach)
+    two_coarser = _peak(OFFSETS, [each.coarser[-2].eigenvalue for each in stencil], reach)
     by_cubic = _peak(OFFSETS[:4], [solution.eigenvalue for solution in stencil[:4]], reach)
 
     of_stages = 3 * max(abs(shift - one_coarser), abs(one_coarser - two_coarser) / 15)

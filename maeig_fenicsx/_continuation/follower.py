@@ -38,7 +38,11 @@ class Follower:
         self._new_driver = new_driver
 
     def at(self, level: float) -> Solution:
-        """The solution at this level."""
+        """The solution at this level, as one of a branch's many."""
+        return self._reach(level, Driver.solve_quickly)
+
+    def in_full_at(self, level: float) -> Solution:
+        """The same, as accurate as a single solve is."""
         return self._reach(level, Driver.solve)
 
     def beside(self, other: Solution, level: float) -> Solution:

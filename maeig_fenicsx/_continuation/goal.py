@@ -17,6 +17,8 @@ MOST_GROWTH = 1.6
 FIRST_STEP = 1 / 8
 # A step is stretched by up to this factor to reach the end, so that no sliver is left.
 STRETCH = 1.3
+# Adaptive steps reach and locate a fold in about so many solves.
+USUAL_SOLVES = 35
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,6 +46,15 @@ class Goal:
             count = self.to / self.step
             request = f"That step gives {count:.2g} points"
             require_within("POINTS", count, request, "Choose a larger one")
+
+    def points_left(self, points: list[Point]) -> int:
+        """A guess at the solves that are still to come after these points."""
+        if self.to is None:
+            return max(USUAL_SOLVES - len(points), 1)
+        last = points[-1].level
+        if self.step:
+            return math.ceil((self.to - last) / self.step - 1e-9)
+        return math.ceil(USUAL_SOLVES * (1 - last / self.to) / 2)
 
     def next_level(self, points: list[Point], weighted_volume: float) -> float:
         """The level after these points, on a domain whose volume, weighted by f, is this."""

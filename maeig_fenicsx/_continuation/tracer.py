@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from .._methods.case import Case
 from .._methods.driver import Driver
+from .._methods.forecast import LONG_WAIT, duration
 from .._methods.method import Method
 from .._methods.scheme import replaced_parts
 from .._methods.solvers import Solver
@@ -13,8 +14,10 @@ from .._results.assemble import result_of
 from .._results.folder import Folder
 from .._results.handover import Handover
 from .._results.result import Branch, Point, Result
-from .._runtime.log import LOGGER
+from .._runtime.errors import InputNote
+from .._runtime.log import LOGGER, warn
 from .._runtime.monitor import Monitor, Progress
+from .._runtime.parallel import largest
 from .fold import falls, first_guess, locate, narrowed, rise_below, rises, solve_for
 from .follower import BranchLost, Follower, NoAnswer
 from .goal import Goal
@@ -47,6 +50,7 @@ class Tracer:
         #: The solution at the branch's end so far.
         self._latest: _SolvedPoint | None = None
         self._has_searched_lower_levels = False
+        self._has_forecast = False
 
         method = self._handover.build(solvers[0])
         self._trail = Trail(goal.stop_at_fold)
@@ -162,12 +166,28 @@ class Tracer:
     def _add_point(self) -> None:
         points = self._trail.points
         level = self._goal.next_level(points, self._case.weighted_volume)
+        began = self._monitor.solving_seconds()
         solution = self._end_at(level)
         points.append(_point(solution))
         self._save()
+        self._forecast(self._monitor.solving_seconds() - began)
         fraction = level / self._goal.to if self._goal.to else None
         self._monitor.report(Progress("branch", len(points), solution.eigenvalue, fraction))
         self._follower.driver.pause()
+
+    def _forecast(self, seconds: float) -> None:
+        """Say once, after a point that took so long, if the rest will take minutes."""
+        if self._has_forecast:
+            return
+        seconds = float(largest(self._case.comm, seconds))
+        count = self._goal.points_left(self._trail.points)
+        if count * seconds >= LONG_WAIT:
+            self._has_forecast = True
+            warn(
+                f"At {seconds:.2g} s for each of about {count} more solves, the branch will take "
+                f"{duration(count * seconds)}.",
+                InputNote,
+            )
 
     def _falls_at_the_end(self) -> bool:
         """λ can turn within the last step, and still end above where that began."""

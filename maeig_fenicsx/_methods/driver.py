@@ -42,6 +42,12 @@ class Driver:
         """Solve with ∫G(u) = level."""
         return self._finish(self.begin(level), seed, self.method.settings.step_tol)
 
+    def solve_quickly(self, level: float, seed: Seed = None) -> Solution:
+        """The same as one of many, so that a default tolerance yields to the time."""
+        record = self.begin(level)
+        record.is_one_of_many = True
+        return self._finish(record, seed, self.method.settings.step_tol)
+
     def solve_like(self, other: Solution, level: float, seed: Seed = None) -> Solution:
         """Solve on the other's discretisation, so that the error is smooth in the level."""
         record = self.begin(level)

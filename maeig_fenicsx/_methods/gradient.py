@@ -1,11 +1,16 @@
-"""The derivative of λ by the corners. docs/shape.md has the formula.
+"""The derivative of λ by the corners, and its error. docs/shape.md has the formula.
 
 A change δh of the support function gives δλ = −c Σ δh(p), over weighted outward normals p, each
 as long as its share of ∫ |∇u|^(d+1) dθ. Moving a corner by δx gives δh(p) = δx · p on its own cone.
 
 Since ∫ δh |∇u|^(d+1) dθ = (d + 1) λ ∫ δh(∇u) |u|^q dx, the vectors ∇u |u|^q dx in the domain serve
 for the p too. A method that has none of its own gets those, from its u.
+
+The affine law says what every affine motion of the corners does to λ. That gives c, and corrects
+the rest. The size of the correction, and the change from the stage before, estimate the error.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,36 +25,72 @@ from .states import Iterate, Solution
 
 # The cones cut through the cells, so quadrature needs many points. These keep it cheap beside λ.
 POINTS_PER_UNKNOWN = 45
+FEWEST_POINTS = 2e5
 MOST_POINTS = 2e6
+# The error is taken as this times the larger of its two signs (benchmarks/fields.py).
+ERROR_FACTOR = 2
 
 
-def shape_gradient(
-    comm: Comm, body: Polytope, problem: Problem, solution: Solution
-) -> tuple[Floats, Floats]:
+class Gradient(NamedTuple):
     """The corners as the user listed them, and λ's derivative by each."""
-    normals = solution.iterate.u.weighted_normals()
-    if normals is None:
-        normals = _weighted_gradients(solution.iterate, power_of(problem))
-    corner = body.farthest_corner(np.nan_to_num(normals))
-    own_sums = [np.bincount(corner, component, len(body.corners)) for component in normals.T]
-    # As [corner, axis].
-    sums = total(comm, own_sums).T
-    # The affine law says what a dilation does to λ, and so gives c.
-    dilation = -size_exponent(problem, body.dimension) * solution.eigenvalue
-    factor = dilation / np.vdot(sums, body.round_corners)
-    gradient = sums @ body.frame.inverse * factor
+
+    corners: Floats
+    rows: Floats
+    #: An estimate of the largest error of a row, over the longest row. One stage alone gives none.
+    error: float | None
+
+
+def shape_gradient(comm: Comm, body: Polytope, problem: Problem, solution: Solution) -> Gradient:
+    """That of a solution. Every rank must call this."""
+
+    def of(iterate: Iterate) -> tuple[Floats, Floats]:
+        """The derivatives [corner, axis] as they are found, and as the affine law corrects them."""
+        found = _shares_of_dilation(comm, body, iterate, power_of(problem))
+        dilation = -size_exponent(problem, body.dimension) * solution.eigenvalue
+        to_gradient = dilation * body.frame.inverse
+        return found @ to_gradient, _held_to_affine_law(found, body.round_corners) @ to_gradient
+
+    found, gradient = of(solution.iterate)
+    error = None
+    if solution.coarser:
+        _, coarser = of(solution.coarser[-1])
+        lengths = np.linalg.norm([gradient, found - gradient, coarser - gradient], axis=2)
+        error = float(ERROR_FACTOR * lengths[1:].max() / lengths[0].max())
     if body.listed is None:
-        return body.corners.copy(), gradient
+        return Gradient(body.corners.copy(), gradient, error)
     points, axes = body.listed
     rows = np.zeros(points.shape)
     rows[body.rows] = gradient @ axes
-    return points.copy(), rows
+    return Gradient(points.copy(), rows, error)
+
+
+def _shares_of_dilation(comm: Comm, body: Polytope, iterate: Iterate, q: float) -> Floats:
+    """The derivatives b [corner, axis] by the round corners y, scaled so that Σ b · y = 1."""
+    normals = iterate.u.weighted_normals()
+    if normals is None:
+        normals = _weighted_gradients(iterate, q)
+    corner = body.farthest_corner(np.nan_to_num(normals))
+    own_sums = [np.bincount(corner, component, len(body.corners)) for component in normals.T]
+    sums = total(comm, own_sums).T
+    return sums / np.vdot(sums, body.round_corners)
+
+
+def _held_to_affine_law(b: Floats, y: Floats) -> Floats:
+    """The nearest such derivatives with Σ b = 0 and Σ y bᵀ = I / d. Long rows change the most."""
+    if not np.isfinite(b).all():
+        return b
+    d = y.shape[1]
+    motions = np.column_stack([y, np.ones(len(y))])
+    defects = np.eye(d + 1, d) / d - motions.T @ b
+    weighted = np.linalg.norm(b, axis=1, keepdims=True) * motions
+    return b + weighted @ np.linalg.lstsq(motions.T @ weighted, defects)[0]
 
 
 def _weighted_gradients(iterate: Iterate, q: float) -> Floats:
     """∇u |u|^q dx at the quadrature points of this rank's cells, which serves any method."""
     u = iterate.u.field()
-    per_cell = min(POINTS_PER_UNKNOWN * iterate.dofs, MOST_POINTS) / total(u.comm, len(u.nodes))
+    count = np.clip(POINTS_PER_UNKNOWN * iterate.dofs, FEWEST_POINTS, MOST_POINTS)
+    per_cell = count / total(u.comm, len(u.nodes))
     order = min(2 * per_cell ** (1 / u.element.dimension), 4 * u.element.degree - 2)
     points, weights = quadrature(u.element.cell, max(2, int(order)))
     values, *slopes = u.element.table(points, 1)

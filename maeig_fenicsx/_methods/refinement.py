@@ -11,11 +11,13 @@ from collections.abc import Generator, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from itertools import chain, pairwise
 
-from .._runtime.errors import Breakdown
-from .._runtime.log import LOGGER
+from .._runtime.errors import Breakdown, InputNote
+from .._runtime.log import LOGGER, warn
+from .._runtime.parallel import largest
 from .._weights.weight import StageWeight
 from .case import Case
 from .estimates import ROUNDING, Convergence, Limit, StageValue, Terms, added, raised_to, scatter
+from .forecast import FAR_BEYOND, NOTICED_WAIT, Need, forecast
 from .method import Method, size_exponent
 from .states import Iterate, Record, Seed, Solution
 from .weight_check import checked
@@ -30,8 +32,7 @@ COARSE_STAGES = 3
 FEWEST_STAGES = 3
 # Up to a fixed degree this low, there are too few stages for an estimate.
 CRUDE_DEGREE = FEWEST_STAGES + 1
-# A tolerance that needs so many times the limit on the nodes is given up beyond a quick stage's.
-FAR_BEYOND = 4
+# A tolerance that is far beyond the limit on the nodes is given up after a stage of so many.
 QUICK_NODES = 30_000
 OUT_OF_REACH = "no finer stage that the options and limits allow would meet that"
 
@@ -83,6 +84,10 @@ class Refining[Stage, State](Method):
     outline_error = 0.0
     #: So many of the first stages may be too coarse to have a solution. The next starts afresh.
     coarse_stages = 0
+    #: With no tolerance asked for, a branch's point ends after so many, once it has an answer.
+    quick_stages = math.inf
+
+    _has_forecast = False
 
     @abstractmethod
     def stages(self) -> Iterable[Stage]:
@@ -98,6 +103,10 @@ class Refining[Stage, State](Method):
         """Why this next stage is not allowed, or not worth its time. None lets it be solved."""
         return None
 
+    def need(self, task: Task[State]) -> Need | None:
+        """The unknowns that the tolerance needs, judged from a stage that has an estimate."""
+        return None
+
     def parameters_of(self, task: Task[State]) -> dict[str, float]:
         """What a result should say of the stages so far, beside the last one's own parameters."""
         return {}
@@ -107,6 +116,7 @@ class Refining[Stage, State](Method):
         task: Task[State] = Task(level, seed, step_tol)
         for index, (stage, finer) in enumerate(pairwise(chain(self.stages(), [None]))):
             assert stage is not None
+            began = self.monitor.solving_seconds()
             try:
                 solved = yield from self.solve_stage(stage, task)
                 task = self._after(task, solved)
@@ -132,6 +142,24 @@ class Refining[Stage, State](Method):
             )
             if objection:
                 return
+            self._forecast(task, self.monitor.solving_seconds() - began)
+
+    def _forecast(self, task: Task[State], seconds: float) -> None:
+        """Say once, after a stage that took so long, if the tolerance is slow or out of reach."""
+        is_refining = self.tolerance < task.limit.error < math.inf and not self.has_fixed_stages
+        if self._has_forecast or not (self.settings.rtol and is_refining):
+            return
+        assert task.coarser
+        goal = f"By {self.settings.method or 'this method'}, the tolerance {self.tolerance:g}"
+        seconds = float(largest(self.comm, seconds))
+        note = None
+        if self.floor < self.tolerance and (need := self.need(task)):
+            note = forecast(goal, need, task.coarser.iterate.dofs, seconds)
+        elif self.floor >= self.tolerance and seconds > NOTICED_WAIT:
+            note = f"{goal} is out of reach, since rounding and the domain leave {self.floor:.1e}."
+        if note:
+            self._has_forecast = True
+            warn(note, InputNote)
 
     def has_rough_data(self, depth: float) -> bool:
         """Whether f is rough, or g is above u = −depth."""
@@ -189,7 +217,7 @@ class Refining[Stage, State](Method):
             failure=self._failure(record, best.error + self.floor),
             iterate=replace(best, parameters={"rtol": self.tolerance, **best.parameters}),
             history=record.history,
-            coarser=tuple(each.eigenvalue for each in coarser),
+            coarser=tuple(coarser),
         )
 
     def _suffices(self, record: Record) -> bool:
@@ -200,6 +228,13 @@ class Refining[Stage, State](Method):
             return record.latest.stage_index >= record.last_stage
         # Leave room for the floor, but do not refine far below it.
         wanted = max(self.tolerance - self.floor, self.floor)
+        is_default = not (self.settings.rtol or self.settings.h)
+        if (
+            is_default
+            and record.is_one_of_many
+            and record.latest.stage_index + 1 >= self.quick_stages
+        ):
+            wanted = max(wanted, self.loosest - self.floor)
         return not self.has_fixed_stages and record.latest.error <= wanted
 
     def _is_out_of_steps(self, record: Record) -> bool:
@@ -237,7 +272,9 @@ def least_terms(case: Case) -> Terms:
         "uncertainty of the domain": exponent * (domain.frame.rounding + domain.dent),
     }
     if case.weight:
-        terms["rounding of the weight's points"] = exponent * case.weight.rounding
+        terms["rounding of the weight's points"] = (
+            exponent / domain.dimension * case.weight.rounding
+        )
     return terms
 
 

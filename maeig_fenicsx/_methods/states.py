@@ -109,6 +109,8 @@ class Record:
     latest: Iterate
     #: The index of the stage at which the solve must end, if it is to be like another.
     last_stage: int | None = None
+    #: Whether it is one of a branch's many solves, and so should be quick.
+    is_one_of_many: bool = False
     #: λ after each step.
     history: list[float] = field(default_factory=list)
     #: The last iterate of each stage.
@@ -130,8 +132,8 @@ class Solution:
     iterate: Iterate
     #: λ after each step.
     history: list[float]
-    #: λ on each stage before the iterate's own.
-    coarser: tuple[float, ...] = ()
+    #: The last iterate of each stage before the iterate's own.
+    coarser: tuple[Iterate, ...] = ()
 
     @property
     def error(self) -> float:

@@ -1,5 +1,6 @@
 """From a method's `Solution` to the `Result` that a user gets."""
 
+import math
 from collections.abc import Sequence
 
 from .._methods.case import Case
@@ -24,12 +25,14 @@ def result_of(
     """With the gradient if the case asks for that. Every rank must call this."""
     iterate = solution.iterate
     u_min, place = iterate.u.minimum()
-    corners = None
+    parameters = iterate.parameters
     gradient = None
     if case.settings.gradient:
         polytope = case.domain.as_polytope()
         assert polytope is not None
-        corners, gradient = shape_gradient(case.comm, polytope, case.problem, solution)
+        gradient = shape_gradient(case.comm, polytope, case.problem, solution)
+        if gradient.error is not None and math.isfinite(gradient.error):
+            parameters = parameters | {"gradient_error": gradient.error}
     function = Function.shared(case.comm, iterate.u.field, iterate.u.own_function())
     for cause, error in solution.error_terms.items():
         LOGGER.info("Of the estimated error, %.1e is from the %s.", error, cause)
@@ -45,8 +48,8 @@ def result_of(
         error_terms=solution.error_terms,
         lower_bound=proof.lower if proof else None,
         upper_bound=proof.upper if proof else None,
-        corners=corners,
-        gradient=gradient,
+        corners=gradient.corners if gradient else None,
+        gradient=gradient.rows if gradient else None,
         u_min=u_min,
         u_min_at=place,
         level=float(solution.level) if has_level else None,
@@ -58,9 +61,10 @@ def result_of(
         dofs=iterate.dofs,
         ranks=case.comm.size,
         seconds=monitor.seconds(),
-        parameters=iterate.parameters,
+        parameters=parameters,
         history=tuple(solution.history),
         _function=function,
         _nodal=iterate.u.nodal(),
+        _gap=case.settings.gap,
         _embedding=case.domain.embedding,
     )

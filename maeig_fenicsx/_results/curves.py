@@ -1,29 +1,38 @@
 """Curves, drawn with Matplotlib's objects, which need no display and change no global state."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .._numerics.arrays import Floats
 from .digits import right_digits
-from .result import Branch, Result
+from .result import Branch, Point, Result
 
 
-def _panels(outcome: Result | Branch, *labels: tuple[str, str]) -> tuple[Figure, list[Axes]]:
+def remark_on(outcome: Result | Branch) -> str | None:
+    """What its pictures must warn of."""
+    return None if outcome.converged else "not converged"
+
+
+def _panels(remark: str | None, *labels: tuple[str, str]) -> tuple[Figure, list[Axes]]:
     figure = Figure(figsize=(4.2 * len(labels), 3.4), layout="constrained")
     panels = [figure.add_subplot(1, len(labels), i + 1) for i in range(len(labels))]
     for panel, (x, y) in zip(panels, labels, strict=True):
         panel.set(xlabel=x, ylabel=y)
         panel.locator_params(axis="x", nbins=6, steps=[1, 2, 5, 10], integer=x == "iteration")
         panel.grid(alpha=0.25)
-    if not outcome.converged:
-        figure.suptitle("not converged", color="C3")
+    if remark:
+        figure.suptitle(remark, color="C3")
     return figure, panels
 
 
 def history(result: Result) -> Figure:
     distance = r"$|\lambda/\lambda_\mathrm{final} - 1|$"
-    figure, (whole, gap) = _panels(result, ("iteration", r"$\lambda$"), ("iteration", distance))
+    figure, (whole, gap) = _panels(
+        remark_on(result), ("iteration", r"$\lambda$"), ("iteration", distance)
+    )
     values = np.array(result.history, dtype=float)
     steps = np.arange(1, len(values) + 1)
     style = ".-" if len(values) < 100 else "-"
@@ -35,7 +44,7 @@ def history(result: Result) -> Figure:
 
 
 def cross_section(result: Result, sections: list[tuple[Floats, Floats]]) -> Figure:
-    figure, panels = _panels(result, ("$x_1$", "$u$"), ("$x_1$", "$u$"))
+    figure, panels = _panels(remark_on(result), ("$x_1$", "$u$"), ("$x_1$", "$u$"))
     titles = "through the minimum", "close up"
     for panel, (x, u), title in zip(panels, sections, titles, strict=True):
         panel.plot(x, u)
@@ -44,12 +53,12 @@ def cross_section(result: Result, sections: list[tuple[Floats, Floats]]) -> Figu
     return figure
 
 
-def bifurcation(branch: Branch) -> Figure:
-    figure, (depth, level) = _panels(branch, (r"$\lambda$", r"$-\min\, u$"), ("$C$", r"$\lambda$"))
-    points = sorted([*branch.points, *filter(None, [branch.fold])], key=lambda point: point.level)
+def bifurcation(given: Sequence[Point], fold: Point | None, remark: str | None) -> Figure:
+    figure, (depth, level) = _panels(remark, (r"$\lambda$", r"$-\min\, u$"), ("$C$", r"$\lambda$"))
+    points = sorted([*given, *filter(None, [fold])], key=lambda point: point.level)
     depth.plot([p.eigenvalue for p in points], [-p.u_min for p in points], ".-")
     level.plot([p.level for p in points], [p.eigenvalue for p in points], ".-")
-    if fold := branch.fold:
+    if fold:
         label = rf"fold, $\lambda$ = {right_digits(fold.eigenvalue, fold.error_estimate)}"
         depth.plot(fold.eigenvalue, -fold.u_min, "*", color="C3", markersize=11)
         level.plot(fold.level, fold.eigenvalue, "*", color="C3", markersize=11, label=label)

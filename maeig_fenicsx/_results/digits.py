@@ -3,6 +3,9 @@
 import math
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 
+# No float has more.
+MOST_DIGITS = 17
+
 
 def _written(value: Decimal) -> str:
     """With an exponent only if it is very large or small."""
@@ -20,14 +23,21 @@ def right_digits(value: float, error: float | None) -> str:
     return _written(Decimal(value).quantize(Decimal(1).scaleb(last)))
 
 
-def proved(lower: float, upper: float) -> str:
+def proved(lower: float, upper: float, gap: float | None = None) -> str:
     """The line for bounds that the checker has just accepted."""
-    return enclosure(lower, upper, "proved")
+    return enclosure(lower, upper, "proved", gap)
 
 
-def enclosure(lower: float, upper: float, remark: str) -> str:
-    """The bounds, rounded away from each other at the second digit of their gap."""
-    digits = max(2, Decimal(upper).adjusted() - Decimal(upper - lower).adjusted() + 2)
-    low = Context(digits, ROUND_FLOOR).create_decimal(lower)
-    high = Context(digits, ROUND_CEILING).create_decimal(upper)
+def enclosure(lower: float, upper: float, remark: str, gap: float | None = None) -> str:
+    """The bounds, rounded away from each other at the second digit of their difference.
+
+    If they meet the relative `gap` that was asked for, they have the digits that show it.
+    """
+    fewest = max(2, Decimal(upper).adjusted() - Decimal(upper - lower).adjusted() + 2)
+    is_met = gap is not None and upper / lower - 1 <= gap
+    for digits in range(fewest, max(fewest, MOST_DIGITS) + 1):
+        low = Context(digits, ROUND_FLOOR).create_decimal(lower)
+        high = Context(digits, ROUND_CEILING).create_decimal(upper)
+        if not is_met or high - low <= Decimal(str(gap)) * low:
+            break
     return f"{_written(low)} ≤ λ ≤ {_written(high)}  ({remark})"

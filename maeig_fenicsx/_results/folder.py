@@ -27,6 +27,8 @@ from .result import Branch, Point, Result
 from .storage import Document, Table, read_document, write_document, write_table
 from .stored import RESULT, save
 
+MANIFEST = Path("checkpoint", "checkpoint.json")
+POINTS = "branch.csv"
 COLUMNS = ("level", "eigenvalue", "u_min", "error_estimate")
 PARAVIEW = (".pvd", "[0-9]*.pvtu", "_p[0-9]*.vtu")
 BESIDE_A_RESULT = [CERTIFICATE, *(stem + end for stem in ("u", "solution[12]") for end in PARAVIEW)]
@@ -52,8 +54,8 @@ class Folder:
         self.comm = comm
         self.path = path
         self._identity = identity
-        self._manifest = path / "checkpoint" / "checkpoint.json"
-        self._points = path / "branch.csv"
+        self._manifest = path / MANIFEST
+        self._points = path / POINTS
         # Earlier results that are to be replaced stay until there is something to replace them.
         self._is_stale = overwrite
 

@@ -19,7 +19,8 @@ from .._runtime.threads import one_at_a_time
 from .._runtime.together import on_root
 from .draft import writing
 from .result import Branch, Result, weight_caption
-from .stored import outcome_of, read_folder
+from .stored import folder_path, outcome_of, read_folder
+from .unfinished import UnfinishedBranch, unfinished_branch
 
 FORMATS = ("png", "pdf", "svg")
 CAPTION_WIDTH = 70
@@ -38,7 +39,8 @@ def plot(
     Parameters
     ----------
     source
-        A `Result`, a `Branch`, or the ``out`` of a run.
+        A `Result`, a `Branch`, or the ``out`` of a run. Of a branch that was interrupted, or is
+        still running, the points so far are drawn.
     folder
         Where the pictures go. It may be left out if the source is a folder.
     format
@@ -64,13 +66,14 @@ def plot(
     if not isinstance(source, Result | Branch):
         if not isinstance(source, str | os.PathLike):
             raise InputError(f"source must be a Result, a Branch or a folder, not {source!r}.")
+        path = folder_path(source)
+        target = _target(path if folder is None else folder)
+        if unfinished := on_root(comm, lambda: unfinished_branch(path)):
+            return on_root(comm, lambda: _draw_unfinished(unfinished, target, format))
         # No picture shows the bounds, so the certificate is not checked.
-        path, content = read_folder(comm, source)
-        source = outcome_of(comm, path, content, None)
-        folder = path if folder is None else folder
-    if not isinstance(folder, str | os.PathLike):
-        raise InputError(f"Name a folder for the pictures, not {folder!r}.")
-    target = Path(folder)
+        source = outcome_of(comm, *read_folder(comm, path), None)
+    else:
+        target = _target(folder)
     result = source.last if isinstance(source, Branch) else source
     if result:
         comm = result._field.comm
@@ -83,7 +86,9 @@ def plot(
 
         figures = {}
         if isinstance(source, Branch):
-            figures["bifurcation"] = curves.bifurcation(source)
+            figures["bifurcation"] = curves.bifurcation(
+                source.points, source.fold, curves.remark_on(source)
+            )
         if result:
             figures["history"] = curves.history(result)
         if result and section:
@@ -94,6 +99,19 @@ def plot(
         return paths
 
     return on_root(comm, draw)
+
+
+def _target(folder: object) -> Path:
+    if not isinstance(folder, str | os.PathLike):
+        raise InputError(f"Name a folder for the pictures, not {folder!r}.")
+    return Path(folder)
+
+
+def _draw_unfinished(branch: UnfinishedBranch, folder: Path, format: str) -> list[Path]:
+    from . import curves
+
+    figure = curves.bifurcation(branch.points, branch.fold, "unfinished")
+    return _save({"bifurcation": figure}, folder, format, branch.weight)
 
 
 def _cross_section(result: Result) -> list[tuple[Floats, Floats]]:

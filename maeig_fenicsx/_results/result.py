@@ -116,7 +116,8 @@ class Result(_Summary):
         The other methods that were tried. Each is a dictionary with the ``"method"``, and the
         ``"reason"`` why it was set aside.
     parameters
-        What the method chose, such as ``"degree"`` or ``"h"``.
+        What the method chose, such as ``"degree"`` or ``"h"``. With a gradient, its
+        ``"gradient_error"`` estimates the largest error of a row, relative to the longest row.
     history
         λ after each iteration.
     iterations, dofs, ranks
@@ -162,6 +163,8 @@ class Result(_Summary):
     _function: Function = field(repr=False)
     _nodal: Nodal | None = field(default=None, repr=False)
     _embedding: Embedding | None = field(default=None, repr=False)
+    #: The gap that was asked for, which the printed bounds must show.
+    _gap: float | None = field(default=None, repr=False)
     #: False for bounds that were stored with no certificate, which nothing can check.
     _is_proved: bool = field(default=True, repr=False)
 
@@ -237,12 +240,13 @@ class Result(_Summary):
         lines.append(self._value_line())
         if self.lower_bound is not None and self.upper_bound is not None:
             remark = "proved" if self._is_proved else "stored with no certificate, so not checked"
-            lines.append(enclosure(self.lower_bound, self.upper_bound, remark))
+            lines.append(enclosure(self.lower_bound, self.upper_bound, remark, self._gap))
         if math.isfinite(self.eigenvalue):
             lines.append(self._depth_line())
         if self.corners is not None and self.gradient is not None:
             for x, g in zip(self.corners + 0.0, self.gradient + 0.0, strict=True):
                 lines.append(f"∂λ/∂x at ({_listed(x, '.9g')}) ≈ ({_listed(g, '.4g')})")
+            lines.append(self._gradient_line())
         lines += _remarks(self.weight, self.replaced_parts, self.attempts)
         lines.append(
             f"{self.problem} by {self.method}: {self.dofs:,} unknowns, {self.iterations:,} "
@@ -266,6 +270,17 @@ class Result(_Summary):
                 value = f"{self.eigenvalue:.10g}"
             return f"λₕ = {value}  (this mesh's value; its error {error})"
         return f"λ ≈ {self.eigenvalue:.3g}  (no error estimate: no digit is assured)"
+
+    def _gradient_line(self) -> str:
+        error = self.parameters.get("gradient_error")
+        if error is None:
+            line = "The gradient has no error estimate."
+        else:
+            share = f"{100 * error:.0f}%" if error >= 0.01 else f"{error:.0e}"
+            line = f"The gradient may be off by {share} of its longest row."
+        if self.method != "newton":
+            line += f" That of {self.method} is rough, and the method newton gives a better one."
+        return line
 
     def _depth_line(self) -> str:
         # u converges more slowly than λ, and is not extrapolated.

@@ -146,13 +146,17 @@ def load(folder: str | os.PathLike[str], *, comm: Comm = MPI.COMM_WORLD) -> Resu
     return outcome_of(comm, path, content, proof)
 
 
-def read_folder(comm: Comm, folder: object) -> tuple[Path, Document]:
-    """The path that a user's argument names, and its result.json."""
+def folder_path(folder: object) -> Path:
+    """The folder that a user's argument names, which may be its result.json."""
     if not isinstance(folder, str | os.PathLike):
         raise InputError(f"folder must be the path of a result's folder, not {folder!r}.")
     path = Path(folder)
-    if path.name == RESULT:
-        path = path.parent
+    return path.parent if path.name == RESULT else path
+
+
+def read_folder(comm: Comm, folder: object) -> tuple[Path, Document]:
+    """That path, and its result.json."""
+    path = folder_path(folder)
 
     def read() -> Document:
         if not os.path.exists(path / RESULT):
@@ -211,6 +215,7 @@ def restore(comm: Comm, folder: Path, content: Document, proof: Proof | None = N
         _function=Function.shared(comm, field, None),
         _nodal=_restore_nodal(comm, folder, content),
         _embedding=_restore_embedding(content),
+        _gap=content.get("inputs", {}).get("gap"),
         _is_proved=proof is not None,
         **arrays,
     )

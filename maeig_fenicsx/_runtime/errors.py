@@ -35,7 +35,7 @@ class ConvergenceWarning(UserWarning):
 
 
 class InputNote(UserWarning):
-    """Says how a doubtful input was read, what a folder lacks, or which option is far quicker."""
+    """Says how a doubtful input was read, what a folder or an answer lacks, or what is slow."""
 
 
 class Interrupted(KeyboardInterrupt):

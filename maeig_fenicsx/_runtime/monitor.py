@@ -111,7 +111,10 @@ class Monitor:
         yield
         self._seconds[part] += perf_counter() - start
 
+    def solving_seconds(self) -> float:
+        """This rank's time so far, without that for meshing and compiling."""
+        return perf_counter() - self._began - sum(self._seconds.values())
+
     def seconds(self) -> dict[str, float]:
         """Rank 0's time so far, by part. Every rank must call this."""
-        solving = perf_counter() - self._began - sum(self._seconds.values())
-        return self.comm.bcast({**self._seconds, "solve": solving})
+        return self.comm.bcast({**self._seconds, "solve": self.solving_seconds()})

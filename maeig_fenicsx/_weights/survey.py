@@ -71,6 +71,8 @@ class Survey:
     radius: float
     #: The mean of f by the measure in which λ feels it, which is about G(u) dx.
     felt_mean: float
+    #: The same mean of the slope of f along the rays, without its sign.
+    felt_slope: float
     chords: _Samples
     rays: _Samples
     #: The larger tails of the two families, for each degree on a chord up to LAST_DEGREE.
@@ -97,7 +99,8 @@ class Survey:
         tails = np.maximum(chords.tails[degrees], of_rays.take(degrees // 2, mode="clip"))
         volumes = np.linalg.norm(ends, axis=1) ** d
         felt_mean = float(np.average(rays.products[:, 0], weights=volumes))
-        return cls(radius, felt_mean, chords, rays, tails)
+        felt_slope = float(np.average(np.abs(rays.products[:, 2]), weights=volumes))
+        return cls(radius, felt_mean, felt_slope, chords, rays, tails)
 
     @property
     def is_smooth(self) -> bool:
@@ -176,10 +179,13 @@ def _places(count: int) -> Floats:
 
 
 def _vectors_on_a_ray(count: int, d: int, power: float) -> Floats:
-    """Two columns over its points: the weights of the felt mean, and irregular ones."""
+    """Columns over its points: weights for the felt mean, irregular ones, and for r f′(r)."""
     r = (1 + _places(count)) / 2
-    measure = np.gradient(r) * r ** (d - 1) * (1 - r**2) ** power
-    return np.column_stack([measure / measure.sum(), _irregular(count)])
+    density = r ** (d - 1) * (1 - r**2) ** power
+    measure = np.gradient(r) * density
+    # The last comes from an integration by parts.
+    slope = -np.gradient(r * density) / measure.sum()
+    return np.column_stack([measure / measure.sum(), _irregular(count), slope])
 
 
 def _irregular(count: int) -> Floats:

@@ -21,8 +21,6 @@ NEAR_THE_BOUNDARY = 1e-6
 DEGREE_TIMES_WIDTH = 3.5
 # The nodes of a mesh integrate polynomials of about this degree over h.
 DEGREE_PER_CELL = 5.0
-# f is about as steep as the polynomials that follow all but this share of it.
-FELT_SHARE = 0.01
 
 
 @dataclass(frozen=True)
@@ -65,13 +63,13 @@ class Weight:
         self.largest = survey.chords.largest
         #: The mean of f by the measure in which λ feels it, which is about G(u) dx.
         self.felt_mean = survey.felt_mean
-        #: The share by which f may be off, since it is asked at points x that have been rounded.
-        self.rounding = self._inside.rounding * max(1.0, survey.degree(FELT_SHARE))
         if not self.is_smooth:
             self._means = self._integrated(power)
             self.mean = self._means.mean
             self.largest = float(self._means.values.max())
             self.felt_mean = self._means.felt_mean
+        #: The share by which f may be off, since it is asked at points x that have been rounded.
+        self.rounding = self._inside.rounding * max(1.0, survey.felt_slope / self.felt_mean)
 
     def at(self, y: Floats) -> Floats:
         """f at points [..., axis]. One outside the domain gets the value on the boundary."""

@@ -1,6 +1,7 @@
 """The bounds that a run proves, and the certificate that it leaves."""
 
 import json
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -179,6 +180,26 @@ def test_printed_bounds_are_rounded_outwards(lower, gap):
     upper = lower * (1 + gap)
     low, high = map(float, proved(lower, upper).split()[:5:4])
     assert low <= lower < upper <= high < low + 1.25 * (upper - lower)
+
+
+@given(st.floats(1e-20, 1e20), st.floats(1e-9, 1), st.floats(0.5, 0.9999))
+def test_printed_bounds_show_the_gap_that_was_asked_for(lower, gap, share):
+    upper = lower * (1 + share * gap)
+    low, high = map(float, proved(lower, upper, gap).split()[:5:4])
+    assert low <= lower < upper <= high <= low * (1 + gap)
+
+
+def test_so_do_those_of_a_result_and_its_folder(folder):
+    found = maeig.solve("square", gap=0.02, out=folder)
+    gap = 1.0001 * (found.upper_bound / found.lower_bound - 1)
+    again = maeig.solve("square", gap=gap, out=folder, resume=True)
+    for text, asked in [
+        (again, gap),
+        (maeig.load(folder), 0.02),
+        (command("verify", folder)[1], 0.02),
+    ]:
+        low, high = map(float, re.search(r"(\S+) ≤ λ ≤ (\S+)", str(text)).groups())
+        assert high / low - 1 <= asked
 
 
 def test_a_gap_that_the_steps_do_not_reach_names_their_limit():

@@ -59,7 +59,10 @@ def test_flags():
 def test_other_methods_agree_with_newton(options, error):
     angles = 2 * np.pi * (np.arange(12) + 0.2 * np.sin(np.arange(12))) / 12
     corners = np.column_stack([np.cos(angles), np.sin(angles)])
-    best, other = (maeig.solve(corners, gradient=True, **each) for each in ({}, options))
+    best = maeig.solve(corners, gradient=True)
+    with pytest.warns(UserWarning, match="is rough, and the method newton gives a better one"):
+        other = maeig.solve(corners, gradient=True, **options)
+    assert ("has no error estimate" in str(other)) == (other.method == "steady")
     shapes = [result.gradient / result.eigenvalue for result in (best, other)]
     assert np.abs(shapes[0] - shapes[1]).max() < error * np.abs(shapes[0]).max()
 
@@ -86,6 +89,40 @@ def test_the_rows_are_the_users_own_under_any_affine_map(corners, options, error
     assert result.gradient[:count] @ shear.T == pytest.approx(
         expected, abs=error * abs(expected).max()
     )
+
+
+@pytest.mark.parallel([1, 2])
+@pytest.mark.filterwarnings("error")
+def test_the_default_is_the_better_method_where_monotone_would_find_lambda():
+    result = maeig.solve("cube", "linear", gradient=True, rtol=2e-3)
+    # By the affine law and the cube's symmetry.
+    exact = -1.5 * result.eigenvalue * (result.corners - 0.5)
+    error = np.linalg.norm(result.gradient - exact, axis=1).max() / np.linalg.norm(exact[0])
+    assert result.method == "newton"
+    assert error < min(0.01, result.parameters["gradient_error"])
+    assert "The gradient may be off by" in str(result)
+
+
+@pytest.mark.parametrize("count", [12, 100])
+def test_monotones_estimate_covers_its_error(folder, count):
+    corners = random_polygon(0, count)
+    exact = maeig.solve(corners, gradient=True).gradient
+    for _ in range(2):
+        with pytest.warns(UserWarning, match=r"may be off by \d+% of its longest row"):
+            result = maeig.solve(corners, gradient=True, method="monotone", out=folder, resume=True)
+    errors, lengths = np.linalg.norm([result.gradient - exact, exact], axis=2)
+    assert errors.max() < result.parameters["gradient_error"] * lengths.max()
+
+
+def test_a_coarse_gradient_of_newton_says_so():
+    with pytest.warns(UserWarning, match="may be off by"):
+        maeig.solve("pyramid:4", "linear", gradient=True, degree=6)
+
+
+def test_the_apex_of_a_pyramid_has_its_exact_derivative():
+    result = maeig.solve("pyramid:24", gradient=True)
+    apex = result.corners[:, 2].argmax()
+    assert result.gradient[apex] / result.eigenvalue == pytest.approx([0, 0, -2], abs=1e-9)
 
 
 def test_corners_that_all_but_merge_share_the_pull():

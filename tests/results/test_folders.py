@@ -265,6 +265,16 @@ def test_the_stored_samples_of_format_3_open(comm, folder):
     assert (branch.points[:2], len(branch.points)) == (stored, 3)
 
 
+def test_a_far_multiple_of_format_3_resumes_and_no_other_body(folder):
+    shutil.copytree(ROOT / "tests/format-3/far", folder, dirs_exist_ok=True)
+    far = maeig.Body.of(np.array([[0, 0], [1, 0], [0, 1]]) + 1e6)
+    options = {"method": "monotone", "h": 0.03, "out": folder, "resume": True}
+    for other in (0.31 * far, 0.3 * far + np.ones(2)):
+        with pytest.raises(maeig.InputError, match="its domain differs"):
+            maeig.solve(other, **options)
+    assert maeig.solve(0.3 * far, **options).seconds == maeig.load(folder).seconds
+
+
 def floored(p):
     matrices = p.x.array.reshape(-1, 2, 2)
     matrices -= 0.1 * np.eye(2)

@@ -15,7 +15,6 @@ from ..._numerics.arrays import Floats
 from ..._numerics.element import SIMPLEX, lagrange
 from ..._numerics.field import Field
 from ..._runtime.limits import limit, require_within
-from ..._runtime.monitor import Progress
 from ..._runtime.parallel import Comm, share
 from ..._runtime.together import each_on_root, on_root
 from ..estimates import (
@@ -26,12 +25,13 @@ from ..estimates import (
     StageValue,
     TwoSided,
 )
+from ..forecast import Need
 from ..method import sample
 from ..refinement import OUT_OF_REACH, Refining, Solved, Task, is_worthwhile
-from ..states import Approximation, Iterate, Proof
+from ..states import Approximation, Iterate
 from .nested_iteration import LatticeEigenvalues, NestedIteration
 from .node_counts import counts_up_to, regular_counts
-from .proof import prove
+from .proof import Event, prove
 
 # By dimension, the relative error of λ to refine to, if no tolerance is asked for.
 DEFAULT_TOLERANCE = {2: 1e-3, 3: 1e-2}
@@ -66,6 +66,9 @@ class Monotone(Refining[float, None]):
         # With a weight, the two eigenvalues may err on the same side.
         self.convergence = SecondOrder() if self.weight else TwoSided()
         self.has_fixed_stages = h is not None
+        if self.weight and d == 3:
+            # Each further lattice takes three times as long, and only halves this estimate.
+            self.quick_stages = ROUGH_STAGES
         self._counts = regular_counts(d)
         count = float(self.domain.volume / np.float64(h) ** d) if h else self._counts[0]
         request = f"monotone would need {count:.2g} nodes"
@@ -131,14 +134,17 @@ class Monotone(Refining[float, None]):
         )
 
     def objection_to(self, count: float, task: Task[None]) -> str | None:
-        needed = 0.0
-        if task.coarser and not self.has_fixed_stages and task.limit.error < math.inf:
-            error = task.limit.error - task.limit.terms[ITERATION]
-            growth = (error / self.tolerance) ** (self.domain.dimension / task.limit.order)
-            needed = task.coarser.iterate.dofs * growth
+        has_estimate = not self.has_fixed_stages and task.limit.error < math.inf
+        needed = self.need(task).unknowns if has_estimate else 0.0
         return None if is_worthwhile(count, needed, limit("MONOTONE_NODES")) else OUT_OF_REACH
 
-    def proofs(self, gap: float, *, insists: bool) -> Iterator[Progress | Proof]:
+    def need(self, task: Task[None]) -> Need:
+        assert task.coarser
+        error = task.limit.error - task.limit.terms[ITERATION]
+        growth = (error / self.tolerance) ** (self.domain.dimension / task.limit.order)
+        return Need.within("MONOTONE_NODES", task.coarser.iterate.dofs * growth)
+
+    def proofs(self, gap: float, *, insists: bool) -> Iterator[Event]:
         """Ever closer bounds, going on from the last solve, and a report of each step between."""
         most_steps = self.settings.max_steps or np.inf
         events = prove(self._nested, self._counts, gap, most_steps, insists=insists)

@@ -13,6 +13,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from copy import copy
 from dataclasses import dataclass
+from time import perf_counter
 
 import numpy as np
 from mpi4py import MPI
@@ -73,7 +74,8 @@ class NestedIteration:
     """A solve of one problem on one domain, which its caller takes from lattice to lattice.
 
     `newton` is the iteration on the latest lattice. `count` is the number of nodes that was asked
-    of that lattice, or 0 before the first. `steps` counts the Newton steps on all of them.
+    of that lattice, or 0 before the first. `steps` counts the Newton steps on all of them, and
+    `seconds` is the time that the latest took.
     """
 
     newton: DampedNewton
@@ -95,6 +97,7 @@ class NestedIteration:
         self._seed = seed
         self.count = 0.0
         self.steps = 0
+        self.seconds = 0.0
 
     @property
     def has_begun(self) -> bool:
@@ -111,6 +114,7 @@ class NestedIteration:
 
     def solve_on(self, count: float, step_tol: float | None) -> Iterator[Progress]:
         """Solve on the lattice of about so many nodes, with a report of each step but the last."""
+        began = perf_counter()
         lattice = self.lattice(count)
         self.newton = self._begin_newton(lattice)
         self.count = count
@@ -119,6 +123,7 @@ class NestedIteration:
         surplus = min(tolerance / 4, lattice.h**2 / 5)
         for _ in range(STEPS_PER_LATTICE):
             progress = self.step(surplus)
+            self.seconds = perf_counter() - began
             if self.newton.residual <= tolerance:
                 return
             yield progress

@@ -22,6 +22,7 @@ from ..._numerics.patches import vertices_of_pieces
 from ..._runtime.errors import Breakdown
 from ..._runtime.limits import limit
 from ..._runtime.monitor import Progress
+from ..forecast import Need, forecast
 from ..method import power_of, size_exponent
 from ..refinement import is_worthwhile
 from ..states import Proof
@@ -47,12 +48,17 @@ LONGEST_STRETCH = 1.4
 NUDGE = 1e-13
 # How often the checker is asked, with such a repair after each refusal.
 REPAIRS = 5
+# From a lattice of so many nodes on, its gap and its time are good enough for a forecast.
+FORECAST_NODES = 1000
+
+# A step, a proof, or a forecast of the time.
+type Event = Progress | Proof | str
 
 
 def prove(
     nested: NestedIteration, counts: list[float], gap: float, most_steps: float, *, insists: bool
-) -> Iterator[Progress | Proof]:
-    """Refine until a certificate has this gap. Gives each step, and each proof.
+) -> Iterator[Event]:
+    """Refine until a certificate has this gap. Gives each step, each proof, and any forecast.
 
     `counts` are the regular lattices' nodes. A gap that is out of reach is given up early, unless
     the user `insists` on the best there is.
@@ -69,20 +75,23 @@ def prove(
 
 def _refine(
     nested: NestedIteration, counts: list[float], gap: float, *, insists: bool
-) -> Iterator[Progress | Proof]:
+) -> Iterator[Event]:
     """`prove` with no limit on the steps.
 
     Only the last lattice is certified, and those that are expected to meet the gap.
     """
     d = nested.domain.dimension
 
+    def needed(reached_gap: float) -> float:
+        return float(len(nested.newton.lattice.nodes) * (reached_gap / gap) ** (d / 2))
+
     def count_after(reached_gap: float) -> float | None:
         """The next lattice's count, if the latest one has this gap."""
-        needed = len(nested.newton.lattice.nodes) * (reached_gap / gap) ** (d / 2)
-        return _next_count(counts, nested.count, needed, insists=insists)
+        return _next_count(counts, nested.count, needed(reached_gap), insists=insists)
 
     if not nested.has_begun:
         yield from nested.solve_on(counts[0], None)
+    note = None
     while True:
         own_gap, expected_gap = _gaps(nested)
         next_count = count_after(expected_gap)
@@ -95,6 +104,10 @@ def _refine(
             next_count = count_after(proof.gap)
         if next_count is None:
             return
+        if insists and not note and nested.count >= FORECAST_NODES:
+            need = Need.within("MONOTONE_NODES", needed(expected_gap))
+            if note := forecast(f"The gap {gap:g}", need, nested.count, nested.seconds):
+                yield note
         yield from nested.solve_on(next_count, None)
 
 

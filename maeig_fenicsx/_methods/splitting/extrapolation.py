@@ -23,6 +23,7 @@ from ..._runtime.parallel import largest
 from ..._runtime.together import on_root
 from ..._weights.weight import StageWeight
 from ..estimates import ITERATION, ByQuotient, StageValue, TwoTerms
+from ..forecast import Need, roughly
 from ..refinement import (
     COARSE_STAGES,
     FEWEST_STAGES,
@@ -233,17 +234,22 @@ class Extrapolated(SeededAtNodes, Refining[int, _MeshSolution]):
                     f"the iterations on the meshes leave {noise:.1e} of it, since they stall or "
                     "step_tol is loose; newton has neither limit"
                 )
-        name = min("REFINED_UNKNOWNS", "UNKNOWNS", key=limit)
-        # An unknown of a higher degree has more entries in each matrix.
-        most = limit(name) / self.degree
-        needed = self._needed_unknowns(cuts, task)
-        if is_worthwhile(self._hierarchy.unknowns(cuts), needed, most):
+        need = self._within_limits(self._needed_unknowns(cuts, task))
+        if is_worthwhile(self._hierarchy.unknowns(cuts), need.unknowns, need.most):
             return None
         advice = self._better_degree(task)
         return (
-            f"a mesh of {_about(needed)} would be needed, where MAEIG_MAX_{name} allows "
-            f"{most:,.0f} at degree {self.degree}{f'; {advice}' if advice else ''}"
+            f"a mesh of {_about(need.unknowns)} would be needed, where MAEIG_MAX_{need.limit_name} "
+            f"allows {need.most:,.0f} at degree {self.degree}{f'; {advice}' if advice else ''}"
         )
+
+    def need(self, task: Task[_MeshSolution]) -> Need:
+        return self._within_limits(self._needed_unknowns(self._hierarchy.first_cuts, task))
+
+    def _within_limits(self, unknowns: float) -> Need:
+        name = min("REFINED_UNKNOWNS", "UNKNOWNS", key=limit)
+        # An unknown of a higher degree has more entries in each matrix.
+        return Need(unknowns=unknowns, most=limit(name) / self.degree, limit_name=name)
 
     def _needed_unknowns(self, cuts: int, task: Task[_MeshSolution]) -> float:
         """A forecast of those that meet the tolerance. It is at least those of this next mesh."""
@@ -274,4 +280,4 @@ class Extrapolated(SeededAtNodes, Refining[int, _MeshSolution]):
 
 
 def _about(unknowns: float) -> str:
-    return f"about {float(f'{unknowns:.2g}'):,.0f} unknowns"
+    return f"about {roughly(unknowns)} unknowns"

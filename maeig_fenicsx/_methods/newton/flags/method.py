@@ -24,6 +24,7 @@ from ...._runtime.together import on_root
 from ...._weights.weight import StageWeight
 from ...case import Case
 from ...estimates import SAFETY, Spectral, StageValue
+from ...forecast import Need
 from ...method import power_of, size_exponent
 from ...refinement import FEWEST_STAGES, LEAST_STEP_TOL, Refining, Solved, Task
 from ...settings import Settings
@@ -41,6 +42,8 @@ from .space import FlagSpace
 TREND_SHARE = 1.5
 # A descent leaves up to this times the fall of its last steps (benchmarks/constants.py).
 DESCENT_EFFECT = 3
+# A further degree divides the estimate by about this (benchmarks/forecasts.py).
+GAIN = 5
 
 # The lowest degree that has an axis's three functions END, WALL and WALL_SLOPE.
 FIRST_DEGREE = 2
@@ -155,6 +158,18 @@ class FlagElements(Refining[int, _Minimiser]):
             depth=1.0,
             weight=self._weight_for(degree),
             state=(space, state.w),
+        )
+
+    def need(self, task: Task[_Minimiser]) -> Need:
+        """The unknowns grow as the cube of the degree, and a flag's matrix as their square."""
+        assert task.coarser
+        space, _ = task.coarser.state
+        degree = space.basis.degree
+        needed = degree + np.ceil(np.log(task.limit.error / self.tolerance) / np.log(GAIN))
+        return Need(
+            unknowns=space.size * (needed / degree) ** 3,
+            most=space.size * (self._last_degree / degree) ** 3,
+            time_exponent=2,
         )
 
     def _smoothed_cone(self, energy: Quotient) -> Generator[Iterate, None, _Minimiser]:

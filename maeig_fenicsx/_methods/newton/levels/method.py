@@ -66,6 +66,8 @@ FIRST_STAGE = min(STAGES)
 LAST_STAGE = max(STAGES)
 # A solid with no axis goes beyond this stage only for a tolerance that is asked for, and in reach.
 USUAL_SOLID_STAGE = 9
+# The points of a branch end at this one by default, which takes about a tenth as long.
+QUICK_SOLID_STAGE = 7
 # The default tolerance where the stages converge fast: in the plane, and on an ellipsoid.
 QUICK_TOLERANCE = 1e-6
 # The first stage that can meet a tolerance as tight as its error. Most before it are then skipped.
@@ -114,7 +116,10 @@ class LevelElements(Refining[int, Candidate]):
         self.coarse_stages = COARSE_STAGES if self.weight else 0
 
         self._refuse_if_too_large()
-        self.last_stage = self._last_stage(is_quick)
+        is_costly = not (is_quick or (domain.is_body_of_revolution and not self.weight))
+        self.last_stage = self._last_stage(is_costly)
+        if is_costly:
+            self.quick_stages = QUICK_SOLID_STAGE - FIRST_STAGE + 1
         is_tight = is_quick and self.tolerance <= STAGES[TIGHT_STAGE].error
         #: Whether there is a weight that is rough, or that ranges over several decades.
         self.has_steep_weight = self.weight is not None and oversampling_for(self.weight) > 1
@@ -137,10 +142,8 @@ class LevelElements(Refining[int, Candidate]):
         request = f"newton would need {unknowns:.2g} unknowns"
         require_within("NEWTON_UNKNOWNS", unknowns, request, "Choose a larger h or a lower degree")
 
-    def _last_stage(self, is_quick: bool) -> int:
+    def _last_stage(self, is_costly: bool) -> int:
         """The finest stage that the options and the limit on the unknowns allow."""
-        has_axis = self.domain.is_body_of_revolution and not self.weight
-        is_costly = not (is_quick or has_axis)
         if self.settings.degree is not None:
             last = self.settings.degree
         elif is_costly and self.settings.rtol is None:

@@ -20,12 +20,20 @@ from numpy.polynomial import legendre
 from ...._numerics.arrays import Floats
 from ...._runtime.errors import Breakdown
 from ...estimates import ITERATION, StageValue, WithTail
+from ...forecast import Need
 from ...method import power_of
 from ...refinement import OUT_OF_REACH, Solved, Task
 from ...states import Iterate
 from .energy import Candidate, Energy, SecondVariation, blended, descend
 from .level_sets import FADING, LevelSets
-from .method import FIRST_STAGE, STAGES, USUAL_SOLID_STAGE, LevelElements, radius_exponent
+from .method import (
+    FIRST_STAGE,
+    QUICK_SOLID_STAGE,
+    STAGES,
+    USUAL_SOLID_STAGE,
+    LevelElements,
+    radius_exponent,
+)
 from .normal_cones import weighted_normals
 from .profiles import BOUNDARY, TOP
 from .spectrum import Spectrum
@@ -129,6 +137,17 @@ class HarmonicElements(LevelElements):
             return None
         share = (self._harmonics(stage - 1) / self._harmonics(self.last_stage)) ** 4
         return OUT_OF_REACH if self.tolerance < share * task.limit.error < np.inf else None
+
+    def need(self, task: Task[Candidate]) -> Need | None:
+        """Edges leave an error of order K⁻⁴ at best, and the unknowns grow at least as K^(5/2)."""
+        assert task.coarser
+        is_early = task.coarser.iterate.parameters["degree"] < QUICK_SOLID_STAGE
+        if is_early or self._spectrum.falls_fast or self._orders(1) == 1:
+            return None
+        growth = (task.limit.error / self.tolerance) ** (5 / 8)
+        return Need(
+            unknowns=task.coarser.iterate.dofs * growth, most=self.unknowns(self.last_stage)
+        )
 
     def _harmonics(self, stage: int) -> int:
         """The stage's K, raised for a small `resolution`."""
