@@ -186,6 +186,13 @@ def test_a_far_weight_counts_the_rounding_of_its_points(weight, distance):
     assert_covers(result, near, 1e-2, slack=1e-9)
 
 
+def test_one_mesh_of_a_far_body_is_refused_and_rtol_is_not():
+    far = Body.of("disk") + np.array([1e15, 0])
+    with pytest.raises(maeig.InputError, match="so far from the origin"):
+        maeig.solve(far, method="steady", h=0.2)
+    assert_covers(maeig.solve(far, method="steady", rtol=1e-3), DISK, 1e-3)
+
+
 def test_bounds_leave_the_domains_uncertainty_in_the_estimate():
     dented = np.array([[0, 0], [300, 1], [600, 1], [600, 600], [0, 600]]) + 10_001
     plain, bounded = (maeig.solve(dented, gap=gap) for gap in (None, 1e-3))

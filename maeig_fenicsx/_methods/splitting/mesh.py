@@ -69,6 +69,11 @@ def _generated(comm: Comm, domain: Domain, h: float, degree: int) -> dolfinx.mes
             f"h = {h:g} leaves no inside to this domain; keep it below {domain.radius:.3g}."
         )
     _require_few_unknowns(domain, h, degree)
+    if np.spacing(np.abs(domain.frame.centre).max()) > h / (4 * degree):
+        raise InputError(
+            f"The domain lies so far from the origin that rounding would spoil a mesh with h = "
+            f"{h:g}. Move it nearer, or give rtol, whose meshes are centred."
+        )
     cells = _cell_count(domain, h)
     cuts = math.ceil((cells / COARSE_CELLS[d]) ** (1 / d))
     if domain.as_polytope():
