@@ -20,6 +20,8 @@ DIGEST = "sha256"
 
 # By their signatures, the files of forms that the cache could not take. Each is compiled only once.
 _UNCACHED: dict[str, dict[str, bytes]] = {}
+# The digests of the folders that this process has loaded. Every mesh asks for its forms again.
+_LOADED: set[str] = set()
 
 
 def has_forms() -> bool:
@@ -41,8 +43,11 @@ def cached_folder(signature: str, load_from: Callable[[Path], None]) -> Path | N
         return None
     # A library that another machine has built may be whole, and still not load.
     with suppress(ImportError, OSError):
-        if (folder / DIGEST).read_text(errors="replace") == _digest(folder):
-            load_from(folder)
+        digest = _digest(folder)
+        if (folder / DIGEST).read_text(errors="replace") == digest:
+            if digest not in _LOADED:
+                load_from(folder)
+                _LOADED.add(digest)
             return folder
     shutil.rmtree(folder, ignore_errors=True)
     return None
