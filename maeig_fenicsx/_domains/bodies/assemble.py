@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -71,17 +72,19 @@ def _drawn_in(terms: Sequence[Term], d: int) -> tuple[list[Term], Exact]:
 
     Their corners will be multiplied and added, which rounds them in proportion to their distance.
     """
-    near = []
     total = exact(np.zeros(d))
+    if _is_as_given(terms):
+        return list(terms), total
+    near = []
     for term in terms:
         polytope = term.part.as_polytope() if isinstance(term.part, Domain) else None
-        if polytope is None or _is_as_given(terms):
+        if polytope is None:
             near.append(term)
             continue
         corner = term.affine.matrix @ exact(polytope.corners[0])
-        extents = np.abs(term.affine.times(polytope.frame.stretch)).sum(axis=1)
+        extents = np.abs(term.own_matrix).sum(axis=1)
         shift = np.where(np.abs(rounded(corner)) > FAR * extents, corner, 0)
-        near.append(term._replace(affine=term.affine.moved(-shift)))
+        near.append(replace(term, affine=term.affine.moved(-shift)))
         total = total + exact(term.factor) * shift
     return near, total
 
@@ -138,8 +141,8 @@ def _only_domain(terms: Sequence[Term]) -> Domain | None:
     """The domain of which the sum is a multiple, if there is one."""
     if len(terms) != 1:
         return None
-    _, part, affine = terms[0]
-    return part if isinstance(part, Domain) and affine.is_identity else None
+    (term,) = terms
+    return term.part if isinstance(term.part, Domain) and term.affine.is_identity else None
 
 
 def _multiple(terms: Sequence[Term]) -> Domain | None:

@@ -1,6 +1,7 @@
 """What a body is made of, and the operations on that. They only keep the terms, and round none."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -35,9 +36,12 @@ class Combination:
 
     def support(self, normals: Floats) -> Floats:
         """The support function at vectors [direction, axis]."""
-        terms = self._distributed().terms
-        centre = centre_of(terms, self.dimension) + rounded(self.outer.shift)
-        return normals @ centre + centred_support(terms, normals)
+        return normals @ self._centre + centred_support(self._distributed.terms, normals)
+
+    @cached_property
+    def _centre(self) -> Floats:
+        """The point about which `centred_support` holds for the distributed terms."""
+        return centre_of(self._distributed.terms, self.dimension) + rounded(self.outer.shift)
 
     def in_space(self) -> "Combination":
         """A flat body that has an embedding, in the three coordinates of that."""
@@ -50,13 +54,13 @@ class Combination:
         """The Minkowski sum. It is flat if both are, in parallel planes."""
         one, other = _in_same_coordinates(self, other)
         if not np.array_equal(one.outer.matrix, other.outer.matrix):
-            one = one._distributed()
-            other = other._distributed()
+            one = one._distributed
+            other = other._distributed
         return replace(one, terms=one.terms + other.terms, outer=one.outer.moved(other.outer.shift))
 
     def times(self, factor: float) -> "Combination":
         """The multiple by a factor t ≥ 0."""
-        terms = (term._replace(factor=factor * term.factor) for term in self.terms)
+        terms = (replace(term, factor=factor * term.factor) for term in self.terms)
         embedding = self.embedding and replace(
             self.embedding, origin=factor * self.embedding.origin
         )
@@ -102,12 +106,13 @@ class Combination:
     def _under(self, affine: AffineMap) -> "Combination":
         """The image under any map, with the same embedding if it is still in the plane."""
         image = replace(self, outer=affine.after(self.outer))
-        return image if image.outer.determinant else image._distributed()
+        return image if image.outer.determinant else image._distributed
 
+    @cached_property
     def _distributed(self) -> "Combination":
         """The same body, with the outer map's matrix in each term."""
         linear = self.outer.without_shift
-        terms = tuple(term._replace(affine=linear.after(term.affine)) for term in self.terms)
+        terms = tuple(replace(term, affine=linear.after(term.affine)) for term in self.terms)
         outer = AffineMap.identity(self.dimension).moved(self.outer.shift)
         return replace(self, terms=terms, outer=outer)
 

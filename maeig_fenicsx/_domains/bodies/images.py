@@ -61,14 +61,11 @@ class Image(ABC):
 def image_of(term: Term, frame: Frame) -> Image:
     """The term in a frame of this stretch. A domain's centre is left out, as in `centre_of`."""
     matrix = term.factor * frame.inverse
+    is_domain = isinstance(term.part, Domain)
     if len(matrix) == 3:
-        return (
-            DomainImage(term, matrix)
-            if isinstance(term.part, Domain)
-            else SampledImage(term, matrix)
-        )
+        return DomainImage(term, matrix) if is_domain else SampledImage(term, matrix)
     # A domain that is flattened to a segment, or projected from space, has other rough normals.
-    knows_cuts = isinstance(term.part, Domain) and term.affine.determinant
+    knows_cuts = is_domain and term.affine.determinant
     return DomainImage(term, matrix) if knows_cuts else FittedImage(term, matrix)
 
 
@@ -87,15 +84,14 @@ class DomainImage(Image):
         assert isinstance(domain, Domain)
         self._domain = domain
         self._is_invertible = bool(term.affine.determinant)
-        stretch = term.affine.times(domain.frame.stretch)
         #: From the domain's own round image to this one.
-        self._map = matrix @ stretch
+        self._map = matrix @ term.own_matrix
         self.centre = np.zeros(len(matrix))
         own = domain.dent
         if domain.dimension == 3:
             # A solid that is known by samples gives their farthest points.
             own += abs(domain.inscribed_body().volume / domain.volume - 1)
-        products = np.abs(matrix) @ np.abs(stretch)
+        products = np.abs(matrix) @ np.abs(term.own_matrix)
         self._noise = LEAST_NOISE * max(1.0, float(products.sum(axis=1).max()))
         self.uncertainty = float(own * np.linalg.norm(self._map, 2) + self._noise)
         if domain.frame.rounding > LEAST_NOISE:

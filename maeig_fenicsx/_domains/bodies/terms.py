@@ -1,7 +1,8 @@
 """The terms tᵢ Kᵢ of a Minkowski sum, whose support function is Σ tᵢ hᵢ."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -17,7 +18,8 @@ MOST_PAIRS = 10**6
 ROUNDING = 4 * np.finfo(float).eps
 
 
-class Term(NamedTuple):
+@dataclass(frozen=True)
+class Term:
     """A positive multiple of the image of a domain, or of the body of a user's function.
 
     The map may be singular, or lead to another dimension. Only a domain's has a shift.
@@ -32,11 +34,19 @@ class Term(NamedTuple):
         """The part as it is."""
         return cls(1.0, part, AffineMap.identity(part.dimension))
 
+    @cached_property
+    def own_matrix(self) -> Floats:
+        """The map's matrix in floats. For a domain it starts from the round image."""
+        if isinstance(self.part, SupportFunction):
+            return rounded(self.affine.matrix)
+        return self.affine.times(self.part.frame.stretch)
+
     def own_support(self, normals: Floats) -> Floats:
         """That of the image, with no factor, about a domain's centre. Any vector may be 0."""
+        directions = normals @ self.own_matrix
         if isinstance(self.part, SupportFunction):
-            return self.part(normals @ rounded(self.affine.matrix))
-        return support_at(self.part, normals @ self.affine.times(self.part.frame.stretch))
+            return self.part(directions)
+        return support_at(self.part, directions)
 
     def as_rounded(self) -> Rounded | None:
         """The image, with no factor, if it is a polytope plus a ball."""
@@ -64,9 +74,9 @@ def without_zeros(directions: Floats) -> Floats:
 def centre_of(terms: Sequence[Term], d: int) -> Floats:
     """The sum of the domains' centres. It is kept apart, so a distant domain keeps its digits."""
     centres = (
-        factor * affine(part.frame.centre)
-        for factor, part, affine in terms
-        if isinstance(part, Domain)
+        term.factor * term.affine(term.part.frame.centre)
+        for term in terms
+        if isinstance(term.part, Domain)
     )
     return sum(centres, np.zeros(d))
 
