@@ -86,10 +86,8 @@ def _on_polyhedron(polyhedron: Polyhedron, case: Case) -> tuple[list[Solver], st
         return [HARMONICS, MONOTONE], "flags take no rough weight, and monotone is slow with one"
     if power_of(case.problem) < LEAST_FLAG_POWER:
         if settings.gradient:
-            return [
-                HARMONICS,
-                MONOTONE,
-            ], "flags lack this problem, and monotone's gradient is rough"
+            reason = "flags lack this problem, and monotone's gradient is rough"
+            return [HARMONICS, MONOTONE], reason
         if len(polyhedron.corners) <= SHARP_CORNERS:
             return [MONOTONE, HARMONICS], "flags lack this problem, and the corners are few"
         return [HARMONICS, MONOTONE], "flags lack this problem, and the corners are many"

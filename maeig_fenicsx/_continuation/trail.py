@@ -7,7 +7,7 @@ from .._methods.method import Method
 from .._methods.states import Record, Seed
 from .._numerics.arrays import Floats
 from .._results.folder import Folder
-from .._results.result import Point, as_json
+from .._results.result import Point, as_json, points_and_fold
 
 # A checkpoint has the seeds of so many solves, which is what a secant needs.
 STORED_SEEDS = 2
@@ -60,12 +60,13 @@ def stored_trail(folder: Folder, method: Method, *, stops_at_fold: bool) -> Trai
     """The trail in the folder's checkpoint."""
     assert folder.checkpoint
     state = folder.checkpoint["state"]
+    points, fold = points_and_fold(state)
     seeds = folder.stored_seeds(method)
     by_level = zip(state["levels"], seeds, strict=False)
     return Trail(
         stops_at_fold=stops_at_fold,
-        points=[Point(**item) for item in state["points"]],
-        fold=Point(**state["fold"]) if state["fold"] else None,
+        points=points,
+        fold=fold,
         seeds={level: seed for level, seed in by_level if seed is not None},
         unfinished={state["unfinished"]: seeds[-1]} if state["unfinished"] else {},
     )

@@ -12,7 +12,7 @@ import itertools
 import dolfinx
 import numpy as np
 
-from .._numerics.arrays import Floats, Ints, ring
+from .._numerics.arrays import Floats, Ints, Operator, ring
 from .._numerics.cells import Cells, mean_size
 from .._numerics.element import lagrange
 from .._numerics.mesher import (
@@ -66,18 +66,16 @@ def given_mesh(domain: Domain) -> Cells | dolfinx.mesh.Mesh | None:
         case Curved():
             return domain.cells
         case AffineImage(original=Curved() as curved):
-            given = curved.cells
-            nodes = domain.frame.from_round(curved.frame.to_round(given.nodes(curved.degree)))
-            return Cells.from_nodes(given.kind, given.vertices, nodes, curved.degree)
+            return _moved_cells(curved, lambda x: domain.frame.from_round(curved.frame.to_round(x)))
         case _:
             return None
 
 
 def require_mesh(domain: Domain, method: str) -> None:
     """Raise `InputError` if the domain has no mesh for this one of the paper's methods."""
-    # No mesh follows its curved edges.
     if isinstance(domain, AffineImage):
         require_mesh(domain.original, method)
+    # No mesh follows its curved edges.
     if isinstance(domain, Ruled):
         raise InputError(
             f"The method {method} cannot solve on a cylinder or cone. Choose newton or monotone."
@@ -176,11 +174,16 @@ def _straight_fan(solid: Domain, size: float) -> Simplices:
     return solid.frame.from_round(points), fan.vertices
 
 
+def _moved_cells(curved: Curved, move: Operator) -> Cells:
+    """The user's own cells under an affine map."""
+    given = curved.cells
+    nodes = move(given.nodes(curved.degree))
+    return Cells.from_nodes(given.kind, given.vertices, nodes, curved.degree)
+
+
 def _subdivided_cells(curved: Curved, size: float) -> Cells:
     """The user's own cells in the round image, since no others follow the boundary."""
-    given = curved.cells
-    nodes = curved.frame.to_round(given.nodes(curved.degree))
-    cells = Cells.from_nodes(given.kind, given.vertices, nodes, curved.degree)
+    cells = _moved_cells(curved, curved.frame.to_round)
     own_size = mean_size(curved.dimension, curved.volume / curved.frame.jacobian, len(cells))
     return subdivide(cells, max(1, round(own_size / size)))
 

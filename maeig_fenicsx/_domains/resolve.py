@@ -12,12 +12,11 @@ import re
 from pathlib import Path
 from typing import Any
 
-import basix
 import dolfinx
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._numerics.cells import gather_boundary, gather_cells
+from .._numerics.cells import cell_map_element, gather_boundary, gather_cells
 from .._runtime.errors import InputError
 from .._runtime.parallel import Comm
 from .._runtime.together import fail_together, on_root
@@ -160,10 +159,6 @@ def _from_mesh_boundary(mesh: dolfinx.mesh.Mesh) -> Domain:
 def _from_mesh_cells(mesh: dolfinx.mesh.Mesh, hull: bool) -> Domain:
     """The domain of any mesh, from all its cells, as if they had been read from a file."""
     kind = mesh.topology.cell_type.name
-    cell_map = mesh.geometry.cmaps[0]
-    variant = basix.LagrangeVariant(cell_map.variant)
-    cell = basix.CellType[kind]
-    element = basix.create_element(basix.ElementFamily.P, cell, cell_map.degree, variant)
     points, nodes = gather_cells(mesh)
-    reference = np.asarray(element.points)[: nodes.shape[1]]
+    reference = np.asarray(cell_map_element(mesh).points)[: nodes.shape[1]]
     return cover(points, [Block(kind, nodes, reference)], hull=hull)

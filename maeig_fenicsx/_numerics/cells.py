@@ -146,6 +146,19 @@ def boundary_facets(mesh: dolfinx.mesh.Mesh) -> Ints:
     return np.asarray(dolfinx.mesh.exterior_facet_indices(mesh.topology))
 
 
+def cell_map_element(mesh: dolfinx.mesh.Mesh) -> basix.finite_element.FiniteElement:
+    """The element whose nodes place the mesh's cells, in the mesh's own variant."""
+    cell_map = mesh.geometry.cmaps[0]
+    cell = basix.CellType[mesh.topology.cell_type.name]
+    variant = basix.LagrangeVariant(cell_map.variant)
+    return basix.create_element(basix.ElementFamily.P, cell, cell_map.degree, variant)
+
+
+def order_of_rows(numbers: Ints) -> Ints:
+    """An order for rows of nodes' numbers, which is the same however the ranks had shared them."""
+    return np.lexsort(np.sort(numbers, axis=1).T)
+
+
 def gather(mesh: dolfinx.mesh.Mesh, nodes: Ints) -> tuple[Floats, Ints]:
     """Join each rank's rows of geometry nodes, in an order that does not depend on the ranks.
 
@@ -159,8 +172,7 @@ def gather(mesh: dolfinx.mesh.Mesh, nodes: Ints) -> tuple[Floats, Ints]:
     _, first, consecutive = np.unique(numbers, return_index=True, return_inverse=True)
     points = places.reshape(-1, places.shape[-1])[first].astype(float)
     rows = consecutive.reshape(numbers.shape)
-    order = np.lexsort(np.sort(rows, axis=1).T)
-    return points, rows[order]
+    return points, rows[order_of_rows(rows)]
 
 
 def gather_cells(mesh: dolfinx.mesh.Mesh) -> tuple[Floats, Ints]:

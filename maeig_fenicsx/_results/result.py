@@ -328,6 +328,13 @@ class Point(_Record):
     converged: bool = True
 
 
+def points_and_fold(stored: dict[str, Any]) -> tuple[list[Point], Point | None]:
+    """Those of a branch's result.json, or of the state in its checkpoint."""
+    points = [Point(**item) for item in stored["points"]]
+    fold = Point(**stored["fold"]) if stored["fold"] else None
+    return points, fold
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Branch(_Summary):
     """A curve of solutions, as `branch` returns it. Printing it shows a table.

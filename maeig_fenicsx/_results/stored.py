@@ -26,7 +26,7 @@ from . import paraview
 from .certificate import CERTIFICATE, checked_for, subject_digest
 from .draft import new_file
 from .function import Function
-from .result import Branch, Point, Result, as_json
+from .result import Branch, Result, as_json, points_and_fold
 from .storage import Document, Table, read_document, write_document, write_table
 
 RESULT = "result.json"
@@ -179,11 +179,12 @@ def outcome_of(comm: Comm, path: Path, content: Document, proof: Proof | None) -
     if content["kind"] == "solve":
         return restore(comm, path, content, proof)
     solutions = content["solutions"]
+    points, fold = points_and_fold(content)
     return _record(
         Branch,
         content,
-        points=tuple(Point(**item) for item in content["points"]),
-        fold=content["fold"] and Point(**content["fold"]),
+        points=tuple(points),
+        fold=fold,
         solutions=None if solutions is None else tuple(restore(comm, path, s) for s in solutions),
         last=content["last"] and restore(comm, path, content["last"]),
     )

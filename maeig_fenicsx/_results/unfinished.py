@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from .folder import MANIFEST, POINTS
-from .result import Point
+from .result import Point, points_and_fold
 from .storage import read_document
 from .stored import RESULT
 
@@ -24,10 +24,11 @@ def unfinished_branch(folder: Path) -> UnfinishedBranch | None:
         return None
     checkpoint = read_document(folder / MANIFEST)
     state = checkpoint["state"]
-    points = [Point(**item) for item in state.get("points", ())]
-    if not points or (os.path.exists(folder / RESULT) and not _has_been_extended(folder)):
+    if not state.get("points"):
         return None
-    fold = Point(**state["fold"]) if state["fold"] else None
+    if os.path.exists(folder / RESULT) and not _has_been_extended(folder):
+        return None
+    points, fold = points_and_fold(state)
     return UnfinishedBranch(points, fold, checkpoint["inputs"].get("weight_fingerprint"))
 
 

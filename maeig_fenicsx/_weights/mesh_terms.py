@@ -4,7 +4,6 @@ Each rank asks the weight for points of its own, wherever those lie. So every ra
 mesh, with each term as a polynomial on each cell.
 """
 
-import basix
 import dolfinx
 import numpy as np
 import ufl
@@ -12,6 +11,7 @@ from mpi4py import MPI
 
 from .._domains import Domain
 from .._numerics.arrays import Floats, Ints
+from .._numerics.cells import cell_map_element, order_of_rows
 from .._numerics.compile import compile_at_points
 from .._numerics.element import Lagrange, lagrange
 from .._numerics.embedding import XY_PLANE
@@ -52,7 +52,7 @@ class MeshTerms:
 
         # By the numbers that their nodes were first given, which do not depend on the ranks.
         numbers = np.asarray(mesh.geometry.input_global_indices)[mesh.geometry.dofmaps[0][cells]]
-        order = np.lexsort(np.sort(_gathered(comm, numbers), axis=1).T)
+        order = order_of_rows(_gathered(comm, numbers))
         nodes = _gathered(comm, _nodes_of(mesh, cells, element))[order]
         self._values = _gathered(comm, own_values)[order]
 
@@ -108,12 +108,7 @@ def _gathered(comm: Comm, own: np.ndarray) -> np.ndarray:
 
 def _nodes_of(mesh: dolfinx.mesh.Mesh, cells: Ints, element: Lagrange) -> Floats:
     """The element's nodes [cell, node, axis], in three coordinates."""
-    cell_map = mesh.geometry.cmaps[0]
-    variant = basix.LagrangeVariant(cell_map.variant)
-    geometry = basix.create_element(
-        basix.ElementFamily.P, element.cell_type, cell_map.degree, variant
-    )
-    basis = np.asarray(geometry.tabulate(0, element.points))[0, :, :, 0]
+    basis = np.asarray(cell_map_element(mesh).tabulate(0, element.points))[0, :, :, 0]
     return basis @ mesh.geometry.x[mesh.geometry.dofmaps[0][cells]].astype(float)
 
 

@@ -131,7 +131,7 @@ def test_a_function_in_single_precision_and_a_compiled_expression():
 def test_a_function_on_curved_cells_covers_their_domain(folder):
     import dolfinx.io.gmsh
 
-    path = gmsh_file(folder / "disk.msh", lambda occ: _physical_disk(occ), ElementOrder=2)
+    path = gmsh_file(folder / "disk.msh", _physical_disk, ElementOrder=2)
     disk = dolfinx.io.gmsh.read_from_msh(str(path), MPI.COMM_SELF, gdim=2).mesh
     f = function(disk, ("Lagrange", 2), lambda x: 2 + x[0])
     own, exact = (maeig.solve(disk, weight=w) for w in (f, "2 + x"))
