@@ -10,6 +10,7 @@ from ._runtime import environment as _environment  # noqa: F401  (must come firs
 
 # isort: split
 from ._api.branch import branch
+from ._api.dirichlet import dirichlet
 from ._api.solve import solve
 from ._api.verify import verify
 from ._domains.body import Body
@@ -37,6 +38,7 @@ __all__ = [
     "Scheme",
     "__version__",
     "branch",
+    "dirichlet",
     "load",
     "plot",
     "solve",

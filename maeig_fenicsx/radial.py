@@ -8,14 +8,16 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cache, partial
 
+import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 
-from ._numerics.arrays import Floats
+from ._numerics.arrays import Floats, Operator
 from ._problems import choice as _choice
 from ._problems import shooting as _shooting
 from ._problems.problem import Bratu, Problem
 from ._problems.weighted_shooting import WeightedShooting as _WeightedShooting
+from ._problems.weighted_shooting import WeightedShot as _WeightedShot
 from ._runtime.checks import require_count, require_positive
 from ._runtime.errors import InputError
 from ._weights.function import WeightLike, radial_weight
@@ -25,6 +27,8 @@ __all__ = ["Profile", "branch", "fold", "solve"]
 # The search for the depth that has a level takes at most so many steps of this length in its log.
 _MOST_STEPS = 200
 _STEP = 0.7
+# A radius that exceeds 1 by no more than this is on the boundary.
+_ROUNDING = 1e-12
 
 
 @dataclass(frozen=True)
@@ -40,19 +44,23 @@ class Profile:
     level
         ∫ f G(u), where G is the integral of g from u to 0.
     u
-        A function that gives u at radii from 0 to 1.
+        A function that gives u at radii from 0 to 1. ``u(r, derivative=1)`` gives u′, and
+        ``u(r, derivative=2)`` gives u″. The Hessian has the eigenvalue u″ along the radius, and
+        u′ / r across it.
 
     Examples
     --------
     >>> from maeig_fenicsx import radial
     >>> radial.solve("linear").u([0, 0.5]).round(4).tolist()
     [-1.0238, -0.7326]
+    >>> radial.solve("linear").u([0, 1], derivative=2).round(4).tolist()
+    [2.4196, 0.0]
     """
 
     eigenvalue: float
     u_min: float
     level: float
-    u: Callable[[ArrayLike], Floats] = field(repr=False, compare=False)
+    u: Callable[..., Floats] = field(repr=False, compare=False)
 
 
 def solve(
@@ -177,13 +185,43 @@ def fold(*, dimension: int = 2, weight: WeightLike | None = None) -> Profile:
 def _shooter(problem: Problem, d: int, weight: WeightLike | None) -> Callable[[float], Profile]:
     """The function that gives the solution with any depth −u(0)."""
     if weight is None:
+        f: Operator = np.ones_like
         shoot: Callable = partial(_shooting.shoot, problem, d)
     else:
-        shoot = _WeightedShooting(problem, radial_weight(weight), d).shoot
+        f = radial_weight(weight)
+        shoot = _WeightedShooting(problem, f, d).shoot
 
     @cache
     def at_depth(depth: float) -> Profile:
         shot = shoot(depth)
-        return Profile(shot.eigenvalue, -depth, shot.level, shot.u)
+        return Profile(shot.eigenvalue, -depth, shot.level, partial(_u_of, shot, problem, f))
 
     return at_depth
+
+
+def _u_of(
+    shot: _shooting.Shot | _WeightedShot,
+    problem: Problem,
+    f: Operator,
+    r: ArrayLike,
+    derivative: int = 0,
+) -> Floats:
+    """u or a derivative at these radii. u″ is what the equation makes it."""
+    require_count("derivative", derivative, 0, 2)
+    if not derivative:
+        return shot.u(r)
+    given = np.asarray(r, dtype=float)
+    found = np.full(given.shape, np.nan)
+    is_inside = (given >= 0) & (given <= 1 + _ROUNDING)
+    if not is_inside.any():
+        return found[()]
+    radii = np.minimum(given[is_inside], 1)
+    across = shot.slope_over_radius(radii)
+    if derivative == 1:
+        found[is_inside] = radii * across
+    else:
+        with np.errstate(all="ignore"):
+            determinant = shot.eigenvalue * f(radii) * problem.g(np.minimum(shot.u(radii), 0))
+            along = determinant / across ** (shot.dimension - 1)
+        found[is_inside] = np.where(determinant > 0, along, 0)
+    return found[()]

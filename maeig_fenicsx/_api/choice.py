@@ -2,16 +2,27 @@
 
 from .._domains import Polyhedron
 from .._domains.certificates import certificate_arrays
-from .._domains.meshing import require_mesh
+from .._domains.meshing import given_mesh, require_mesh
 from .._methods.case import Case
 from .._methods.method import power_of
 from .._methods.refinement import least_terms
 from .._methods.settings import ESTIMATING, Settings
-from .._methods.solvers import ARCS, FLAGS, HARMONICS, MONOTONE, Solver, own_solver, papers_solver
+from .._methods.solvers import (
+    ARCS,
+    FLAGS,
+    HARMONICS,
+    MONOTONE,
+    Solver,
+    dirichlet_solver,
+    own_solver,
+    papers_solver,
+)
 from .._methods.states import Solution
 from .._methods.weight_check import BLURRING
 from .._runtime.errors import InputError
 from .._runtime.log import LOGGER
+from .._runtime.together import on_root
+from .._weights.dirichlet import DirichletData
 
 # Flags are quicker than harmonics up to so many distinct ones,
 FEW_FLAGS = 64
@@ -25,6 +36,8 @@ LEAST_FLAG_POWER = 1.05
 SHARP_CORNERS = 20
 # `monotone` cannot do better than this in reasonable time, by dimension.
 MONOTONE_REACH = {2: 1e-5, 3: 5e-4}
+# The same for `steady` at degree 1, and for u in a Dirichlet problem.
+STEADY_REACH = {2: 1e-4, 3: 2e-2}
 # With no tolerance asked for, a solver is worth its time only after an estimate above this.
 WORTH_TRYING = {ARCS: 1e-4, FLAGS: 2e-4, HARMONICS: 1e-4, MONOTONE: 2e-3}
 # In space a weight makes every solver slow, and the next is worth its time only above this.
@@ -41,7 +54,9 @@ def choose(case: Case) -> list[Solver]:
         # A domain that no certificate can name refuses here, before the work of a solve.
         certificate_arrays(domain)
     reason = "it was asked for"
-    if settings.own_method:
+    if case.data:
+        solvers, reason = _for_boundary_data(case, case.data)
+    elif settings.own_method:
         solvers = [own_solver(settings.own_method)]
     elif settings.elements == "levels":
         solvers = [ARCS if domain.dimension == 2 else HARMONICS]
@@ -61,6 +76,35 @@ def choose(case: Case) -> list[Solver]:
     if len(solvers) > 1:
         LOGGER.info("If it falls short, next come: %s.", ", ".join(map(str, solvers[1:])))
     return solvers
+
+
+def _for_boundary_data(case: Case, data: DirichletData) -> tuple[list[Solver], str]:
+    """The solvers of a Dirichlet problem, and why the first leads."""
+    settings = case.settings
+    has_one_mesh = settings.h or given_mesh(case.domain) is not None
+    steady = dirichlet_solver(is_to_tolerance=bool(settings.rtol or not has_one_mesh))
+    if settings.method == "steady":
+        return [steady], "the options call for it"
+    levels = ARCS if case.domain.dimension == 2 else HARMONICS
+    objection = on_root(case.comm, lambda: _objection_to_newton(data))
+    if settings.method and objection:
+        raise InputError(f"The method newton cannot be used, since {objection}. Choose steady.")
+    if objection:
+        return [steady], objection
+    if settings.method:
+        return [levels], "it was asked for"
+    return [levels, steady], "it gives the most digits for constant boundary data"
+
+
+def _objection_to_newton(data: DirichletData) -> str | None:
+    """Why the problem is not a multiple of one with q = 0, if it is not."""
+    if data.boundary.constant is None:
+        return "the boundary data are not constant"
+    try:
+        data.source.as_weight()
+    except InputError:
+        return "f is unbounded at the boundary, or is zero throughout"
+    return None
 
 
 def _is_allowed(solver: Solver, settings: Settings) -> bool:
@@ -132,6 +176,8 @@ def could_improve(solver: Solver, solution: Solution, case: Case) -> bool:
     is_at_floor = error < 2 * sum(least_terms(case).values())
     if is_at_floor or len(solution.history) == settings.max_steps:
         return False
+    if case.data:
+        return bool(solution.failure) and error > STEADY_REACH[case.domain.dimension]
     is_limited_by_blur = solution.terms.get(BLURRING, 0.0) > BLUR_SHARE * error
     if solver is MONOTONE and case.domain.dimension == 3 and is_limited_by_blur:
         return False

@@ -49,12 +49,7 @@ def checked_case(
 ) -> Case:
     """Read the domain, and check that the problem, the weight and the settings fit it."""
     comm = monitor.comm
-    require_flag("hull", hull)
-    with monitor.timing("mesh"):
-        domain, name = resolve(comm, given, hull=bool(hull))
-    require_few_corners(domain, name)
-    if domain.note:
-        warn(f"{name}: {domain.note}.", InputNote)
+    domain, name = checked_domain(given, hull, monitor)
     with monitor.timing("mesh"), fail_together(comm):
         function = None if given_weight is None else WeightFunction(given_weight, domain)
     with fail_together(comm):
@@ -73,6 +68,17 @@ def checked_case(
         domain_name=name,
         problem_name=choice.name,
     )
+
+
+def checked_domain(given: DomainLike, hull: bool, monitor: Monitor) -> tuple[Domain, str]:
+    """The domain that a user's argument describes, and what results call it."""
+    require_flag("hull", hull)
+    with monitor.timing("mesh"):
+        domain, name = resolve(monitor.comm, given, hull=bool(hull))
+    require_few_corners(domain, name)
+    if domain.note:
+        warn(f"{name}: {domain.note}.", InputNote)
+    return domain, name
 
 
 def _require_possible_extras(

@@ -110,7 +110,8 @@ def save_result(
     try:
         folder.save_result(result, proof, inputs_of(case), resumable=resumable)
     except InputError as error:
-        raise InputError(f"{error} The run found λ = {result.eigenvalue!r}.") from None
+        found = f"min u = {result.u_min!r}" if case.data else f"λ = {result.eigenvalue!r}"
+        raise InputError(f"{error} The run found {found}.") from None
 
 
 def warn_unless_converged(outcome: Result | Branch) -> None:

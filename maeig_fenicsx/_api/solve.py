@@ -180,14 +180,18 @@ def solve(
     monitor = Monitor(communicator(comm, domain), progress, checkpoint_seconds)
     case = checked_case(domain, hull, choice, weight, settings, monitor)
     require_start(start, case)
-    solvers = choose(case)
+    return solved(case, start, output, monitor)
 
+
+def solved(case: Case, start: Result | None, output: Output, monitor: Monitor) -> Result:
+    """The result of a case, from its folder if that has it, or else by the best solver."""
+    solvers = choose(case)
     with computing(case), opened(output, case, solvers[0], _command(case), monitor) as folder:
         solvers = resumed_first(solvers, folder)
         proof = None
         if folder and folder.finished:
             proof = stored_proof(case, folder.finished, folder.path)
-            if _is_enough(folder.finished, settings, proof):
+            if _is_enough(folder.finished, case.settings, proof):
                 return _as_stored(case, folder.path, folder.finished, proof)
             case = _with_stored_extras(case, folder.finished)
 
@@ -209,7 +213,8 @@ def solve(
 def _command(case: Case) -> Document:
     """What a resumed solve must share with the stored one, beside the case."""
     is_power = case.problem._exponent() is not None
-    return {"command": "solve", "level": None if is_power else case.problem.level}
+    command = "dirichlet" if case.data else "solve"
+    return {"command": command, "level": None if is_power else case.problem.level}
 
 
 def _is_enough(stored: Document, settings: Settings, proof: Proof | None) -> bool:

@@ -18,6 +18,7 @@ from mpi4py import MPI
 from petsc4py import PETSc
 
 from .._api.branch import branch
+from .._api.dirichlet import dirichlet
 from .._api.solve import solve
 from .._api.verify import asked_gap, checked
 from .._checker import describe, kind_of
@@ -31,12 +32,17 @@ from .._runtime.log import LOGGER
 from .._runtime.printing import SPELLED_OUT
 from .._runtime.together import on_root
 from .._runtime.versions import missing_tools, versions
-from .arguments import parser
+from .arguments import parser, with_formulas_joined
 from .progress import display
 
 # The exit statuses.
 BAD_INPUT = 2
 NOT_CONVERGED = 3
+RUNS: dict[str, Callable[..., Result | Branch]] = {
+    "solve": solve,
+    "branch": branch,
+    "dirichlet": dirichlet,
+}
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -53,7 +59,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             stack.enter_context(contextlib.redirect_stderr(io.StringIO()))
         try:
             try:
-                status = _run(vars(parser().parse_args(argv)))
+                words = with_formulas_joined(sys.argv[1:] if argv is None else argv)
+                status = _run(vars(parser().parse_args(words)))
             finally:
                 sys.stdout.flush()
         except BrokenPipeError:
@@ -85,7 +92,7 @@ def _run(options: dict[str, Any]) -> int:
     if command == "plot":
         print(*plot(options["folder"], format=options["format"]), sep="\n")
         return 0
-    return _compute(solve if command == "solve" else branch, options)
+    return _compute(RUNS[command], options)
 
 
 def _compute(run: Callable[..., Result | Branch], options: dict[str, Any]) -> int:

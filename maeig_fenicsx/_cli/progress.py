@@ -14,7 +14,7 @@ LOG_SECONDS = 5.0
 
 def _text(update: Progress) -> str:
     if update.eigenvalue is None:
-        return update.stage
+        return f"{update.stage}, step {update.step}" if update.step else update.stage
     unit = "point" if update.stage == "branch" else "step"
     return f"{update.stage}, {unit} {update.step}, working value {update.eigenvalue:.5g}"
 

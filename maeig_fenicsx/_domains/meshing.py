@@ -28,6 +28,7 @@ from .._numerics.radial_meshes import (
     bent_fan,
     bent_outline,
     bent_triangles,
+    cones_over,
     even_outline,
     outline_through,
 )
@@ -46,6 +47,9 @@ from .round import Oval, Ruled
 FLAT = 1e-11
 # The boundary of a cylinder or cone has this many patches round its axis.
 SECTORS = 24
+# Its tetrahedra stand on those of fewer sectors, and then have about this size.
+FAN_SECTORS = 8
+FAN_SIZE = 0.7
 
 # The rest are for a `PlaneBody`.
 # The ends of an arc of normals are looked at from this share of its width inside.
@@ -72,10 +76,10 @@ def given_mesh(domain: Domain) -> Cells | dolfinx.mesh.Mesh | None:
 
 
 def require_mesh(domain: Domain, method: str) -> None:
-    """Raise `InputError` if the domain has no mesh for this one of the paper's methods."""
+    """Raise `InputError` if this one of the paper's methods cannot find λ on the domain."""
     if isinstance(domain, AffineImage):
         require_mesh(domain.original, method)
-    # No mesh follows its curved edges.
+    # No sweep has held their estimates of λ to a solid with curved edges.
     if isinstance(domain, Ruled):
         raise InputError(
             f"The method {method} cannot solve on a cylinder or cone. Choose newton or monotone."
@@ -94,7 +98,7 @@ def boundary_patches(domain: Domain) -> Cells:
         case Oval():
             return _oval_patches(domain)
         case Ruled():
-            return _ruled_patches(domain)
+            return _ruled_patches(domain, SECTORS)
         case PlaneBody():
             ends = _outline_through_joins(domain, np.eye(2), PATCH, SHORTEST_PATCH)
             return bent_outline(domain.gauge, ends)
@@ -121,7 +125,7 @@ def round_cells(comm: Comm, domain: Domain, size: float) -> Cells:
             meshed = on_root(comm, lambda: mesh_polygon(y, size, whole=True))
             return bent_triangles(domain.gauge, Cells.simplices(*meshed))
         case _:
-            return bent_fan(domain.gauge, domain.corners_of_image(), size)
+            return _fan(domain, size)
 
 
 def outline(domain: Domain, size: float) -> Floats:
@@ -166,9 +170,19 @@ def simplices(domain: Domain, size: float) -> Simplices:
     return centre + radius * points, vertices
 
 
+def _fan(domain: Domain, size: float) -> Cells:
+    """Bent simplices round the origin of the round image. They follow a cylinder's edges."""
+    match domain:
+        case AffineImage(original=Ruled() as solid) | (Ruled() as solid):
+            cones = cones_over(_ruled_patches(solid, FAN_SECTORS))
+            return subdivide(cones, max(1, round(FAN_SIZE / size)))
+        case _:
+            return bent_fan(domain.gauge, domain.corners_of_image(), size)
+
+
 def _straight_fan(solid: Domain, size: float) -> Simplices:
     """Straight tetrahedra in any solid, which need no Gmsh."""
-    fan = bent_fan(solid.gauge, solid.corners_of_image(), size / solid.frame.jacobian ** (1 / 3))
+    fan = _fan(solid, size / solid.frame.jacobian ** (1 / 3))
     points = np.empty((fan.vertices.max() + 1, 3))
     points[fan.vertices] = fan.nodes()
     return solid.frame.from_round(points), fan.vertices
@@ -236,7 +250,7 @@ def _oval_patches(oval: Oval) -> Cells:
     return Cells(flat.kind, vertices, place)
 
 
-def _ruled_patches(solid: Ruled) -> Cells:
+def _ruled_patches(solid: Ruled, sectors: int) -> Cells:
     """Triangles between circles round the axis of a cylinder or cone."""
     # Each circle is a radius and a height, from the middle of the base to the top of the axis.
     base = [(0, 0), (0.6, 0), (1, 0)]
@@ -244,10 +258,10 @@ def _ruled_patches(solid: Ruled) -> Cells:
     circles = np.array([*base, *above, (0, 1)])
 
     # All as [triangle, vertex]. A place across the axis is a complex number.
-    vertices = _triangles_between_circles(len(circles))
-    radii = circles[vertices // SECTORS, 0]
-    heights = circles[vertices // SECTORS, 1]
-    across = radii * np.exp(2j * np.pi * vertices / SECTORS)
+    vertices = _triangles_between_circles(len(circles), sectors)
+    radii = circles[vertices // sectors, 0]
+    heights = circles[vertices // sectors, 1]
+    across = radii * np.exp(2j * np.pi * vertices / sectors)
 
     def place(cells: Ints, points: Floats) -> Floats:
         weights = lagrange("triangle", 1).basis(points)
@@ -261,12 +275,12 @@ def _ruled_patches(solid: Ruled) -> Cells:
     return Cells("triangle", renumbered, place)
 
 
-def _triangles_between_circles(count: int) -> Ints:
-    """The vertices [triangle, vertex], each numbered as circle · SECTORS + sector.
+def _triangles_between_circles(count: int, sectors: int) -> Ints:
+    """The vertices [triangle, vertex], each numbered as circle · sectors + sector.
 
     The first and the last circle are points, for which their sector 0 stands.
     """
-    numbers = np.arange(count * SECTORS).reshape(count, SECTORS)
+    numbers = np.arange(count * sectors).reshape(count, sectors)
     numbers[0] = numbers[0, 0]
     numbers[-1] = numbers[-1, 0]
     ahead = np.roll(numbers, -1, axis=1)

@@ -6,6 +6,7 @@ from .._domains import Domain
 from .._problems.problem import Problem
 from .._runtime.parallel import Comm
 from .._runtime.together import raise_together
+from .._weights.dirichlet import DirichletData
 from .._weights.weight import Weight
 from .settings import Settings
 
@@ -22,6 +23,10 @@ class Case:
     #: What results call the domain and the problem.
     domain_name: str
     problem_name: str
+    #: Those of a Dirichlet problem. Its `problem` has g = 1, it has no weight, and λ is 1.
+    data: DirichletData | None = None
+    #: Whether it is an eigenproblem that is solved for its u, and not for its λ.
+    is_for_u: bool = False
 
     @property
     def weighted_volume(self) -> float:
@@ -30,5 +35,5 @@ class Case:
 
     def raise_own_error(self) -> None:
         """Raise on every rank what the user's problem or weight has raised on any."""
-        of_weight = self.weight.fault if self.weight else None
-        raise_together(self.comm, self.problem._own_error() or of_weight)
+        f = self.data.source if self.data else self.weight
+        raise_together(self.comm, self.problem._own_error() or (f.fault if f else None))

@@ -72,12 +72,15 @@ class Driver:
             record.latest = iterate
             record.history.append(iterate.eigenvalue)
             step = len(record.history)
-            LOGGER.debug("%s, step %d: λ = %.12g", iterate.stage, step, iterate.eigenvalue)
+            eigenvalue = None if self.method.case.data else iterate.eigenvalue
+            value = "" if eigenvalue is None else f": λ = {eigenvalue:.12g}"
+            news = f"{iterate.stage}, step {step}{value}"
+            LOGGER.debug("%s", news)
             if iterate.is_settled:
                 record.settled.append(iterate)
-                _log_stage(iterate, step)
+                _log_stage(news, iterate.error)
 
-            self.monitor.report(Progress(iterate.stage, step, iterate.eigenvalue, iterate.fraction))
+            self.monitor.report(Progress(iterate.stage, step, eigenvalue, iterate.fraction))
             if step % self.method.steps_to_a_pause == 0:
                 self.pause(record if self.method.is_resumable else None)
             yield iterate
@@ -125,8 +128,6 @@ def _agreed_obstacle(comm: Comm, error: Exception) -> tuple[str, bool]:
     return max(accounts, key=lambda account: account[1])
 
 
-def _log_stage(iterate: Iterate, step: int) -> None:
-    estimate = "no estimate yet"
-    if iterate.error < np.inf:
-        estimate = f"estimated relative error {iterate.error:.1e}"
-    LOGGER.info("%s, step %d: λ = %.12g, %s.", iterate.stage, step, iterate.eigenvalue, estimate)
+def _log_stage(news: str, error: float) -> None:
+    estimate = f"estimated relative error {error:.1e}" if error < np.inf else "no estimate yet"
+    LOGGER.info("%s, %s.", news, estimate)

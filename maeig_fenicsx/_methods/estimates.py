@@ -2,7 +2,8 @@
 
 A method says how its stages converge, by choosing a `Convergence`. That removes what can be removed
 of the error, and judges the rest by how the values change: with `trend` if g and f are smooth, and
-with `slow_trend` if either is rough. All errors are relative to λ.
+with `slow_trend` if either is rough. All errors are relative to λ, but for those of a Dirichlet
+problem, which are relative to the range of u.
 
 The file has the records first, then the judges, and then each kind of convergence.
 """
@@ -66,6 +67,8 @@ class StageValue:
     #: For `WithTail`: the highest degree K of the harmonics, and Σ l^γ Pₗ over those above it.
     harmonics: int = 0
     tail: float = 0.0
+    #: For `InMaximumNorm`: the largest distance of u from that of the stage before.
+    change_of_u: float = 0.0
 
     # The loop over the stages fills in the rest.
 
@@ -483,3 +486,61 @@ def _order_of_quotients(values: Sequence[StageValue]) -> float:
     changes = np.diff([value.second for value in values[-4:]])
     early, _, late = np.abs(changes) + np.finfo(float).tiny
     return max(math.log(early / late) / math.log(values[-4].size / values[-2].size), LOWEST_ORDER)
+
+
+# A Dirichlet problem, whose λ is 1, and whose answer is u.
+
+# These are fixed by benchmarks/dirichlet.py.
+# The error is taken to fall at this share of the order that the last changes show,
+ORDER_SHARE = 0.7
+# and at no lower order than this. An unbounded slope, as of a square root, gives ½.
+LOWEST_ORDER_OF_U = 0.4
+# Changes that fall at a lower order than this are not settling.
+LEAST_SETTLING_ORDER = 0.1
+# Stages whose sizes differ by less than this factor agree for that reason alone.
+LEAST_REFINEMENT = 1.05
+# The estimate rests on up to so many changes.
+CHANGES_OF_U = 3
+
+
+@dataclass(frozen=True)
+class InMaximumNorm(Convergence):
+    """u is that of the last stage, and its largest error is taken to be a power of the size.
+
+    Each recent change then says what that error is, and the largest of their verdicts counts.
+    """
+
+    #: A faster fall than this is taken for an accident.
+    highest_order: float
+
+    def limit(self, values: Sequence[StageValue]) -> Limit:
+        recent = values[-CHANGES_OF_U - 1 :]
+        if len(recent) < 3:
+            return Limit(1.0)
+        last = recent[-1]
+        noise = max(value.noise for value in recent[-2:])
+        terms = added(last.terms, {ITERATION: noise})
+        sizes = np.array([value.size for value in recent]) / last.size
+        changes = np.array([value.change_of_u for value in recent[1:]])
+        if not (sizes[:-1] > LEAST_REFINEMENT * sizes[1:]).all():
+            return Limit(1.0)
+        if changes[-2:].max() <= NOISE_MARGIN * (ROUNDING + noise):
+            return Limit(1.0, added(terms, {CHANGE: changes[-2:].max()}))
+
+        observed = _order_of_changes(changes, sizes)
+        if not observed > LEAST_SETTLING_ORDER:
+            return Limit(1.0)
+        # A crude first stage makes the fall look faster than it is.
+        slowest = min(observed, _order_of_changes(changes[-2:], sizes[-3:]))
+        order = float(np.clip(ORDER_SHARE * slowest, LOWEST_ORDER_OF_U, self.highest_order))
+        verdicts = changes / -np.diff(sizes**order)
+        change = SAFETY * verdicts[-2:].max()
+        return Limit(1.0, added(terms, {CHANGE: change}), max(observed, LOWEST_ORDER_OF_U))
+
+
+def _order_of_changes(changes: Floats, sizes: Floats) -> float:
+    """The order at which they fall from first to last. Each lies between two of the sizes."""
+    logarithms = np.log(sizes)
+    per_step = (changes + np.finfo(float).tiny) / -np.diff(logarithms)
+    middles = (logarithms[1:] + logarithms[:-1]) / 2
+    return float(np.log(per_step[0] / per_step[-1]) / (middles[0] - middles[-1]))

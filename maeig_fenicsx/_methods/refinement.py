@@ -10,13 +10,27 @@ from abc import abstractmethod
 from collections.abc import Generator, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from itertools import chain, pairwise
+from typing import Any
 
+import numpy as np
+
+from .._numerics.arrays import Floats
 from .._runtime.errors import Breakdown, InputNote
 from .._runtime.log import LOGGER, warn
-from .._runtime.parallel import largest
+from .._runtime.parallel import Comm, largest
 from .._weights.weight import StageWeight
 from .case import Case
-from .estimates import ROUNDING, Convergence, Limit, StageValue, Terms, added, raised_to, scatter
+from .estimates import (
+    ROUNDING,
+    SAFETY,
+    Convergence,
+    Limit,
+    StageValue,
+    Terms,
+    added,
+    raised_to,
+    scatter,
+)
 from .forecast import FAR_BEYOND, NOTICED_WAIT, Need, forecast
 from .method import Method, size_exponent
 from .states import Iterate, Record, Seed, Solution
@@ -65,6 +79,8 @@ class Task[State]:
     #: λ after each of those stages, and its estimate after the last.
     eigenvalues: tuple[float, ...] = ()
     limit: Limit = field(default_factory=lambda: Limit(math.nan))
+    #: The part of that estimate that the weight leaves.
+    terms_of_weight: Terms = field(default_factory=dict)
 
 
 class Refining[Stage, State](Method):
@@ -82,6 +98,10 @@ class Refining[Stage, State](Method):
     loosest = 0.1
     #: The relative error that comes from how the method describes the domain.
     outline_error = 0.0
+    #: The part of the tolerance that the stages must leave for `terms_of_answer`.
+    reserved_error = 0.0
+    #: Whether the user has named one discretisation, whose solution needs no estimate.
+    may_lack_estimate = False
     #: So many of the first stages may be too coarse to have a solution. The next starts afresh.
     coarse_stages = 0
     #: With no tolerance asked for, a branch's point ends after so many, once it has an answer.
@@ -111,6 +131,10 @@ class Refining[Stage, State](Method):
         """What a result should say of the stages so far, beside the last one's own parameters."""
         return {}
 
+    def terms_of_answer(self, answer: Iterate) -> Terms:
+        """The errors that are too dear to measure at every stage, and change little with it."""
+        return {}
+
     def iterates(self, level: float, seed: Seed, step_tol: float | None) -> Iterator[Iterate]:
         """The steps of each stage. A stage's last is the settled one, and has the estimate."""
         task: Task[State] = Task(level, seed, step_tol)
@@ -119,7 +143,7 @@ class Refining[Stage, State](Method):
             began = self.monitor.solving_seconds()
             try:
                 solved = yield from self.solve_stage(stage, task)
-                task = self._after(task, solved)
+                task = self.after(task, solved)
             except Breakdown as failure:
                 task = Task(level, None, step_tol)
                 if index >= self.coarse_stages or finer is None or self.objection_to(finer, task):
@@ -138,6 +162,7 @@ class Refining[Stage, State](Method):
                 is_settled=True,
                 stage_index=index,
                 terms=limit.terms,
+                change_of_u=solved.value.change_of_u,
                 why_no_finer=objection,
             )
             if objection:
@@ -165,7 +190,7 @@ class Refining[Stage, State](Method):
         """Whether f is rough, or g is above u = −depth."""
         return not self.has_smooth_g(depth) or bool(self.weight and not self.weight.is_smooth)
 
-    def _after(self, task: Task[State], solved: Solved[State]) -> Task[State]:
+    def after(self, task: Task[State], solved: Solved[State]) -> Task[State]:
         """The next stage's task, with λ and its error from the stages up to this one."""
         value = replace(solved.value, has_rough_g=not self.has_smooth_g(solved.depth))
         of_weight: Terms = {}
@@ -179,6 +204,7 @@ class Refining[Stage, State](Method):
             values=values,
             eigenvalues=(*task.eigenvalues, limit.eigenvalue),
             limit=replace(limit, terms=added(limit.terms, of_weight)),
+            terms_of_weight=of_weight,
         )
 
     # When to stop, and what the answer then is.
@@ -210,11 +236,14 @@ class Refining[Stage, State](Method):
             index = _best_stage(settled, is_fixed)
             best = settled[index]
             coarser = settled[:index]
+        terms = added(best.terms, self.floor_terms)
+        if best.error < math.inf:
+            terms = added(terms, self.terms_of_answer(best))
         return Solution(
             level=record.level,
             eigenvalue=best.eigenvalue,
-            terms=added(best.terms, self.floor_terms),
-            failure=self._failure(record, best.error + self.floor),
+            terms=terms,
+            failure=self._failure(record, sum(terms.values())),
             iterate=replace(best, parameters={"rtol": self.tolerance, **best.parameters}),
             history=record.history,
             coarser=tuple(coarser),
@@ -227,7 +256,7 @@ class Refining[Stage, State](Method):
         if record.last_stage is not None:
             return record.latest.stage_index >= record.last_stage
         # Leave room for the floor, but do not refine far below it.
-        wanted = max(self.tolerance - self.floor, self.floor)
+        wanted = max(self.tolerance - self.floor - self.reserved_error, self.floor)
         is_default = not (self.settings.rtol or self.settings.h)
         if (
             is_default
@@ -250,11 +279,11 @@ class Refining[Stage, State](Method):
 
         cause = record.obstacle or record.latest.why_no_finer or OUT_OF_REACH
         if not error < math.inf:
-            if settings.degree and settings.degree <= CRUDE_DEGREE and not settings.rtol:
+            is_crude = self.has_fixed_stages and (settings.degree or math.inf) <= CRUDE_DEGREE
+            if (is_crude or self.may_lack_estimate) and not settings.rtol:
                 return None
-            unsettled = (
-                "the eigenvalues of successive stages do not settle, so there is no estimate"
-            )
+            values = "solutions" if self.case.data else "eigenvalues"
+            unsettled = f"the {values} of successive stages do not settle, so there is no estimate"
             return unsettled if cause == OUT_OF_REACH else cause
         if error <= (settings.rtol or self.loosest):
             return None
@@ -289,15 +318,30 @@ def _with_later_evidence(record: Record) -> list[Iterate]:
     A stage is no better than its distance from the finer ones. If the next one broke down, nothing
     confirms the trend, and the last stage is no better than the range of those that made that.
     """
-    eigenvalues = [each.eigenvalue for each in record.settled]
     judged = []
     for index, stage in enumerate(record.settled):
-        terms = raised_to(stage.terms, "disagreement of finer stages", scatter(eigenvalues[index:]))
+        later = _spread(record.settled[index:])
+        terms = raised_to(stage.terms, "disagreement of finer stages", later)
         if record.obstacle and stage is record.settled[-1]:
-            spread = scatter(eigenvalues[-FEWEST_STAGES:])
+            spread = _spread(record.settled[-FEWEST_STAGES:])
             terms = raised_to(terms, "breakdown of a finer stage", spread)
         judged.append(replace(stage, terms=terms))
     return judged
+
+
+def _spread(stages: list[Iterate]) -> float:
+    """The `scatter` of these stages in turn: of their λ, or for a Dirichlet problem of their u."""
+    of_u = SAFETY * sum(stage.change_of_u for stage in stages[1:])
+    return scatter([stage.eigenvalue for stage in stages]) + of_u
+
+
+def change_of_u(comm: Comm, iterate: Iterate, task: Task[Any], y: Floats) -> float:
+    """How far a stage's u is from that of the stage before, at its probes y, over its range."""
+    if not task.coarser:
+        return 0.0
+    # A point that the coarser mesh of a curved domain does not cover has NaN, and is left out.
+    distances = np.nan_to_num(np.abs(iterate.u.values_at(y) - task.coarser.iterate.u.values_at(y)))
+    return float(largest(comm, distances.max(initial=0))) / iterate.range_of_u
 
 
 def _best_stage(settled: list[Iterate], is_fixed: bool) -> int:

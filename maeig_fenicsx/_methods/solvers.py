@@ -7,6 +7,7 @@ from typing import NamedTuple
 from .._runtime.monitor import Monitor
 from .case import Case
 from .method import Method
+from .settings import ESTIMATING
 
 
 class Solver(NamedTuple):
@@ -27,7 +28,20 @@ class Solver(NamedTuple):
         module = importlib.import_module(f".{self.module}", __package__)
         kind: type[Method] = getattr(module, self.class_name)
         settings = replace(case.settings, method=self.method)
-        return kind(replace(case, settings=settings), monitor)
+        named = replace(case, settings=settings)
+        if case.data and self.method in ESTIMATING:
+            rescaled = importlib.import_module(".rescaled", __package__)
+            return rescaled.Rescaled(named, monitor, kind(_eigenproblem(named), monitor))
+        return kind(named, monitor)
+
+
+def _eigenproblem(case: Case) -> Case:
+    """The problem with q = 0 whose solution is a multiple of that with these constant data."""
+    assert case.data
+    # A tolerance for u says nothing of the one for λ, and the run does not end by the latter.
+    settings = replace(case.settings, rtol=None)
+    weight = case.data.source.as_weight()
+    return replace(case, data=None, weight=weight, settings=settings, is_for_u=True)
 
 
 ARCS = Solver("newton", "newton.levels.plane", "ArcElements", "level sets")
@@ -46,3 +60,10 @@ def papers_solver(method: str, *, is_extrapolated: bool) -> Solver:
     if is_extrapolated:
         return Solver(method, "splitting.extrapolation", "Extrapolated")
     return Solver(method, "splitting.method", "Splitting")
+
+
+def dirichlet_solver(*, is_to_tolerance: bool) -> Solver:
+    """`steady` with boundary data, on one mesh and two coarser ones, or on ever finer ones."""
+    return Solver(
+        "steady", "splitting.dirichlet", "ToTolerance" if is_to_tolerance else "ToOneMesh"
+    )

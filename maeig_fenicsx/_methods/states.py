@@ -44,9 +44,21 @@ class Approximation(ABC):
         return self.field().minimum()
 
     def values_at(self, y: Floats) -> Floats:
-        """u at this rank's points [point, axis] of the round domain, and 0 outside its mesh."""
-        u = self.field()
-        return np.nan_to_num(u.evaluate(u.frame.from_round(y)))
+        """u at this rank's points [point, axis] of the round domain, and NaN outside its mesh."""
+        return self.field().at_round_points(y)
+
+    def probes(self) -> Floats:
+        """This rank's share of some round points [point, axis] that show all features of u."""
+        nodes = self.field().nodes
+        return nodes.reshape(-1, nodes.shape[-1])
+
+    def resolved_to(self, share: float) -> "Approximation":
+        """The same u, with a field that should follow it to this share of its range, if it can."""
+        return self
+
+    def field_error(self) -> float:
+        """The largest distance of the field from u in the method's own terms."""
+        return 0.0
 
     def weighted_normals(self) -> Floats | None:
         """Those of gradient.py, if the method has better ones than the field gives."""
@@ -90,6 +102,10 @@ class Iterate:
     stage_index: int = 0
     #: The parts of the error relative to λ.
     terms: Terms = field(default_factory=lambda: {CHANGE: np.inf})
+    #: For a Dirichlet problem the parts are those of u's largest error, relative to this range.
+    range_of_u: float = 1.0
+    #: The largest distance of its u from the stage before, relative to that range.
+    change_of_u: float = 0.0
     #: If it is settled and no stage follows it, the reason.
     why_no_finer: str | None = None
     #: A guess at the share of the work that is done.
@@ -142,11 +158,15 @@ class Solution:
 
     @property
     def error_terms(self) -> Terms:
-        """The parts of the absolute error from the largest, or none if there is no estimate."""
+        """The parts of the absolute error from the largest, or none if there is no estimate.
+
+        For a Dirichlet problem it is the error in u.
+        """
         if not self.error < np.inf:
             return {}
         causes = sorted(self.terms, key=lambda cause: -self.terms[cause])
-        parts = {cause: float(self.terms[cause] * self.eigenvalue) for cause in causes}
+        unit = self.eigenvalue * self.iterate.range_of_u
+        parts = {cause: float(self.terms[cause] * unit) for cause in causes}
         return {cause: part for cause, part in parts.items() if part}
 
     @property

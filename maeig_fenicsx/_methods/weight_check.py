@@ -52,7 +52,7 @@ def _factor_for_true_weight(case: Case, approximation: Approximation, rule: Comp
     mine = share(comm, len(rule.points))
     blurred = rule.blurred[mine]
     exact = rule.exact[mine]
-    u = np.minimum(approximation.values_at(rule.points[mine]), 0)
+    u = np.fmin(approximation.values_at(rule.points[mine]), 0)
 
     level = float(total(comm, blurred @ problem.G(u)))
     scale = scale_to_level(comm, problem, level, u, exact)

@@ -5,9 +5,11 @@ last, a point is pulled back to the reference cell of the cells whose middles ar
 in none, `locate.py` lists all cells that may hold it, and the one that it misses least serves.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, cached_property, partial
+from itertools import combinations
 from typing import Any
 
 import dolfinx
@@ -65,6 +67,8 @@ class Field:
     vertices: Ints
     nodes: Floats
     given_values: Floats | Callable[[], Floats]
+    #: The upper triangle of D²u as [cell, node, entry], if a method has a Hessian of its own.
+    hessians: Floats | None = None
 
     @cached_property
     @np.errstate(all="ignore")
@@ -87,7 +91,7 @@ class Field:
                 "A result of several ranks cannot be pickled, since each holds only a part of u. "
                 "Pickle its to_dict(), or save it with out= and load it with comm=MPI.COMM_SELF."
             )
-        parts = self.element, self.frame, self.vertices, self.nodes, self.values
+        parts = self.element, self.frame, self.vertices, self.nodes, self.values, self.hessians
         return Field, (MPI.COMM_SELF, *parts)
 
     def __deepcopy__(self, _: object) -> "Field":
@@ -127,6 +131,13 @@ class Field:
 
         cells = self._lowest_cells()
         points = element.points[self.values[cells].argmin(axis=1)]
+        along = np.broadcast_to(np.eye(d), (len(cells), d, d))
+        if element.is_simplex and element.degree > 1:
+            # With boundary data the least value may lie on a cell's side, so each is searched too.
+            middles, projectors = _sides_of_simplex(d)
+            points = np.vstack([points, np.tile(middles, (len(cells), 1))])
+            along = np.vstack([along, np.tile(projectors, (len(cells), 1, 1))])
+            cells = np.append(cells, cells.repeat(len(middles)))
         # The components are the d coordinates, and then u.
         modes = element.modes(np.dstack([self.nodes[cells], self.values[cells]]))
         steps = 1 if element.degree == 1 else MINIMUM_STEPS
@@ -138,22 +149,30 @@ class Field:
                 value = values[best]
                 place = jets[best, 0, :d]
             gradients, upper_entries = np.split(jets[:, 1:, d], [d], axis=1)
-            points = self._newton_step(points, upper_entries[:, PLACES[d]], gradients)
+            hessians = along @ upper_entries[:, PLACES[d]] @ along + (np.eye(d) - along)
+            points = self._newton_step(points, hessians, np.einsum("nij,nj->ni", along, gradients))
         return value, place
 
     def _lowest_cells(self) -> Ints:
         """The cells with the lowest nodal values, in which the minimum is sought."""
         lows = self.values.min(axis=1)
-        ties = (lows <= lows.min() * (1 - 1e-9)).sum()
+        ties = (lows <= lows.min() + 1e-9 * abs(lows.min())).sum()
         return np.argsort(lows)[: np.clip(ties, FEWEST_SEARCHED, MOST_SEARCHED)]
 
     def evaluate(self, points: Floats) -> Floats:
         """The values at this rank's points, and NaN at those outside the mesh. Collective."""
+        return self.at_round_points(self.frame.to_round(points))
+
+    def at_round_points(self, y: Floats) -> Floats:
+        """The same at points of the round frame."""
+        return self.within_mesh(self.values[..., None], y)[:, 0]
+
+    def within_mesh(self, values: Floats, y: Floats, order: int = 0) -> Floats:
+        """What `sample` finds at these round points, and NaN outside the mesh. Collective."""
         is_curved_solid = self.element.cell == "tetrahedron" and self._simplices is None
         reach = float(largest(self.comm, OUTSIDE_CURVED_SOLID if is_curved_solid else OUTSIDE))
-        asked = self.frame.to_round(points)
-        found, misses = self.sample(self.values[..., None], asked, INSIDE, reach)
-        return np.where(misses <= reach, found[:, 0], np.nan)
+        found, misses = self.sample(values, y, INSIDE, reach, order)
+        return np.where(misses[:, None] <= reach, found, np.nan)
 
     @np.errstate(all="ignore")
     def sample(
@@ -162,15 +181,19 @@ class Field:
         points: Floats,
         slack: float,
         reach: float,
+        order: int = 0,
     ) -> tuple[Floats, Floats]:
         """Any values [cell, node, component] on these cells, at each rank's round points.
 
         A point takes the values at the nearest place in the cells, and the distances to those
         places come second. That place is sure to be found only within `reach`, and is not looked
         for beyond the likely cells if one of those is within `slack`. Collective.
+
+        With an `order`, the values are followed by their derivatives in the reference cell, up to
+        that order. A point's row then holds [derivative, component].
         """
         modes = self.element.modes(values)
-        found = np.full((len(points), values.shape[-1]), np.nan)
+        found = np.full((len(points), self._jet_size(order) * values.shape[-1]), np.nan)
         misses = np.full(len(points), np.inf)
         # Each search, with the miss beyond which a point needs it.
         searches = [(partial(self._likely_pairs, count=count), INSIDE) for count in LIKELY_CELLS]
@@ -182,7 +205,7 @@ class Field:
             sent = [left[_is_within(points[left], box)] for box in boxes]
             questions = exchange(self.comm, [points[indices] for indices in sent])
             asked = np.concatenate(questions)
-            own_found, own_misses = self._best_of(search(asked), modes, asked)
+            own_found, own_misses = self._best_of(search(asked), modes, asked, order)
             ends = np.cumsum([len(question) for question in questions])[:-1]
             answers = list(zip(np.split(own_found, ends), np.split(own_misses, ends), strict=True))
             for indices, answer in zip(sent, exchange(self.comm, answers), strict=True):
@@ -191,6 +214,9 @@ class Field:
                 found[indices[is_better]] = new_found[is_better]
                 misses[indices[is_better]] = new_misses[is_better]
         return found, misses
+
+    def _jet_size(self, order: int) -> int:
+        return math.comb(self.element.dimension + order, order)
 
     def _box(self, reach: float) -> Floats:
         """The lowest and highest corner of a box with all points within reach of these cells."""
@@ -234,16 +260,19 @@ class Field:
         )
         return self.nodes[:, [0, 1, 3, 7]] if is_collapsed else None
 
-    def _best_of(self, pairs: Ints, modes: Floats, points: Floats) -> tuple[Floats, Floats]:
+    def _best_of(
+        self, pairs: Ints, modes: Floats, points: Floats, order: int
+    ) -> tuple[Floats, Floats]:
         """For each point, the values at the nearest place in its cells, and the distance to that.
 
         `pairs` has a row of cells over a row of points. Both are infinite for a point with none.
         """
         element = self.element
         simplices = self._simplices
-        values = np.full((len(points), modes.shape[-1]), np.inf)
+        width = self._jet_size(order) * modes.shape[-1]
+        values = np.full((len(points), width), np.inf)
         least_misses = np.full(len(points), np.inf)
-        groups = 1 + pairs.size * element.size * modes.shape[-1] // ENTRIES_AT_ONCE
+        groups = 1 + pairs.size * element.size * width // ENTRIES_AT_ONCE
         for cells, asked in np.array_split(pairs, groups, axis=1):
             if simplices is None:
                 places, misses = self._pull_back_curved(cells, points[asked])
@@ -251,7 +280,8 @@ class Field:
                 places, misses = self._pull_back_straight(simplices[cells], points[asked])
             np.fmin.at(least_misses, asked, misses)
             is_best = misses == least_misses[asked]
-            values[asked[is_best]] = element.jets(modes[cells[is_best]], places[is_best], 0)[:, 0]
+            jets = element.jets(modes[cells[is_best]], places[is_best], order)
+            values[asked[is_best]] = jets.reshape(-1, width)
         return values, least_misses
 
     def _pull_back_straight(self, corners: Floats, points: Floats) -> tuple[Floats, Floats]:
@@ -302,6 +332,16 @@ class Field:
         """The points after one step of Newton's method, kept within the reference cell."""
         step = np.einsum("nij,nj->ni", inverse(jacobians), residuals)
         return self.element.clamp(points - np.nan_to_num(step))
+
+
+@cache
+def _sides_of_simplex(d: int) -> tuple[Floats, Floats]:
+    """The middles of the reference simplex's edges and faces, and the projectors along them."""
+    corners = np.eye(d + 1)[:, 1:]
+    sides = [np.array(each) for size in range(2, d + 1) for each in combinations(corners, size)]
+    tangents = [side[1:] - side[0] for side in sides]
+    middles = np.array([side.mean(axis=0) for side in sides])
+    return middles, np.array([np.linalg.pinv(each) @ each for each in tangents])
 
 
 def _is_within(points: Floats, box: Floats) -> Bools:

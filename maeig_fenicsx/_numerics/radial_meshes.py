@@ -53,6 +53,20 @@ def bent_fan(gauge: Operator, corners: Floats, size: float) -> Cells:
     return subdivide(Cells(fan.kind, fan.vertices, place), max(1, round(1 / size)))
 
 
+def cones_over(patches: Cells) -> Cells:
+    """The tetrahedra from the origin to each triangle of a boundary, bent as in `bent_fan`."""
+    corners = patches.nodes()
+    linear = lagrange(patches.kind, 1)
+
+    def place(cells: Ints, reference: Floats) -> Floats:
+        s = reference.sum(axis=-1, keepdims=True)
+        on_patch = reference[..., 1:] / np.maximum(s, 1e-12)
+        flat = linear.basis(on_patch) @ corners[cells]
+        return s * flat + s**2 * (patches.place(cells, on_patch) - flat)
+
+    return Cells("tetrahedron", np.insert(patches.vertices + 1, 0, 0, axis=1), place)
+
+
 def _directions_through(corners: Floats) -> Floats:
     """The corners, and those even directions that are not close to one of them."""
     even = _even_directions(corners.shape[1])

@@ -39,10 +39,19 @@ class Shot:
     depth: float
     level: float
     radius: float
+    dimension: int
     path: OdeSolution
 
     def u(self, r: ArrayLike) -> Floats:
         """u at these radii of the unit ball."""
+        return (-self.depth * (1 - self._s_at(r) ** 2) ** CROWDING)[()]
+
+    def slope_over_radius(self, r: Floats) -> Floats:
+        """u′ / r at these radii [radius]. It is smooth, and so holds at the centre too."""
+        reached, slope_power, _ = self.path(self._s_at(r))
+        return self.depth * self.radius**2 * slope_power ** (1 / self.dimension) / reached
+
+    def _s_at(self, r: ArrayLike) -> Floats:
         wanted = np.asarray(r, dtype=float) * self.radius
         low = np.full(wanted.size, FIRST)
         high = np.full(wanted.size, LAST)
@@ -51,8 +60,7 @@ class Shot:
             is_short = self.path(middle)[0] < wanted.ravel()
             low = np.where(is_short, middle, low)
             high = np.where(is_short, high, middle)
-        values = -self.depth * (1 - low**2) ** CROWDING
-        return np.where(np.isnan(wanted), np.nan, values.reshape(wanted.shape))[()]
+        return np.where(np.isnan(wanted), np.nan, low.reshape(wanted.shape))
 
 
 def shoot(problem: Problem, d: int, depth: float) -> Shot:
@@ -97,7 +105,7 @@ def shoot(problem: Problem, d: int, depth: float) -> Shot:
     # A singular g has some of its integral beyond the last s.
     last_u = np.array([-depth * (1 - LAST**2) ** CROWDING])
     level += ball_volume * float(problem.G(last_u)[0])
-    return Shot((radius * unit) ** (2 * d), depth, level, radius, OdeSolution(ends, pieces))
+    return Shot((radius * unit) ** (2 * d), depth, level, radius, d, OdeSolution(ends, pieces))
 
 
 def _stops(problem: Problem, depth: float) -> Floats:

@@ -19,6 +19,8 @@ from .integral import Integral, features
 from .problem import Problem
 
 RTOL = 1e-12
+# (u′)ᵈ vanishes at the centre, and within this radius rounding hides it.
+NEAREST = 1e-5
 # Beyond its zero, u is given the g of this share of the depth, since g may be singular at 0.
 LEAST_DEPTH = 1e-14
 # The search for λ widens by this factor, at most so often.
@@ -33,12 +35,18 @@ class WeightedShot:
     eigenvalue: float
     depth: float
     level: float
+    dimension: int
     path: OdeSolution
 
     def u(self, r: ArrayLike) -> Floats:
         """u at these radii."""
         radii = np.clip(np.asarray(r, dtype=float), 0, 1)
         return self.depth * self.path(radii.ravel())[0].reshape(radii.shape)[()]
+
+    def slope_over_radius(self, r: Floats) -> Floats:
+        """u′ / r at these radii [radius], or near the centre at the nearest that has digits."""
+        radii = np.maximum(r, NEAREST)
+        return self.depth * np.abs(self.path(radii)[1]) ** (1 / self.dimension) / radii
 
 
 class WeightedShooting:
@@ -84,7 +92,7 @@ class WeightedShooting:
         ends, path = self._integrate(depth, scaled, with_level=True)
         source = self._mean * float(self._problem.g(np.array([-depth]))[0])
         level = 2 * (d - 1) * math.pi / d * depth * source * ends[2] / scaled
-        return WeightedShot(scaled * depth**d / source, depth, float(level), path)
+        return WeightedShot(scaled * depth**d / source, depth, float(level), d, path)
 
     def _integrate(
         self, depth: float, scaled: float, *, with_level: bool

@@ -36,16 +36,18 @@ def result_of(
     function = Function.shared(case.comm, iterate.u.field, iterate.u.own_function())
     for cause, error in solution.error_terms.items():
         LOGGER.info("Of the estimated error, %.1e is from the %s.", error, cause)
+    f = case.data.source if case.data else case.weight
     has_level = case.problem._exponent() is None
     return Result(
         problem=case.problem_name,
-        weight=case.weight.name if case.weight else None,
+        weight=f.name if f else None,
         method=solver.method,
         replaced_parts=replaced_parts(case.settings.scheme),
         dimension=case.domain.dimension,
-        eigenvalue=solution.eigenvalue,
-        error_estimate=solution.error_estimate,
-        error_terms=solution.error_terms,
+        eigenvalue=1.0 if case.data else solution.eigenvalue,
+        error_estimate=None if case.data else solution.error_estimate,
+        error_terms={} if case.data else solution.error_terms,
+        u_error=solution.error_estimate if case.data else None,
         lower_bound=proof.lower if proof else None,
         upper_bound=proof.upper if proof else None,
         corners=gradient.corners if gradient else None,
@@ -65,6 +67,7 @@ def result_of(
         history=tuple(solution.history),
         _function=function,
         _nodal=iterate.u.nodal(),
+        _boundary=case.data.boundary.name if case.data else None,
         _gap=case.settings.gap,
         _embedding=case.domain.embedding,
     )

@@ -23,6 +23,13 @@ def right_digits(value: float, error: float | None) -> str:
     return _written(Decimal(value).quantize(Decimal(1).scaleb(last)))
 
 
+def down_to_error(value: float, error: float | None) -> str:
+    """The same for a value that may be smaller than its error, and is then written as 0."""
+    if error is None:
+        return f"{value:.3g}"
+    return right_digits(value, error) if abs(value) > error else "0"
+
+
 def proved(lower: float, upper: float, gap: float | None = None) -> str:
     """The line for bounds that the checker has just accepted."""
     return enclosure(lower, upper, "proved", gap)

@@ -15,8 +15,8 @@ FREE = ("max_steps", *EXTRAS)
 # The member that knows a user's parts by their values, and how far other ranks may round those.
 PARTS_SUMS = "parts_sums"
 PARTS_ROUNDING = 1e-7
-# The same for a weight, which another machine may round.
-WEIGHT_SAMPLES = "weight_samples"
+# The same for a weight and for boundary data, which another machine may round.
+SAMPLES = ("weight_samples", "boundary_samples")
 WEIGHT_ROUNDING = 1e-12
 NO_WEIGHT = {"weight_fingerprint": None, "weight_sums": None}
 
@@ -33,6 +33,7 @@ def identity_of(case: Case, command: Document) -> Document:
         "power": case.problem._exponent(),
         **fingerprints(case.problem),
         **(case.weight.fingerprints() if case.weight else NO_WEIGHT),
+        **(case.data.fingerprints() if case.data else {}),
         **settings,
         "domain_fingerprint": fingerprint(case.domain),
     }
@@ -48,15 +49,21 @@ def require_same(identity: Document, stored_inputs: Document, folder: Path) -> N
         if theirs != ours:
             raise another_run(folder, f"part {name} differs ({theirs}, not {ours})")
     for key, value in own.items():
-        if key not in (PARTS_SUMS, WEIGHT_SAMPLES) and stored.get(key) != value:
+        if key not in (PARTS_SUMS, *SAMPLES) and stored.get(key) != value:
             name = key.removesuffix("_fingerprint").removesuffix("_sums").removesuffix("_has_blob")
             detail = f" ({stored.get(key)}, not {value})" if name == key else ""
-            raise another_run(folder, f"{name} differs{detail}")
+            raise another_run(folder, f"{_noun(name, identity)} differs{detail}")
     for name, sums in identity.get(PARTS_SUMS, {}).items():
         if not _are_close(sums, stored[PARTS_SUMS][name], PARTS_ROUNDING):
             raise another_run(folder, f"part {name} differs, in the values that it gives")
-    if not _are_close(own.get(WEIGHT_SAMPLES, []), stored.get(WEIGHT_SAMPLES, []), WEIGHT_ROUNDING):
-        raise another_run(folder, "weight differs")
+    for key in SAMPLES:
+        if not _are_close(own.get(key, []), stored.get(key, []), WEIGHT_ROUNDING):
+            raise another_run(folder, f"{_noun(key.removesuffix('_samples'), identity)} differs")
+
+
+def _noun(name: str, identity: Document) -> str:
+    """A Dirichlet problem's f is stored as a weight is."""
+    return "f" if name == "weight" and "boundary_samples" in identity else name
 
 
 def _are_close(sums: list[float], others: list[float], rounding: float) -> bool:

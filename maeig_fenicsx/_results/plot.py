@@ -1,7 +1,6 @@
 """The pictures that fit a result. Rank 0 draws them from samples that the ranks send it."""
 
 import os
-import textwrap
 from pathlib import Path
 from typing import Any
 
@@ -10,20 +9,21 @@ import numpy as np
 from mpi4py import MPI
 
 from .._numerics.arrays import Floats
-from .._numerics.field import Field
 from .._numerics.subdivide import simplex_lattice
 from .._runtime.communicators import checked_comm
 from .._runtime.errors import InputError
-from .._runtime.parallel import Comm, total
+from .._runtime.parallel import Comm, largest, total
 from .._runtime.threads import one_at_a_time
 from .._runtime.together import on_root
+from .captions import NOT_CONVERGED, captions_of, of_data
 from .draft import writing
-from .result import Branch, Result, weight_caption
+from .evaluation import FARTHEST
+from .result import Branch, Result
 from .stored import folder_path, outcome_of, read_folder
 from .unfinished import UnfinishedBranch, unfinished_branch
 
 FORMATS = ("png", "pdf", "svg")
-CAPTION_WIDTH = 70
+UNFINISHED = "unfinished"
 
 
 @one_at_a_time
@@ -77,28 +77,36 @@ def plot(
     result = source.last if isinstance(source, Branch) else source
     if result:
         comm = result._field.comm
-    has_field = result is not None and np.isfinite(result.u_min) and result.u_min < 0
+    has_field = result is not None and np.isfinite(result.u_min) and _is_curved(result)
     section = _cross_section(result) if result and has_field else None
-    samples = _samples(result._field) if result and has_field else None
+    samples = _samples(result) if result and has_field else None
 
     def draw() -> list[Path]:
         from . import curves, views
 
-        figures = {}
+        paths = []
         if isinstance(source, Branch):
-            figures["bifurcation"] = curves.bifurcation(
-                source.points, source.fold, curves.remark_on(source)
-            )
-        if result:
+            figure = curves.bifurcation(source.points, source.fold)
+            paths += _save({"bifurcation": figure}, target, format, captions_of(source))
+        if not result:
+            return paths
+        figures = {}
+        if result._boundary is None:
             figures["history"] = curves.history(result)
-        if result and section:
+        if section:
             figures["cross_section"] = curves.cross_section(result, section)
-        paths = _save(figures, target, format, source.weight)
+        paths += _save(figures, target, format, captions_of(result))
         if samples:
-            paths += _save(views.figures(samples), target, "png", source.weight)
+            paths += _save(views.figures(samples), target, "png", captions_of(result))
         return paths
 
     return on_root(comm, draw)
+
+
+def _is_curved(result: Result) -> bool:
+    """Whether its u has more than one value. Every rank must call this."""
+    values = result._field.values
+    return bool(largest(result._field.comm, values.max(initial=-np.inf)) > result.u_min)
 
 
 def _target(folder: object) -> Path:
@@ -110,15 +118,17 @@ def _target(folder: object) -> Path:
 def _draw_unfinished(branch: UnfinishedBranch, folder: Path, format: str) -> list[Path]:
     from . import curves
 
-    figure = curves.bifurcation(branch.points, branch.fold, "unfinished")
-    return _save({"bifurcation": figure}, folder, format, branch.weight)
+    figure = curves.bifurcation(branch.points, branch.fold)
+    return _save({"bifurcation": figure}, folder, format, [UNFINISHED, *of_data(branch.weight)])
 
 
 def _cross_section(result: Result) -> list[tuple[Floats, Floats]]:
     """u along the line in x through its minimum: all of it, and then close up."""
     field = result._field
     centre = np.array(result.u_min_at)
-    reach = 2.5 / np.linalg.norm(np.linalg.inv(field.frame.stretch)[:, 0])
+    # With boundary data the minimum may lie at one end of the domain.
+    radii = 2.5 if result._boundary is None else 2 * FARTHEST
+    reach = radii / np.linalg.norm(np.linalg.inv(field.frame.stretch)[:, 0])
     sections = []
     for offsets in (np.linspace(-reach, reach, 3001), np.linspace(-reach, reach, 401) / 25):
         mine = offsets if field.comm.rank == 0 else offsets[:0]
@@ -127,8 +137,9 @@ def _cross_section(result: Result) -> list[tuple[Floats, Floats]]:
     return sections
 
 
-def _samples(field: Field) -> dict[str, np.ndarray] | None:
+def _samples(result: Result) -> dict[str, np.ndarray] | None:
     """On rank 0, each cell's lattice of points and values, with its small cells and its edges."""
+    field = result._field
     element = field.element
     d = element.dimension
     budget = (2e5 / total(field.comm, len(field.values))) ** (1 / d)
@@ -150,7 +161,12 @@ def _samples(field: Field) -> dict[str, np.ndarray] | None:
     if parts is None:
         return None
     points, values, edges = (np.concatenate(part) for part in zip(*parts, strict=True))
+    lowest = field.frame.from_round(points.reshape(-1, d)[values.argmin()])
+    has_data = result._boundary is not None
     return {
+        "limits": np.array([values.min(), values.max() if has_data else 0]),
+        # Where the slices of a solid meet. With boundary data the minimum may be a corner.
+        "middle": field.frame.centre if has_data else lowest,
         "points": field.frame.from_round(points),
         "values": values,
         "cells": cells,
@@ -158,13 +174,13 @@ def _samples(field: Field) -> dict[str, np.ndarray] | None:
     }
 
 
-def _save(figures: dict[str, Any], folder: Path, format: str, weight: str | None) -> list[Path]:
+def _save(figures: dict[str, Any], folder: Path, format: str, captions: list[str]) -> list[Path]:
     paths = [folder / f"{name}.{format}" for name in figures]
     with writing(folder):
         folder.mkdir(parents=True, exist_ok=True)
         for path, figure in zip(paths, figures.values(), strict=True):
-            if weight:
-                caption = textwrap.fill(weight_caption(weight), CAPTION_WIDTH, max_lines=3)
-                figure.suptitle(f"{caption}\n{figure.get_suptitle()}".strip(), fontsize=9)
+            if title := "\n".join([*captions, figure.get_suptitle()]).strip():
+                is_warning = captions[:1] in ([NOT_CONVERGED], [UNFINISHED])
+                figure.suptitle(title, fontsize="medium", color="C3" if is_warning else "k")
             figure.savefig(path, dpi=250, bbox_inches="tight")
     return paths

@@ -38,7 +38,7 @@ def _grid(scene: Any) -> Any:
 
 
 def _coloured(plotter: Any, shape: Any, scene: Any, lift: Any = (0, 0, 0), **style: Any) -> None:
-    limits = scene["values"].min(), 0
+    limits = tuple(scene["limits"])
     plotter.add_mesh(
         shape, scalars="u", cmap="viridis", clim=limits, show_scalar_bar=False, **style
     )
@@ -47,7 +47,7 @@ def _coloured(plotter: Any, shape: Any, scene: Any, lift: Any = (0, 0, 0), **sty
 
 
 def _boundary(grid: Any) -> Any:
-    points = np.array(grid.points[grid["u"] > 1e-9 * grid["u"].min()], dtype=float)
+    points = np.array(grid.points, dtype=float)
     hull = ConvexHull(points)
     faces = hull.simplices
     is_turned = np.linalg.det(points[faces] - points.mean(axis=0)) < 0
@@ -67,7 +67,7 @@ def mesh(plotter: Any, grid: Any, scene: Any) -> None:
     width = 3 if count < 5000 else 1.5
     if length == 2:
         # The boundary of linear cells may be no more than a polyhedron's faces, so cut it open.
-        plane = {"normal": (0, -1, 0), "origin": grid.points[grid["u"].argmin()] + 1e-4}
+        plane = {"normal": (0, -1, 0), "origin": scene["middle"] + 1e-4}
         boundary = _boundary(grid)
         plotter.add_mesh(boundary.clip(**plane), color=PAPER, **MATT)
         style = {"show_edges": True, "edge_color": INK, "line_width": 1.5, "lighting": False}
@@ -81,7 +81,8 @@ def mesh(plotter: Any, grid: Any, scene: Any) -> None:
 
 def surface(plotter: Any, grid: Any, scene: Any) -> None:
     graph = grid.copy()
-    graph.points[:, 2] = scene["height"] * (0.5 - grid["u"] / scene["values"].min())
+    lowest, highest = scene["limits"]
+    graph.points[:, 2] = scene["height"] * ((grid["u"] - lowest) / (highest - lowest) - 0.5)
     _coloured(plotter, graph, scene, ambient=0.3)
 
 
@@ -90,9 +91,9 @@ def contours(plotter: Any, grid: Any, scene: Any) -> None:
 
 
 def cross_section(axis: int, plotter: Any, grid: Any, scene: Any) -> None:
-    """The plane across this axis, through the minimum."""
-    # Just off the minimum, the plane does not run along the faces of cells.
-    origin = grid.points[grid["u"].argmin()] + 1e-4 * np.ptp(grid.points, axis=0)
+    """The plane across this axis, through the middle."""
+    # Just off the middle, the plane does not run along the faces of cells.
+    origin = scene["middle"] + 1e-4 * np.ptp(grid.points, axis=0)
     towards = np.eye(3)[axis] * (-1 if axis == 1 else 1)
     _coloured(plotter, grid.slice(towards, origin), scene, lift=1e-3 * towards, lighting=False)
 

@@ -4,7 +4,7 @@ import html
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field, fields
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import dolfinx
 import numpy as np
@@ -16,12 +16,17 @@ from .._numerics.embedding import Embedding
 from .._numerics.field import Field
 from .._numerics.nodal import Nodal
 from .._runtime.printing import printable
-from .digits import enclosure, right_digits
+from .digits import down_to_error, enclosure, right_digits
 from .evaluation import evaluate, interpolate
 from .function import Function
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
 # A method that was tried and set aside: its name as "method", and why as "reason".
 type Attempt = dict[str, str]
+# The `problem` of a result of `dirichlet`.
+DIRICHLET = "dirichlet"
 
 
 def as_json(value: Any) -> Any:
@@ -37,16 +42,27 @@ def as_json(value: Any) -> Any:
     return value
 
 
-def weight_caption(weight: str) -> str:
-    """What summaries and pictures say of a weight."""
+def data_captions(weight: str | None, boundary: str | None = None) -> list[str]:
+    """What summaries and pictures say of a weight, or of the f and φ of a Dirichlet problem."""
+    if weight is None:
+        return []
+    if boundary is not None:
+        return [
+            f"with det D²u = {_written(weight)}",
+            f"and on the boundary u = {_written(boundary)}",
+        ]
     if weight == "function":
-        return "with a weight f given as a function"
-    return f"with the weight f = {' '.join(weight.split())}"
+        return ["with a weight f given as a function"]
+    return [f"with the weight f = {_written(weight)}"]
 
 
-def _remarks(weight: str | None, parts: dict[str, str], attempts: Iterable[Attempt]) -> list[str]:
-    """A summary's lines on the weight, a user's parts, and the methods that were set aside."""
-    lines = [weight_caption(weight)] if weight else []
+def _written(formula: str) -> str:
+    return "a given function" if formula == "function" else " ".join(formula.split())
+
+
+def _remarks(parts: dict[str, str], attempts: Iterable[Attempt]) -> list[str]:
+    """A summary's lines on a user's parts, and on the methods that were set aside."""
+    lines = []
     if parts:
         replaced = ", ".join(f"{name} by {own_name}" for name, own_name in parts.items())
         lines.append(f"with parts of the scheme replaced: {replaced}")
@@ -76,7 +92,7 @@ class _Summary(_Record):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Result(_Summary):
-    """One solution, as `solve` returns it. Printing it shows the digits that can be trusted.
+    """One solution, from `solve` or `dirichlet`. Printing it shows the digits that can be trusted.
 
     Every rank holds the same numbers, and its own part of `u`.
 
@@ -84,12 +100,15 @@ class Result(_Summary):
     ----------
     eigenvalue
         λ. For the paper's scheme with no ``rtol`` it is the mesh's own λₕ. It is NaN if no iterate
-        came near a solution.
+        came near a solution. It is 1 for `dirichlet`.
     error_estimate
         An estimate of the absolute error in λ, or None. It is not a proof.
     error_terms
         The parts of that estimate by their causes, from the largest. They add up to it. There are
         none with no estimate, or from a folder that did not store them.
+    u_error
+        For `dirichlet`, an estimate of the largest absolute error in u, or None if its meshes give
+        none. It is not a proof. For any other result it is None.
     converged
         Whether the result can be trusted as far as it says.
     message
@@ -104,7 +123,8 @@ class Result(_Summary):
     problem, level
         The name of the problem, and the C in its constraint ∫G(u) = C. A power has no level.
     weight
-        The formula of the weight, ``"function"`` if it was given as one, or None.
+        The formula of the weight, ``"function"`` if it was given as one, or None. For
+        `dirichlet` it is that of f.
     dimension, volume
         Those of the domain.
     method
@@ -143,6 +163,7 @@ class Result(_Summary):
     eigenvalue: float
     error_estimate: float | None
     error_terms: dict[str, float] = field(default_factory=dict)
+    u_error: float | None = None
     lower_bound: float | None = None
     upper_bound: float | None = None
     corners: Floats | None = None
@@ -163,6 +184,8 @@ class Result(_Summary):
     _function: Function = field(repr=False)
     _nodal: Nodal | None = field(default=None, repr=False)
     _embedding: Embedding | None = field(default=None, repr=False)
+    #: For a Dirichlet problem, the formula of its boundary data, or "function".
+    _boundary: str | None = field(default=None, repr=False)
     #: The gap that was asked for, which the printed bounds must show.
     _gap: float | None = field(default=None, repr=False)
     #: False for bounds that were stored with no certificate, which nothing can check.
@@ -188,27 +211,33 @@ class Result(_Summary):
         """
         return self._function.get()
 
-    def evaluate(self, points: ArrayLike) -> Floats:
-        """Give u at some points. Every rank must call this, each with points of its own.
+    def evaluate(self, points: ArrayLike, derivative: int = 0) -> Floats:
+        """Give u, ∇u or D²u at some points. Every rank must call this, with points of its own.
 
         Parameters
         ----------
         points
             An array whose last axis has the coordinates. In the plane, a third may be 0 throughout.
             A flat domain that was given in space also takes points of space that lie in its plane.
+        derivative
+            0 for the values, 1 for the gradients, and 2 for the Hessians. The Hessian of the
+            paper's scheme is its p, and ``monotone`` has none.
 
         Returns
         -------
         numpy.ndarray
-            The values, which are NaN at points outside the domain.
+            The values [point], the gradients [point, axis] or the Hessians [point, axis, axis].
+            They are NaN at points outside the domain.
 
         Examples
         --------
         >>> import maeig_fenicsx as maeig
         >>> maeig.solve("disk").evaluate([[0, 0], [2, 0]]).round(3).tolist()
         [-1.159, nan]
+        >>> maeig.solve("disk").evaluate([0, 0], derivative=2).diagonal().round(2).tolist()
+        [3.17, 3.17]
         """
-        return evaluate(self._field, self._embedding, points)
+        return evaluate(self._field, self._embedding, points, derivative, self.method)
 
     def interpolate(self, V: dolfinx.fem.FunctionSpace) -> dolfinx.fem.Function:
         """Give u as a function of your own space. Every rank must call this.
@@ -217,7 +246,8 @@ class Result(_Summary):
         ----------
         V
             A scalar DOLFINx space on any mesh of the domain. A node that is just outside the
-            result's own mesh gets 0, and one that is far outside is an error.
+            result's own mesh gets 0, or with boundary data the nearest value. One that is far
+            outside is an error.
 
         Returns
         -------
@@ -233,21 +263,49 @@ class Result(_Summary):
         >>> round(float(maeig.solve(mesh).interpolate(V).x.array.min()), 3)
         -1.618
         """
-        return interpolate(self._field, self._embedding, V)
+        return interpolate(self._field, self._embedding, V, has_data=self._boundary is not None)
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the contours of u, with their values. Every rank must call this, and each draws.
+
+        Of a solid it draws the plane x₃ = const through the minimum, or through the middle if the
+        problem has boundary data.
+
+        Parameters
+        ----------
+        ax
+            Matplotlib's axes to draw on. By default they are its current ones.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            Those axes.
+
+        Examples
+        --------
+        >>> from matplotlib.figure import Figure
+        >>> import maeig_fenicsx as maeig
+        >>> ax = maeig.solve("ngon:5").plot(Figure().add_subplot())
+        >>> ax.figure.savefig("pentagon.png")
+        """
+        from . import on_axes
+
+        return on_axes.contours(self, ax)
 
     def __str__(self) -> str:
         lines = [] if self.converged else [f"NOT CONVERGED: {self.message}"]
-        lines.append(self._value_line())
+        lines.append(self._value_line() if self._boundary is None else self._error_line())
         if self.lower_bound is not None and self.upper_bound is not None:
             remark = "proved" if self._is_proved else "stored with no certificate, so not checked"
             lines.append(enclosure(self.lower_bound, self.upper_bound, remark, self._gap))
-        if math.isfinite(self.eigenvalue):
+        if math.isfinite(self.eigenvalue) and math.isfinite(self.u_min):
             lines.append(self._depth_line())
         if self.corners is not None and self.gradient is not None:
             for x, g in zip(self.corners + 0.0, self.gradient + 0.0, strict=True):
                 lines.append(f"∂λ/∂x at ({_listed(x, '.9g')}) ≈ ({_listed(g, '.4g')})")
             lines.append(self._gradient_line())
-        lines += _remarks(self.weight, self.replaced_parts, self.attempts)
+        lines += data_captions(self.weight, self._boundary)
+        lines += _remarks(self.replaced_parts, self.attempts)
         lines.append(
             f"{self.problem} by {self.method}: {self.dofs:,} unknowns, {self.iterations:,} "
             f"iterations, {sum(self.seconds.values()):.2f} s on {self.ranks} "
@@ -271,6 +329,13 @@ class Result(_Summary):
             return f"λₕ = {value}  (this mesh's value; its error {error})"
         return f"λ ≈ {self.eigenvalue:.3g}  (no error estimate: no digit is assured)"
 
+    def _error_line(self) -> str:
+        if not math.isfinite(self.u_min):
+            return "u is unknown: no iterate came near a solution"
+        if self.u_error is None:
+            return "u has no error estimate: no digit is assured"
+        return f"u has the estimated error {self.u_error:.1e}"
+
     def _gradient_line(self) -> str:
         error = self.parameters.get("gradient_error")
         if error is None:
@@ -290,6 +355,8 @@ class Result(_Summary):
         # With no estimate beside it, it has only the digits that are right.
         error = 10 * abs(self.u_min) * relative if relative else None
         depth = right_digits(self.u_min, error)
+        if self._boundary is not None:
+            depth = down_to_error(self.u_min, self.u_error)
         scale = self.volume ** (1 / self.dimension)
         place = [round(x / scale, 3) * scale + 0.0 for x in self.u_min_at]
         return f"min u = {depth} near ({_listed(place, '.4g')})"
@@ -379,6 +446,33 @@ class Branch(_Summary):
     seconds: dict[str, float]
     last: Result | None = field(repr=False)
 
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw −min u against λ, with the fold, and with error bars where they can be seen.
+
+        Parameters
+        ----------
+        ax
+            Matplotlib's axes to draw on. By default they are its current ones. Each branch on
+            the same axes gets the next colour.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            Those axes.
+
+        Examples
+        --------
+        >>> from matplotlib.figure import Figure
+        >>> import maeig_fenicsx as maeig
+        >>> ax = Figure().add_subplot()
+        >>> for domain in ("disk", "ngon:6"):
+        ...     ax = maeig.branch(domain, to=12).plot(ax)
+        >>> ax.figure.savefig("branches.png")
+        """
+        from . import on_axes
+
+        return on_axes.bifurcation(self, ax)
+
     def __str__(self) -> str:
         has_estimates = any(point.error_estimate is not None for point in self.points)
         symbol = printable("λ" if has_estimates or self.method in ESTIMATING else "λₕ")
@@ -399,7 +493,8 @@ class Branch(_Summary):
         lines += [
             f"Solution at C ≈ {s.level:.6g}, min u ≈ {s.u_min:.4g}" for s in self.solutions or ()
         ]
-        lines += _remarks(self.weight, self.replaced_parts, self.attempts)
+        lines += data_captions(self.weight)
+        lines += _remarks(self.replaced_parts, self.attempts)
         if self.message:
             lines.append(self.message if self.converged else f"NOT CONVERGED: {self.message}")
         return printable("\n".join(lines))

@@ -1,7 +1,8 @@
 """Results in their stored form: result.json, tables of fields, and files for ParaView."""
 
+import math
 import os
-from dataclasses import asdict, fields
+from dataclasses import asdict, fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -81,8 +82,14 @@ def _store(result: Result, folder: Path, fields_in: str, name: str) -> Document:
         "centre": field.frame.centre.tolist(),
         "stretch": field.frame.stretch.tolist(),
     }
+    if field.hessians is not None:
+        table = f"{fields_in}/{name}-hessian"
+        rows = field.hessians.reshape(len(rows), math.prod(field.hessians.shape[1:]))
+        description["hessian"] = {"folder": table, "parts": _write_rows(comm, folder / table, rows)}
     paraview.write(field, folder, name)
     content = {**result.to_dict(), "history": as_json(result.history), "field": description}
+    if result._boundary is not None:
+        content["boundary"] = result._boundary
     if embedding := result._embedding:
         content["embedding"] = as_json(asdict(embedding))
     if nodal := result._nodal:
@@ -106,7 +113,7 @@ def _read_rows(comm: Comm, folder: Path, stored: Document) -> Floats:
 
 @one_at_a_time
 def load(folder: str | os.PathLike[str], *, comm: Comm = MPI.COMM_WORLD) -> Result | Branch:
-    """Read back the folder of a `solve` or a `branch`, from this or any earlier release.
+    """Read back the folder of `solve`, `dirichlet` or `branch`, from this or any earlier release.
 
     A result's certificate is checked again. If it does not prove the bounds, they are left out,
     with a warning. Every rank must call this.
@@ -205,6 +212,8 @@ def restore(comm: Comm, folder: Path, content: Document, proof: Proof | None = N
             "upper_bound": proof and proof.upper,
         }
     field = _restore_field(comm, folder, content["field"])
+    if field.hessians is None and "nodes" in content and field.element.degree == 1:
+        field = _with_hessians_of_nodes(field, folder, content["nodes"])
     arrays = {key: np.array(content[key], float) for key in ARRAYS if content.get(key)}
     return _record(
         Result,
@@ -216,6 +225,7 @@ def restore(comm: Comm, folder: Path, content: Document, proof: Proof | None = N
         _function=Function.shared(comm, field, None),
         _nodal=_restore_nodal(comm, folder, content),
         _embedding=_restore_embedding(content),
+        _boundary=content.get("boundary"),
         _gap=content.get("inputs", {}).get("gap"),
         _is_proved=proof is not None,
         **arrays,
@@ -231,7 +241,23 @@ def _restore_field(comm: Comm, folder: Path, stored: Document) -> Field:
     change = np.linalg.inv(element.basis(np.array(stored["reference_points"])))
     frame = Frame(np.array(stored["centre"]), np.array(stored["stretch"]))
     nodes = change @ nodes.reshape(len(rows), *element.points.shape)
-    return Field(comm, element, frame, vertices.astype(np.int64), nodes, values @ change.T)
+    hessians = None
+    if "hessian" in stored:
+        entries = element.dimension * (element.dimension + 1) // 2
+        hessians = _read_rows(comm, folder, stored["hessian"])
+        hessians = change @ hessians.reshape(len(rows), element.size, entries)
+    numbers = vertices.astype(np.int64)
+    return Field(comm, element, frame, numbers, nodes, values @ change.T, hessians)
+
+
+def _with_hessians_of_nodes(field: Field, folder: Path, stored: Document) -> Field:
+    """Version 3 of the format has p only in its table of nodes, which are the cells' vertices."""
+    table = Table(field.comm, folder / stored["folder"], stored["parts"])
+    rows = table.rows(np.arange(table.size))
+    order = np.argsort(rows[:, 0])
+    of_vertices = order[np.searchsorted(rows[order, 0], field.vertices)]
+    # A row has the node's number, its coordinates, u, and then p.
+    return replace(field, hessians=rows[of_vertices, field.element.dimension + 2 :])
 
 
 def _restore_embedding(content: Document) -> Embedding | None:

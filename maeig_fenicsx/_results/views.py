@@ -99,22 +99,21 @@ def figures(samples: dict[str, np.ndarray]) -> dict[str, Figure]:
 
 
 def _of_a_region(samples: dict[str, np.ndarray], box: Box) -> dict[str, Figure]:
-    depth = float(samples["values"].min())
+    lowest, highest = samples["limits"]
     graph = Box(
-        np.append(box.low, depth), np.append(box.high, 0), np.append(box.sides, GRAPH_HEIGHT)
+        np.append(box.low, lowest), np.append(box.high, highest), np.append(box.sides, GRAPH_HEIGHT)
     )
     views = {"surface": (graph.camera, graph.reach), "contours": (box.camera, box.reach)}
     images = _rendered(samples, box, views)
     surface = _framed(images["surface"], graph, ["$x_1$", "$x_2$", "$u$"])
     contours = _framed(images["contours"], box, NAMES)
     for figure in (surface, contours):
-        _add_colour_bar(figure, depth)
+        _add_colour_bar(figure, lowest, highest)
     return {"mesh": _plane_mesh(samples["edges"], box), "surface": surface, "contours": contours}
 
 
 def _of_a_solid(samples: dict[str, np.ndarray], box: Box) -> dict[str, Figure]:
-    """Its slices are the three planes through the minimum, each seen from straight above."""
-    lowest = samples["points"].reshape(-1, 3)[samples["values"].argmin()]
+    """Its slices are the three planes through the middle, each seen from straight above."""
     views = {"mesh": (box.camera, box.reach)}
     for across, plane in PLANES.items():
         right, up = np.eye(3)[plane]
@@ -128,9 +127,9 @@ def _of_a_solid(samples: dict[str, np.ndarray], box: Box) -> dict[str, Figure]:
     for axes, (across, plane) in zip(panels, PLANES.items(), strict=True):
         _place(axes, images[f"slice{across}"], box.side(plane), [NAMES[i] for i in plane])
         extent = box.high[across] - box.low[across]
-        place = round(lowest[across], 2 - math.floor(math.log10(extent))) + 0.0
+        place = round(samples["middle"][across], 2 - math.floor(math.log10(extent))) + 0.0
         axes.set_title(f"{NAMES[across]} = {place:.12g}")
-    _add_colour_bar(slices, float(samples["values"].min()))
+    _add_colour_bar(slices, *samples["limits"])
     return {"mesh": _framed(images["mesh"], box, NAMES), "slices": slices}
 
 
@@ -167,10 +166,13 @@ def _rendered(
     samples: dict[str, np.ndarray], box: Box, views: dict[str, tuple[Floats, float]]
 ) -> dict[str, np.ndarray]:
     """PyVista's image for each named view, which has a camera and a reach."""
+    lowest, highest = samples["limits"]
+    levels = ticks(lowest, highest, 14)
     scene = samples | {
         "points": box.drawn(samples["points"]),
         "edges": box.drawn(samples["edges"]),
-        "levels": ticks(float(samples["values"].min()), 0, 14)[:-1],
+        "middle": box.drawn(samples["middle"]),
+        "levels": levels[levels < highest - 1e-3 * (highest - lowest)],
         "height": np.array(GRAPH_HEIGHT),
         "cameras": np.array([camera for camera, _ in views.values()]),
         "reaches": np.array([reach for _, reach in views.values()]),
@@ -228,12 +230,12 @@ def _place(axes: Any, image: np.ndarray, box: Box, labels: list[str]) -> None:
     axes.add_artist(artist)
 
 
-def _add_colour_bar(figure: Figure, depth: float) -> None:
-    colours = ScalarMappable(Normalize(depth, 0), "viridis")
+def _add_colour_bar(figure: Figure, lowest: float, highest: float) -> None:
+    colours = ScalarMappable(Normalize(lowest, highest), "viridis")
     flat: list[Any] = [axes for axes in figure.axes if axes.name != "3d"]
     is_long = bool(flat) and max(axes.get_data_ratio() * axes.get_aspect() for axes in flat) < 0.4
     style: Any = {"location": "bottom", "aspect": 40} if is_long else {"shrink": 0.8}
-    bar = figure.colorbar(colours, ax=figure.axes, ticks=ticks(depth, 0, 7), **style)
+    bar = figure.colorbar(colours, ax=figure.axes, ticks=ticks(lowest, highest, 7), **style)
     if is_long:
         bar.set_label("$u$")
     else:

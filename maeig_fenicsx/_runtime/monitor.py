@@ -23,7 +23,7 @@ class Progress:
     step
         The number of steps so far. In the stage ``"branch"`` it counts the points.
     eigenvalue
-        The working value of λ, of which no digit is assured, or None if there is none yet.
+        The working value of λ, of which no digit is assured, or None if there is none.
     fraction
         A guess at the share of the work that is done, or None.
 

@@ -79,8 +79,8 @@ class UflWeight:
     Every rank of the expression's meshes must make it. After that, it does not communicate.
     """
 
-    def __init__(self, given: object, domain: Domain | None) -> None:
-        expression = _checked_scalar(given)
+    def __init__(self, given: object, domain: Domain | None, subject: str) -> None:
+        expression = _checked_scalar(given, subject)
         is_leaf = [kind not in OPERATORS for kind in classes.Expr._ufl_all_classes_]
         #: Each operation comes after its operands, and the whole expression last.
         self._steps = list(cutoff_unique_post_traversal(_on_scalars(expression), is_leaf))
@@ -89,7 +89,9 @@ class UflWeight:
         #: The terms that are numbers, and for those that are coordinates their axes.
         self._numbers: dict[Expr, float] = {}
         self._axes: dict[Expr, int] = {}
-        on_meshes: dict[ufl.Mesh, list[Expr]] = {mesh: [] for mesh in _meshes_of(expression)}
+        on_meshes: dict[ufl.Mesh, list[Expr]] = {
+            mesh: [] for mesh in _meshes_of(expression, subject)
+        }
         for term in (step for step in self._steps if type(step) not in OPERATORS):
             whole, index = _split_off_index(term)
             if isinstance(whole, classes.SpatialCoordinate):
@@ -104,9 +106,10 @@ class UflWeight:
         self._is_in_space = any(mesh.geometric_dimension == 3 for mesh in on_meshes)
         self._dimension = min((mesh.topological_dimension for mesh in on_meshes), default=3)
         self._mesh_terms = [
-            MeshTerms(dolfinx.mesh.Mesh(mesh.ufl_cargo(), mesh), terms, domain)
+            MeshTerms(dolfinx.mesh.Mesh(mesh.ufl_cargo(), mesh), terms, domain, subject)
             for mesh, terms in on_meshes.items()
         ]
+        self.is_on_a_mesh = any(on_meshes.values())
         if domain:
             self._require_cover(domain)
 
@@ -130,34 +133,34 @@ class UflWeight:
             on_mesh(domain.frame.from_round(domain.farthest(directions)))
 
 
-def _checked_scalar(given: object) -> Expr:
+def _checked_scalar(given: object, subject: str) -> Expr:
     """The expression, unless it is not one real number at each point."""
     expression = given.ufl_expression if isinstance(given, dolfinx.fem.Expression) else given
     if not isinstance(expression, classes.Expr):
-        raise InputError("The weight is a UFL form. Pass its integrand, with no measure.")
+        raise InputError(f"{subject} is a UFL form. Pass its integrand, with no measure.")
     if expression.ufl_shape or expression.ufl_free_indices:
         shape = expression.ufl_shape + expression.ufl_index_dimensions
-        raise InputError(f"The weight must be a scalar, and this UFL one has the shape {shape}.")
+        raise InputError(f"{subject} must be a scalar, and this UFL one has the shape {shape}.")
     for terminal in ufl.algorithms.extract_type(expression, classes.Terminal):
         if isinstance(terminal, dolfinx.fem.Function | dolfinx.fem.Constant):
             is_real = np.dtype(terminal.dtype).kind == "f"
         elif isinstance(terminal, classes.FormArgument | classes.Constant):
             raise InputError(
-                f"The weight has a UFL {type(terminal).__name__}, which has no values. Use a "
+                f"{subject} has a UFL {type(terminal).__name__}, which has no values. Use a "
                 "DOLFINx Function or Constant."
             )
         else:
             is_real = not isinstance(terminal, classes.ComplexValue)
         if not is_real:
-            raise InputError("The weight must be real, and this UFL one has a complex term.")
+            raise InputError(f"{subject} must be real, and this UFL one has a complex term.")
     return expression
 
 
-def _meshes_of(expression: Expr) -> list[ufl.Mesh]:
+def _meshes_of(expression: Expr, subject: str) -> list[ufl.Mesh]:
     """Its meshes, in the same order on every rank."""
     meshes = set(ufl.domain.extract_domains(expression))
     if any(mesh.ufl_cargo() is None for mesh in meshes):
-        raise InputError("The weight is on a UFL mesh that has no cells. Use a DOLFINx mesh.")
+        raise InputError(f"{subject} is on a UFL mesh that has no cells. Use a DOLFINx mesh.")
     return sorted(meshes, key=lambda mesh: mesh.ufl_id())
 
 

@@ -45,14 +45,21 @@ FUNCTIONS: dict[str, tuple[Callable[..., Any], int]] = {
 }
 
 
-class Formula:
-    """A function of position, from its text. Raises `InputError` if that is no formula."""
+class _Fault(Exception):
+    """Why a text is no formula."""
 
-    def __init__(self, text: str) -> None:
+
+class Formula:
+    """A function of position, from its text. If that is no formula, the error has this subject."""
+
+    def __init__(self, text: str, subject: str = "The weight") -> None:
         self.text = text
-        self._source, self._places = _as_python(text)
-        self._tree = self._parse()
-        self._height = self._check(self._tree, depth=1)
+        try:
+            self._source, self._places = _as_python(text)
+            self._tree = self._parse()
+            self._height = self._check(self._tree, depth=1)
+        except _Fault as cause:
+            raise _refusal(subject, text, cause) from None
         names = {node.id for node in ast.walk(self._tree) if isinstance(node, ast.Name)}
         #: Those of x, y, z and r that it has.
         self.variables = names & {"x", "y", "z", "r"}
@@ -80,7 +87,7 @@ class Formula:
             cause = self._syntax_fault(error)
         except (RecursionError, MemoryError):
             cause = f"it is nested more than {MOST_DEPTH} deep"
-        raise _refusal(self.text, cause)
+        raise _Fault(cause)
 
     def _syntax_fault(self, error: SyntaxError) -> str:
         """Python's own account is left out, since that is about Python."""
@@ -101,7 +108,7 @@ class Formula:
     def _check(self, node: ast.expr, depth: int) -> int:
         """Refuse what a formula may not have below this node. Gives the height of its tree."""
         if depth > MOST_DEPTH:
-            raise _refusal(self.text, f"it is nested more than {MOST_DEPTH} deep")
+            raise _Fault(f"it is nested more than {MOST_DEPTH} deep")
         first, links = _chain(node)
         below = [self._check(operand, depth + 1) for operand in self._operands(first)]
         height = 1 + max(below, default=0)
@@ -122,28 +129,28 @@ class Formula:
                 _, count = FUNCTIONS[name]
                 if len(arguments) != count:
                     cause = f"the number of arguments of {name} is {count}, not {len(arguments)}"
-                    raise _refusal(self.text, cause)
+                    raise _Fault(cause)
                 return arguments
             case ast.Name(name) | ast.Call(ast.Name(name)):
-                raise _refusal(self.text, _misuse_of(name))
+                raise _Fault(_misuse_of(name))
             case ast.Call(ast.Attribute(attr=name)) | ast.Attribute(attr=name):
-                raise _refusal(self.text, f"a name such as {name} must stand alone, with no dot")
+                raise _Fault(f"a name such as {name} must stand alone, with no dot")
         typed = self._typed(node.col_offset, node.end_col_offset or 0)
         hint = hints.for_text(typed)
         if isinstance(node, ast.Tuple) and re.search(r"\d,\d", typed):
             hint = "; write decimals with a point"
-        raise _refusal(self.text, f"{typed[:40]!r} is not part of a formula{hint}")
+        raise _Fault(f"{typed[:40]!r} is not part of a formula{hint}")
 
 
 def _as_python(text: str) -> tuple[str, list[int]]:
     """The text as one line of Python, and for each character of that its place in the text."""
     if len(text) > MOST_CHARACTERS:
-        raise _refusal(text, f"it has more than {MOST_CHARACTERS:,} characters")
+        raise _Fault(f"it has more than {MOST_CHARACTERS:,} characters")
     if stranger := re.search(r"[^\w\s.,()+\-*/^]", text, re.ASCII):
         cause = f"it has {stranger[0]!r} at character {stranger.end()}{hints.for_text(text)}"
-        raise _refusal(text, cause)
+        raise _Fault(cause)
     if not text.strip():
-        raise _refusal(text, "it is empty")
+        raise _Fault("it is empty")
     source = ""
     places = []
     for index in range(len(text) - len(text.lstrip()), len(text.rstrip())):
@@ -194,9 +201,9 @@ def _misuse_of(name: str) -> str:
     return f"it names {name[:40]!r}, which is unknown{hints.for_name(name, VARIABLES, FUNCTIONS)}"
 
 
-def _refusal(text: str, cause: str) -> InputError:
+def _refusal(subject: str, text: str, cause: _Fault) -> InputError:
     shown = text if len(text) <= 60 else f"{text[:57]}..."
     return InputError(
-        f"The weight {shown!r} is not a formula: {cause}. A formula has numbers, x, y, z, r, pi, "
+        f"{subject} {shown!r} is not a formula: {cause}. A formula has numbers, x, y, z, r, pi, "
         "+ - * / ^, brackets, and functions such as exp, sqrt, abs and maximum."
     )

@@ -1,5 +1,6 @@
 """A user's weight, with every value that it gives checked."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -27,19 +28,26 @@ class WeightFunction:
     A weight on a DOLFINx mesh must cover the `domain`, and every rank of that mesh must make this.
     """
 
-    def __init__(self, given: WeightLike, domain: Domain | None = None) -> None:
+    def __init__(
+        self, given: WeightLike, domain: Domain | None = None, subject: str = "The weight"
+    ) -> None:
+        #: What errors call it.
+        self.subject = subject
         self._function: Callable[[Floats], ArrayLike]
         #: What results call it, and the same in a form that does not depend on spaces.
         self.name = "function"
         self.canonical_name = self.name
         self._is_known_pointwise = True
+        #: Whether it has a term that is interpolated on a DOLFINx mesh.
+        self.is_on_a_mesh = False
         if isinstance(given, str):
-            formula = Formula(given)
+            formula = Formula(given, subject)
             self._function = formula
             self.name = str(given)
             self.canonical_name = formula.canonical
         elif is_of_ufl(given):
-            self._function = UflWeight(given, domain)
+            self._function = UflWeight(given, domain, subject)
+            self.is_on_a_mesh = self._function.is_on_a_mesh
         elif callable(given):
             self._function = given
             self._is_known_pointwise = False
@@ -49,26 +57,34 @@ class WeightFunction:
                 f"expression, not {given!r:.60}."
             )
         self._largest = 0.0
+        #: Values above this size, as beside a pole, excuse no negative one as rounding.
+        self.usual_size = math.inf
 
     def __call__(self, points: Floats) -> Floats:
         if not len(points):
             return np.empty(0)
-        return self._checked(points, self._values(points))
+        return self._checked(points, self.unchecked(points))
 
     def pointwise(self, points: Floats) -> Floats:
         """The same, after a test that the value at a point does not depend on the other points."""
         if self._is_known_pointwise or not len(points):
             return self(points)
         # The function may write its next values into the same array.
-        values = self._values(points).copy()
-        if found := find_dependence(self._values, points, values):
+        values = self.unchecked(points).copy()
+        self.require_pointwise(points, values)
+        return self._checked(points, values)
+
+    def require_pointwise(self, points: Floats, values: Floats) -> None:
+        """Refuse a function that has these values here only because of the other points."""
+        if self._is_known_pointwise:
+            return
+        if found := find_dependence(self.unchecked, points, values):
             raise InputError(
-                f"The weight's value at a point depends on the other points: at "
+                f"{self.subject}'s value at a point depends on the other points: at "
                 f"{place(found.point)} it is {found.alone:.6g} alone, and {found.among_others:.6g} "
                 f"among {len(points):,}. It must give one number for each column of x, from that "
                 "column alone. So a norm, a sum or a maximum needs axis=0."
             )
-        return self._checked(points, values)
 
     def _checked(self, points: Floats, values: Floats) -> Floats:
         """The values at these points, unless one is negative or not finite."""
@@ -78,19 +94,19 @@ class WeightFunction:
         if not np.isfinite([least, largest]).all():
             at = np.isfinite(values).argmin()
             raise InputError(
-                f"The weight is not finite at {place(points[at])}, where it is {values[at]}. "
+                f"{self.subject} is not finite at {place(points[at])}, where it is {values[at]}. "
                 "It must be finite throughout the domain."
             )
-        self._largest = max(self._largest, largest)
+        self._largest = min(max(self._largest, largest), self.usual_size)
         if least < -ROUNDING * self._largest:
             raise InputError(
-                f"The weight is negative at {place(points[values.argmin()])}, where it is "
+                f"{self.subject} is negative at {place(points[values.argmin()])}, where it is "
                 f"{least:.3g}. It must be at least 0 throughout the domain."
             )
         return np.maximum(values, 0) if least < 0 else values
 
-    def _values(self, points: Floats) -> Floats:
-        """One real number for each point."""
+    def unchecked(self, points: Floats) -> Floats:
+        """One real number for each point, of any sign, and finite or not."""
         count, d = points.shape
         rows = np.empty((3, count))
         rows[:d] = points.T
@@ -102,14 +118,14 @@ class WeightFunction:
             raise
         except Exception as error:
             raise InputError(
-                f"The weight fails on an array of points ({error!r}). It is passed one array, "
+                f"{self.subject} fails on an array of points ({error!r}). It is passed one array, "
                 "whose rows are the coordinates x[0], x[1] and x[2]. Write it with NumPy."
             ) from error
         if given.dtype.kind not in "biuf":
-            raise InputError(f"The weight must give real numbers, not the type {given.dtype}.")
+            raise InputError(f"{self.subject} must give real numbers, not the type {given.dtype}.")
         if given.shape not in ((), (count,), (1, count)):
             raise InputError(
-                f"The weight gives the shape {given.shape} for {count} points, the first at "
+                f"{self.subject} gives the shape {given.shape} for {count} points, the first at "
                 f"{place(points[0])}. It must give one number for each column of x."
             )
         return np.broadcast_to(np.ma.filled(given.astype(float, copy=False), np.nan).ravel(), count)

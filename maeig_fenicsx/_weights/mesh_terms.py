@@ -40,15 +40,20 @@ class MeshTerms:
     """
 
     def __init__(
-        self, mesh: dolfinx.mesh.Mesh, terms: list[ufl.core.expr.Expr], domain: Domain | None
+        self,
+        mesh: dolfinx.mesh.Mesh,
+        terms: list[ufl.core.expr.Expr],
+        domain: Domain | None,
+        subject: str,
     ) -> None:
         self.terms = terms
+        self._subject = subject
         comm = lasting(mesh.comm)
-        _require_usable(mesh, domain)
+        _require_usable(mesh, domain, subject)
         geometry_degree = mesh.geometry.cmaps[0].degree
         element = lagrange(mesh.topology.cell_type.name, max(geometry_degree, _degree_of(terms)))
         cells = np.arange(mesh.topology.index_map(mesh.topology.dim).size_local, dtype=np.int32)
-        own_values = _nodal_values(comm, mesh, cells, element, terms)
+        own_values = _nodal_values(comm, mesh, cells, element, terms, subject)
 
         # By the numbers that their nodes were first given, which do not depend on the ranks.
         numbers = np.asarray(mesh.geometry.input_global_indices)[mesh.geometry.dofmaps[0][cells]]
@@ -67,7 +72,9 @@ class MeshTerms:
         asked = self._field.frame.to_round(points)
         values, misses = self._field.sample(self._values, asked, INSIDE, self._reach)
         if not (misses <= self._reach).all():
-            raise _not_covering(f"it has no cell at {place(points[misses.argmax()])}")
+            raise _not_covering(
+                self._subject, f"it has no cell at {place(points[misses.argmax()])}"
+            )
         return values
 
     def _in_domains_coordinates(self, mesh: dolfinx.mesh.Mesh, nodes: Floats) -> Floats:
@@ -75,24 +82,24 @@ class MeshTerms:
             return nodes[..., : mesh.geometry.dim]
         size = float(np.ptp(nodes, axis=(0, 1)).max())
         if not self._embedding.holds(nodes, size).all():
-            raise _not_covering("it does not lie in the domain's plane")
+            raise _not_covering(self._subject, "it does not lie in the domain's plane")
         return self._embedding.in_plane(nodes)
 
 
-def _not_covering(cause: str) -> InputError:
+def _not_covering(subject: str, cause: str) -> InputError:
     return InputError(
-        f"The weight's DOLFINx mesh does not cover the domain: {cause}. Solve on that mesh, put "
-        "the weight on a larger one, or give it as a formula."
+        f"{subject}'s DOLFINx mesh does not cover the domain: {cause}. Solve on that mesh, put "
+        "the function on a larger one, or give it as a formula."
     )
 
 
-def _require_usable(mesh: dolfinx.mesh.Mesh, domain: Domain | None) -> None:
+def _require_usable(mesh: dolfinx.mesh.Mesh, domain: Domain | None, subject: str) -> None:
     d = mesh.topology.dim
     if domain and d != domain.dimension:
-        raise _not_covering(f"it has {d} dimensions, and the domain {domain.dimension}")
+        raise _not_covering(subject, f"it has {d} dimensions, and the domain {domain.dimension}")
     if (cell := mesh.topology.cell_type.name) not in CELLS:
         raise InputError(
-            f"The weight's DOLFINx mesh has the cell {cell}. Use one of {', '.join(CELLS)}."
+            f"{subject}'s DOLFINx mesh has the cell {cell}. Use one of {', '.join(CELLS)}."
         )
 
 
@@ -118,6 +125,7 @@ def _nodal_values(
     cells: Ints,
     element: Lagrange,
     terms: list[ufl.core.expr.Expr],
+    subject: str,
 ) -> Floats:
     """The terms as [cell, node, term]. One that is no such polynomial is refused."""
     if not terms:
@@ -134,8 +142,8 @@ def _nodal_values(
         raise
     except Exception as error:
         raise InputError(
-            f"DOLFINx cannot evaluate the weight inside a cell ({error!r:.100}). Put it in a "
-            "Function of a Lagrange space first."
+            f"DOLFINx cannot evaluate {subject.lower()} inside a cell ({error!r:.100}). Put it in "
+            "a Function of a Lagrange space first."
         ) from error
 
     with fail_together(comm):
@@ -145,7 +153,7 @@ def _nodal_values(
         sizes = np.abs(values).max(initial=0) + _largest_value(vector)
         if (misfit > CHECKED_TO * np.finfo(compiled.dtype).eps ** (2 / 3) * sizes).any():
             raise InputError(
-                "The weight has a term that is no polynomial on the cells of its DOLFINx mesh, as "
+                f"{subject} has a term that is no polynomial on the cells of its DOLFINx mesh, as "
                 "a derivative on a curved cell is not. Interpolate that into a Function first."
             )
     return at_nodes

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import ndimage
 
 from .._numerics.arrays import Floats, Ints, Operator
-from .grid import CellMeans
+from .grid import Grid
 
 # By dimension, the blocks along a side of the grid.
 BLOCKS = {2: 16, 3: 6}
@@ -21,16 +21,15 @@ FINEST_SPACING = 1e-11
 GROWTH = 10
 
 
-def find_pole(f: Operator, means: CellMeans) -> Floats | None:
+def find_pole(f: Operator, grid: Grid, at_centres: Floats) -> Floats | None:
     """The place y of a pole, or of a peak far narrower than a cell. `f` takes any points."""
-    grid = means.grid
     d = len(grid.shape)
     stencil = (np.indices((5,) * d).reshape(d, -1).T - 2) @ grid.axes
     # The product with this takes away the plane that fits the stencil's values best.
     linear = np.column_stack([np.ones(len(stencil)), stencil])
     without_plane = np.eye(len(stencil)) - linear @ np.linalg.pinv(linear)
 
-    places = grid.centres(_standing_out(means.values))
+    places = grid.centres(_standing_out(at_centres))
     spacing = grid.spacing / SHRINKING
     while spacing > FINEST_SPACING:
         # As [block, point of the stencil].
@@ -39,7 +38,7 @@ def find_pole(f: Operator, means: CellMeans) -> Floats | None:
         spacing /= SHRINKING
 
     peaks = values.max(axis=1)
-    return places[peaks.argmax()] if peaks.max() > GROWTH * means.values.max() else None
+    return places[peaks.argmax()] if peaks.max() > GROWTH * at_centres.max() else None
 
 
 def _standing_out(values: Floats) -> Ints:

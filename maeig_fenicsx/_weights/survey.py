@@ -136,7 +136,7 @@ class Survey:
     def sums_on_rays(self) -> Floats:
         """Sums with irregular positive factors, so that a feature cannot move unseen."""
         by_ray = self.rays.products[:, 1]
-        return _irregular(SUMS * len(by_ray)).reshape(SUMS, -1) @ by_ray
+        return irregular(SUMS * len(by_ray)).reshape(SUMS, -1) @ by_ray
 
 
 def _along(f: Operator, segments: Floats, vectors: Floats) -> _Samples:
@@ -185,10 +185,10 @@ def _vectors_on_a_ray(count: int, d: int, power: float) -> Floats:
     measure = np.gradient(r) * density
     # The last comes from an integration by parts.
     slope = -np.gradient(r * density) / measure.sum()
-    return np.column_stack([measure / measure.sum(), _irregular(count), slope])
+    return np.column_stack([measure / measure.sum(), irregular(count), slope])
 
 
-def _irregular(count: int) -> Floats:
+def irregular(count: int) -> Floats:
     """Numbers from 1 to 2 with no pattern, which are the same in every release."""
     return 1 + np.arange(count) ** 2 * STRIDES[0] % 1
 

@@ -6,6 +6,7 @@
     §3.3 to §3.5, the operator splitting                 `march`
     §3.3 and §3.5, the Rayleigh quotient                 `rayleigh_quotient`
     not in the paper: the march's fixed point, directly  `steady`
+    nor this: det D²u = f with boundary data             `steady` too, with `operators.data`
 
 In d dimensions the problem is det D²u = λ f g(u), with the constraint ∫ f G(u) = level, where
 G′ = −g and G(0) = 0. The weight f is 1 in the paper. Its three algorithms differ only in g, which
@@ -39,6 +40,7 @@ from ..._numerics.predictor import Predictor
 from ..._problems.choice import at_level
 from ..._problems.problem import Power, Problem
 from ..._runtime.parallel import total
+from .nodal_data import NodalData
 from .operators import Operators, Pair, clip
 from .parameters import Parameters
 from .space import EXACT
@@ -54,6 +56,8 @@ START_STEPS = 15
 START_CHANGE = 1e-4
 # By order, the iterations of `steady` that are mixed. Each costs two copies of u and p.
 MIXED_ITERATES = {1: 16, 2: 8}
+# Where f vanishes, A is as small as ε, and a small residual hides a large correction.
+CORRECTION_RTOL_WITH_DATA = 1e-4
 # In the mixing, p has this weight beside u, in units of the domain's squared length.
 HESSIAN_WEIGHT = 0.1
 # In the size of a step it has this share of that. The last of p's error lies at the boundary, and
@@ -119,6 +123,8 @@ def rayleigh_quotient(
     operators: Operators, problem: Problem, parameters: Parameters, pair: Pair
 ) -> float:
     """The paper's λ_τ, which is u·(K + B) u / (d u·M r). In §3.3, u·M r is 1."""
+    if operators.data:
+        return 1.0
     flux = operators.elliptic.at(pair, parameters.epsilon).flux()
     return _quotient(operators, problem, pair.u, flux)
 
@@ -152,10 +158,12 @@ def steady(
 
         K z + B u = α M r(u),    u = z + τ α r(u),    p = P₊[D²ₕz].
 
-    They make sense for τ = 0 too, which is the default at order 2. α is then d λₕ.
+    They make sense for τ = 0 too, which is the default at order 2. α is then d λₕ. With boundary
+    data there is no constraint, and they are (K + B) u = −d ∫ f v dx and p = P₊[D²ₕu].
     """
     space = operators.space
     relaxation, accuracy = _damping(operators, parameters)
+    correction_rtol = CORRECTION_RTOL_WITH_DATA if operators.data else 1e-2 * accuracy
     weights = _weights_of_a_step(operators, parameters)
     mixer = Anderson(space.comm, weights.size, MIXED_ITERATES[operators.scheme.order])
     hessian = operators.hessian_near(pair.p)
@@ -171,14 +179,17 @@ def steady(
         # First Step, as a correction to u. It is rough, since the next one takes up the rest.
         residual, u_less_z = _residual(operators, problem, parameters, pair)
         elliptic = operators.elliptic.at(pair, parameters.epsilon)
-        correction = elliptic.correction(residual, rtol=1e-2 * accuracy)
-        corrected = clip(problem, u + correction) * space.interior
+        correction = elliptic.correction(residual, rtol=correction_rtol)
+        corrected = operators.admissible(problem, u + correction)
 
         # Second Step, for u. The corrected u has the SQP's move τ α r in it already, so a scaling
         # brings it onto the constraint. Only a user's normalisation then moves it any further.
-        scale = operators.constraint.factor(problem, corrected, level)
-        new_u = operators.normalise(problem, scale * corrected, start=scale * corrected)
-        level = operators.constraint.level(problem, new_u)
+        scale = 1.0
+        new_u = corrected
+        if not operators.data:
+            scale = operators.constraint.factor(problem, corrected, level)
+            new_u = operators.normalise(problem, scale * corrected, start=scale * corrected)
+            level = operators.constraint.level(problem, new_u)
 
         # Second Step, for p, which moves part of the way to P₊[D²ₕz].
         if change is None:
@@ -193,7 +204,7 @@ def steady(
         mixed = Pair.of_rows(mixer.mix(new_rows.ravel(), step.ravel()).reshape(new_rows.shape))
 
         # Third Step, and P₊ once more, since a combination may have negative weights.
-        unedited_pair = Pair(clip(problem, mixed.u), operators.project(mixed.p))
+        unedited_pair = Pair(operators.admissible(problem, mixed.u), operators.project(mixed.p))
         change = _size_of_a_step(operators, step)
         eigenvalue = rayleigh_quotient(operators, problem, parameters, unedited_pair)
         yield Step(unedited_pair, eigenvalue, change)
@@ -211,6 +222,8 @@ def _residual(
     """The residual α M r − K z − B u, and u − z = τ α r. α makes the residual orthogonal to u."""
     space = operators.space
     elliptic = operators.elliptic.at(pair, parameters.epsilon)
+    if operators.data:
+        return -space.dimension * operators.data.load - elliptic.flux(), np.zeros(space.size)
     r = operators.constraint.gradient(problem, pair.u)
     # With z = u − τ α r, the equation is (K + B) u = α (M + τK) r.
     source = space.mass_times(r) * space.interior
@@ -275,6 +288,18 @@ def poisson_start(operators: Operators, problem: Problem, parameters: Parameters
     elliptic = operators.elliptic.at(Pair(np.zeros(space.size), round_p), parameters.epsilon)
     load = space.mass_times(operators.constraint.gradient(Power(0), np.zeros(space.size)))
     u = operators.constraint.rescale(problem, elliptic.correction(load, 1e-4))
+    return with_hessian(operators, u, rtol=1e-3)
+
+
+def poisson_start_with_data(operators: Operators, data: NodalData, parameters: Parameters) -> Pair:
+    """The u with the boundary data and Δu = d f^(1/d), which is right if D²u is a multiple of I."""
+    space = operators.space
+    d = space.dimension
+    curvature = parameters.depth / parameters.length**2
+    round_p = curvature * cone.identity(d) + space.zero_tensor()
+    elliptic = operators.elliptic.at(Pair(data.on_boundary, round_p), parameters.epsilon)
+    load = -d * curvature ** (d - 1) * data.load_of_root()
+    u = data.on_boundary + elliptic.correction(load - elliptic.flux(), 1e-8)
     return with_hessian(operators, u, rtol=1e-3)
 
 

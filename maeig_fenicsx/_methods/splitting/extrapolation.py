@@ -36,7 +36,7 @@ from ..refinement import (
 from ..scheme import replaced_parts
 from ..states import Approximation, Iterate
 from .algorithm import variational_quotient
-from .mesh import Hierarchy
+from .mesh import Hierarchy, frame_of_meshes
 from .method import Discretisation, Report, SeededAtNodes, converge, reported_parameters
 from .operators import Pair
 from .parameters import Scales
@@ -58,15 +58,15 @@ WIDEST_STALL = 0.01
 
 @dataclass(frozen=True)
 class _OnRoundMesh(Approximation):
-    """u at the nodes of a mesh of the hierarchy. The frames map the round image onto both."""
+    """u and p at the nodes of a mesh of the hierarchy. The frames map the round image onto both."""
 
     space: Space
-    u: Floats
+    pair: Pair
     domain_frame: Frame
     mesh_frame: Frame
 
     def make_field(self) -> Field:
-        return self.space.field(self.u, self.domain_frame, self.mesh_frame)
+        return self.space.field_with_hessian(*self.pair, self.domain_frame, self.mesh_frame)
 
 
 @dataclass(frozen=True)
@@ -92,23 +92,12 @@ class Extrapolated(SeededAtNodes, Refining[int, _MeshSolution]):
         self.coarse_stages = COARSE_STAGES if self.degree == 1 or self.domain.is_smooth else 1
         on_root(self.comm, require_forms)
         with self.monitor.timing("mesh"):
-            frame = self._frame_of_meshes()
+            frame = frame_of_meshes(self.domain, self.settings.scheme)
             self._hierarchy = Hierarchy(self.comm, self.domain, frame, self.settings.h, self.degree)
         self._kept: dict[int, Discretisation] = {}
         self._solves = 0
         self._has_advised = False
         self.first = self._on(self._hierarchy.first_cuts)
-
-    def _frame_of_meshes(self) -> Frame:
-        """They cover the roundest image of the domain that has its volume, and therefore its λ.
-
-        A user's part need not keep the affine law, so it gets the domain itself.
-        """
-        frame = self.domain.frame
-        d = self.domain.dimension
-        if replaced_parts(self.settings.scheme):
-            return frame
-        return Frame(np.zeros(d), frame.jacobian ** (1 / d) * np.eye(d))
 
     def points(self) -> Floats:
         return self.domain.frame.from_round(self.first.frame.to_round(self.first.space.points))
@@ -202,7 +191,7 @@ class Extrapolated(SeededAtNodes, Refining[int, _MeshSolution]):
         dofs = on.space.index_map.size_global
         return Iterate(
             eigenvalue=report.step.eigenvalue,
-            u=_OnRoundMesh(on.space, report.step.pair.u, self.domain.frame, on.frame),
+            u=_OnRoundMesh(on.space, report.step.pair, self.domain.frame, on.frame),
             dofs=dofs,
             stage=f"{dofs:,} nodes",
             seed=first_seed,
@@ -234,22 +223,14 @@ class Extrapolated(SeededAtNodes, Refining[int, _MeshSolution]):
                     f"the iterations on the meshes leave {noise:.1e} of it, since they stall or "
                     "step_tol is loose; newton has neither limit"
                 )
-        need = self._within_limits(self._needed_unknowns(cuts, task))
+        need = within_limits(self._needed_unknowns(cuts, task), self.degree)
         if is_worthwhile(self._hierarchy.unknowns(cuts), need.unknowns, need.most):
             return None
         advice = self._better_degree(task)
-        return (
-            f"a mesh of {_about(need.unknowns)} would be needed, where MAEIG_MAX_{need.limit_name} "
-            f"allows {need.most:,.0f} at degree {self.degree}{f'; {advice}' if advice else ''}"
-        )
+        return too_many(need, self.degree) + (f"; {advice}" if advice else "")
 
     def need(self, task: Task[_MeshSolution]) -> Need:
-        return self._within_limits(self._needed_unknowns(self._hierarchy.first_cuts, task))
-
-    def _within_limits(self, unknowns: float) -> Need:
-        name = min("REFINED_UNKNOWNS", "UNKNOWNS", key=limit)
-        # An unknown of a higher degree has more entries in each matrix.
-        return Need(unknowns=unknowns, most=limit(name) / self.degree, limit_name=name)
+        return within_limits(self._needed_unknowns(self._hierarchy.first_cuts, task), self.degree)
 
     def _needed_unknowns(self, cuts: int, task: Task[_MeshSolution]) -> float:
         """A forecast of those that meet the tolerance. It is at least those of this next mesh."""
@@ -277,6 +258,21 @@ class Extrapolated(SeededAtNodes, Refining[int, _MeshSolution]):
             # Degree 1 removes an error of second order, which a higher degree only waits out.
             return None if is_smooth and task.limit.order > 2 else LOWER_DEGREE
         return HIGHER_DEGREE if is_smooth and self.settings.method == "steady" else None
+
+
+def within_limits(unknowns: float, degree: int) -> Need:
+    """So many unknowns, with the most that a hierarchy of this degree may have."""
+    name = min("REFINED_UNKNOWNS", "UNKNOWNS", key=limit)
+    # An unknown of a higher degree has more entries in each matrix.
+    return Need(unknowns=unknowns, most=limit(name) / degree, limit_name=name)
+
+
+def too_many(need: Need, degree: int) -> str:
+    """Why a hierarchy does not go on to what it needs."""
+    return (
+        f"a mesh of {_about(need.unknowns)} would be needed, where MAEIG_MAX_{need.limit_name} "
+        f"allows {need.most:,.0f} at degree {degree}"
+    )
 
 
 def _about(unknowns: float) -> str:

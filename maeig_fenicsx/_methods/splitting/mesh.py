@@ -31,6 +31,7 @@ from ..._runtime.limits import require_within
 from ..._runtime.meeting import meet
 from ..._runtime.parallel import Comm, total
 from ..._runtime.together import on_root
+from ..scheme import Scheme, replaced_parts
 from .parameters import Scales
 from .space import boundary_nodes
 
@@ -59,6 +60,14 @@ def build(
             _require_few_unknowns(domain, size, degree)
         return given, size
     return _refined(comm, domain, Cells.simplices(*gather_cells(given)), h, degree)
+
+
+def coarser_mesh(comm: Comm, domain: Domain, h: float, degree: int) -> dolfinx.mesh.Mesh:
+    """A mesh of this size, whatever the user's own. Raises `Breakdown` if there is none."""
+    try:
+        return _generated(comm, domain, h, degree)
+    except InputError as refusal:
+        raise Breakdown(str(refusal).rstrip(".")) from None
 
 
 def _generated(comm: Comm, domain: Domain, h: float, degree: int) -> dolfinx.mesh.Mesh:
@@ -171,6 +180,17 @@ def coarse_cells(comm: Comm, domain: Domain, size: float) -> Cells:
 def _has_inside(mesh: dolfinx.mesh.Mesh) -> bool:
     """Whether a vertex lies off the boundary."""
     return bool(len(gather_boundary(mesh)[0]) < mesh.topology.index_map(0).size_global)
+
+
+def frame_of_meshes(domain: Domain, scheme: Scheme | None) -> Frame:
+    """A hierarchy covers the roundest image of the domain that has its volume, and so its λ.
+
+    A user's part need not keep the affine law, so it gets the domain itself.
+    """
+    if replaced_parts(scheme):
+        return domain.frame
+    d = domain.dimension
+    return Frame(np.zeros(d), domain.frame.jacobian ** (1 / d) * np.eye(d))
 
 
 class Hierarchy:

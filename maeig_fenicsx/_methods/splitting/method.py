@@ -34,6 +34,7 @@ from . import algorithm
 from .algorithm import Edit, Step, unedited
 from .fingerprint import sums_of_part
 from .mesh import build, tiled
+from .nodal_data import NodalData
 from .operators import SPIKE, Operators, Pair, clip
 from .parameters import Parameters, Scales, choose
 from .space import NodalWeight, Space
@@ -106,13 +107,19 @@ class Discretisation:
 
     @classmethod
     def of(
-        cls, space: Space, scales: Scales, frame: Frame, f: Operator | None, settings: Settings
+        cls,
+        space: Space,
+        scales: Scales,
+        frame: Frame,
+        f: Operator | None,
+        settings: Settings,
+        data: NodalData | None = None,
     ) -> "Discretisation":
-        """With the weight f, which is a function of the mesh's points."""
+        """With the weight f, which is a function of the mesh's points, or with these data."""
         scheme = checked_scheme(settings.scheme)
         if scheme.tau is None and scheme.order == 2 and settings.method == "steady":
             scheme = replace(scheme, tau=0.0)
-        return cls(Operators(space, NodalWeight(space, f), scheme), scales, frame)
+        return cls(Operators(space, NodalWeight(space, f), scheme, data), scales, frame)
 
     @property
     def space(self) -> Space:
@@ -240,6 +247,11 @@ def _start(
 ) -> tuple[Pair, list[float]]:
     """The first pair, and the levels by which the paper's own march climbs to Bratu's C."""
     operators = on.operators
+    if data := operators.data:
+        if seed is None:
+            return algorithm.poisson_start_with_data(operators, data, on.parameters(problem)), []
+        return Pair(operators.admissible(problem, seed[0]), operators.project(seed[1:])), []
+
     constraint = operators.constraint
     volume = on.scales.weighted_volume
     is_papers = loop.steps is algorithm.march and operators.scheme.order == 1
@@ -301,6 +313,16 @@ def reported_parameters(on: Discretisation, parameters: Parameters) -> dict[str,
     return {**chosen, "order": int(on.operators.scheme.order), "degree": on.space.degree}
 
 
+def sums_of_parts(on: Discretisation, problem: Problem) -> dict[str, list[float]]:
+    """What a folder knows each of a user's parts by."""
+    parameters = on.parameters(problem)
+    y = on.frame.to_round(on.space.points)
+    return {
+        name: sums_of_part(name, on.operators, problem, parameters, y)
+        for name in replaced_parts(on.operators.scheme)
+    }
+
+
 class SeededAtNodes(Method):
     """A seed has u and the upper triangle of p, as [row, node], on the mesh of `first`."""
 
@@ -320,13 +342,7 @@ class SeededAtNodes(Method):
         return algorithm.with_hessian(self.first.operators, values, rtol=1e-8).rows()
 
     def sums_of_parts(self) -> dict[str, list[float]]:
-        on = self.first
-        parameters = on.parameters(self.problem)
-        y = on.frame.to_round(on.space.points)
-        return {
-            name: sums_of_part(name, on.operators, self.problem, parameters, y)
-            for name in replaced_parts(self.settings.scheme)
-        }
+        return sums_of_parts(self.first, self.problem)
 
     def pack(self, seed: Floats) -> Packed:
         return self.first.space.numbers, seed.T
@@ -346,7 +362,7 @@ class _OnOwnMesh(Approximation):
     frame: Frame
 
     def make_field(self) -> Field:
-        return self.space.field(self.pair.u, self.frame, self.frame)
+        return self.space.field_with_hessian(*self.pair, self.frame, self.frame)
 
     def own_function(self) -> dolfinx.fem.Function:
         return self.space.function(self.pair.u)

@@ -27,6 +27,7 @@ from ..._runtime.parallel import largest, total
 from ..._runtime.together import on_root
 from ..scheme import Scheme
 from . import forms
+from .nodal_data import NodalData
 from .parts import UsersParts
 from .space import NodalWeight, Space, assign, assign_entries
 
@@ -73,12 +74,19 @@ class Pair(NamedTuple):
 class Elliptic:
     """The matrices K and B of the forms `elliptic` and `divergence`, on V₀ₕ. Order 1 has no B.
 
-    B only ever acts on a known u, so each system is symmetric and positive definite.
+    B only ever acts on a known u, so each system is symmetric and positive definite. That u is 0
+    on the boundary, unless the problem has data there.
     """
 
     def __init__(
-        self, space: Space, order: int, diffusion: Callable[..., ufl.core.expr.Expr]
+        self,
+        space: Space,
+        order: int,
+        diffusion: Callable[..., ufl.core.expr.Expr],
+        *,
+        has_data: bool = False,
     ) -> None:
+        self._has_data = has_data
         self._space = space
         self._order = order
         self._diffusion = diffusion
@@ -121,21 +129,23 @@ class Elliptic:
         self._matrix = RepeatedMatrix(
             stiffness_on, space.scalars, nodal, space.pattern, space.monitor
         )
+        flux = forms.elliptic(self._u, space.test, A)
         if self._order == 2:
-            flux = forms.elliptic(self._u, space.test, A) + forms.divergence(self._u, space.test, A)
+            flux += forms.divergence(self._u, space.test, A)
+        if self._order == 2 or self._has_data:
             self._flux_form = RepeatedForm(flux, space.monitor)
 
     @property
-    def _inner_u(self) -> Floats:
+    def _known_u(self) -> Floats:
         assert self._pair
-        return self._pair.u * self._space.interior
+        return self._pair.u if self._has_data else self._pair.u * self._space.interior
 
     def flux(self) -> Floats:
         """(K + B) u."""
-        if self._flux is None and self._order == 1:
-            self._flux = self.stiffness_times(self._inner_u)
+        if self._flux is None and self._order == 1 and not self._has_data:
+            self._flux = self.stiffness_times(self._known_u)
         if self._flux is None:
-            assign(self._u, self._inner_u)
+            assign(self._u, self._known_u)
             self._flux = self._flux_form.vector() * self._space.interior
         return self._flux
 
@@ -155,7 +165,7 @@ class Elliptic:
     def step(self, tau: float, guess: Floats, rtol: float) -> Floats:
         """The z with (M + τK) z = (M − τB) u."""
         space = self._space
-        u = self._inner_u
+        u = self._known_u
         load = space.mass_times(u) * space.interior
         if self._order == 2:
             load -= tau * (self.flux() - self.stiffness_times(u))
@@ -406,13 +416,17 @@ def clip(problem: Problem, u: Floats) -> Floats:
 class Operators:
     """All that `algorithm.py` applies to u and p on one mesh. A user's part takes its own place."""
 
-    def __init__(self, space: Space, weight: NodalWeight, scheme: Scheme) -> None:
+    def __init__(
+        self, space: Space, weight: NodalWeight, scheme: Scheme, data: NodalData | None = None
+    ) -> None:
         self.space = space
+        #: Those of a Dirichlet problem, which has no constraint.
+        self.data = data
         self.weight = weight
         self.scheme = scheme
         self._parts = UsersParts(space, weight, scheme)
         diffusion = self._parts.diffusion if "diffusion" in self._parts else forms.diffusion
-        self.elliptic = Elliptic(space, scheme.order, diffusion)
+        self.elliptic = Elliptic(space, scheme.order, diffusion, has_data=data is not None)
         self.constraint = Constraint(space, weight)
 
     def hessian_near(self, p: Floats, trend_order: int = 0) -> Callable[[Floats, float], Floats]:
@@ -428,6 +442,12 @@ class Operators:
     def project(self, p: Floats) -> Floats:
         """P₊ at each node."""
         return self._parts.project(p) if "project" in self._parts else positive_part(p)
+
+    def admissible(self, problem: Problem, u: Floats) -> Floats:
+        """u with its values on the boundary, and for an eigenproblem after the third step."""
+        if self.data:
+            return u * self.space.interior + self.data.on_boundary
+        return clip(problem, u) * self.space.interior
 
     def normalise(self, problem: Problem, z: Floats, start: Floats) -> Floats:
         """The point of the constraint that is nearest to z, by SQP from `start`."""

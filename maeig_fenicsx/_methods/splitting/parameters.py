@@ -33,6 +33,8 @@ class Scales:
     #: About the mean and the largest value of the weight.
     mean_weight: float = 1.0
     largest_weight: float = 1.0
+    #: The size of u, if boundary data and a right side fix it.
+    depth: float | None = None
 
     @property
     def spacing(self) -> float:
@@ -72,7 +74,9 @@ def choose(scheme: Scheme, scales: Scales, problem: Problem) -> Parameters:
     length = scales.length
     height, eigenvalue = _paraboloid(scales, problem)
     q = problem._exponent()
-    if q is None:
+    if scales.depth:
+        depth = scales.depth
+    elif q is None:
         depth = min(1.0, 4 * height)
     else:
         depth = length ** (-d / (q + 1)) * scales.mean_weight ** (-1 / (q + 1))

@@ -4,6 +4,7 @@ The scheme works on arrays over this rank's own nodes: u as [node], and a symmet
 p as [entry, node], with the upper triangle row by row. A `Space` turns those into functions.
 """
 
+from dataclasses import replace
 from functools import cached_property
 
 import basix
@@ -17,7 +18,7 @@ from ..._numerics.assembly import Pattern, Product, blocked_space, nodes_of_own_
 from ..._numerics.cells import boundary_facets
 from ..._numerics.compile import compile_form
 from ..._numerics.cone import PLACES
-from ..._numerics.element import lagrange
+from ..._numerics.element import Lagrange, lagrange
 from ..._numerics.field import Field
 from ..._numerics.frame import Frame
 from ..._numerics.ksp import CG, JACOBI, LinearSolver
@@ -177,12 +178,44 @@ class Space:
         shared.scatter_forward()
         return with_ghosts[self._cell_nodes]
 
+    def summed(self, by_cell: Floats) -> Floats:
+        """At each of this rank's own nodes, the sum of what all cells [cell, node] give to it."""
+        meet(self.comm)
+        shared = dolfinx.la.vector(self.index_map)
+        shared.array[:] = np.bincount(self._cell_nodes.ravel(), by_cell.ravel(), len(shared.array))
+        shared.scatter_reverse(dolfinx.la.InsertMode.add)
+        return shared.array[: self.size].copy()
+
+    @property
+    def element(self) -> Lagrange:
+        """That of the cells."""
+        return lagrange(self.mesh.topology.cell_type.name, self.degree)
+
+    def round_nodes(self, mesh_frame: Frame) -> Floats:
+        """As [cell, node, axis]. `mesh_frame` maps the round domain onto this mesh."""
+        return mesh_frame.to_round(self._points_with_ghosts)[self._cell_nodes]
+
+    def outer_facets(self) -> Ints:
+        """For each of this rank's facets on the boundary, its cell and its place in that."""
+        meet(self.comm)
+        facets = boundary_facets(self.mesh)
+        self.mesh.topology.create_connectivity(self.dimension, self.dimension - 1)
+        kind = dolfinx.fem.IntegralType.exterior_facet
+        pairs = dolfinx.fem.compute_integration_domains(kind, self.mesh.topology, facets)
+        return np.reshape(pairs, (-1, 2))
+
     def field(self, u: Floats, frame: Frame, mesh_frame: Frame) -> Field:
         """u on the domain of `frame`. `mesh_frame` maps the round domain onto this mesh."""
-        element = lagrange(self.mesh.topology.cell_type.name, self.degree)
-        nodes = mesh_frame.to_round(self._points_with_ghosts)[self._cell_nodes]
         values = self.by_cell(u[None])[..., 0]
-        return Field(self.comm, element, frame, self._cell_vertices, nodes, values)
+        nodes = self.round_nodes(mesh_frame)
+        return Field(self.comm, self.element, frame, self._cell_vertices, nodes, values)
+
+    def field_with_hessian(self, u: Floats, p: Floats, frame: Frame, mesh_frame: Frame) -> Field:
+        """The same, whose Hessian is p. That is taken from the mesh's axes to the domain's."""
+        to_mesh = mesh_frame.stretch @ frame.inverse
+        matrices = np.einsum("ia,ijn,jb->abn", to_mesh, p[PLACES[self.dimension]], to_mesh)
+        hessians = self.by_cell(matrices[np.triu_indices(self.dimension)])
+        return replace(self.field(u, frame, mesh_frame), hessians=hessians)
 
 
 class NodalWeight:

@@ -44,6 +44,8 @@ DAMPING_FACTOR = 4
 RULE_ERROR = 0.05
 # Rounding hides a smaller change in log E.
 ROUNDING = 1e-13
+# On the narrowest arcs it can move log E by up to this.
+NOISE = 1e-10
 # Conjugate gradients give what they have after so many products with the second variation.
 MOST_PRODUCTS = 200
 # They end sooner when one more would add only this share to the step's fall in log E
@@ -309,14 +311,14 @@ def _line_search(start: Candidate, step: Floats, fall: float) -> tuple[Candidate
 
 def _change(start: Candidate, end: Candidate, step: Floats) -> float:
     """The change of log E over a step."""
-    if start.energy.measure.has_exact_gradient:
-        return float(end.log_energy - start.log_energy)
-    # Near the root of the gradient, the error of the rule would outweigh the fall of the values.
-    by_slopes = float(np.vdot(start.gradient + end.gradient, step) / 2)
     by_values = float(end.log_energy - start.log_energy)
+    if start.energy.measure.has_exact_gradient and abs(by_values) > NOISE:
+        return by_values
+    # Near the root of the gradient, the error of the rule, or else rounding, would outweigh the
+    # fall of the values.
+    by_slopes = float(np.vdot(start.gradient + end.gradient, step) / 2)
     # Far from it, the two differ if the step is too long for the slopes at its ends to tell.
     is_too_long = (
-        abs(by_values - by_slopes)
-        > abs(by_slopes) / 2 + RULE_ERROR * abs(by_slopes) ** 0.5 + ROUNDING
+        abs(by_values - by_slopes) > abs(by_slopes) / 2 + RULE_ERROR * abs(by_slopes) ** 0.5 + NOISE
     )
     return np.inf if is_too_long else by_slopes

@@ -6,21 +6,23 @@ A point x lies in the level set s if θ · x ≤ h(θ, s) for all θ. The sets g
 
 `make_field` makes a mesh, and finds that s at each node when the values are first needed. It
 starts from s = 0, looks for the θ in which x lies furthest outside, and raises s until x is on the
-supporting plane of that θ. A few such searches are enough.
+supporting plane of that θ. Any θ gives an s that is not too large, so a search can only help.
 """
 
 from abc import abstractmethod
+from copy import copy
 from functools import cached_property, partial
 
 import numpy as np
 
 from ...._domains import Domain
 from ...._numerics.arrays import Bools, Floats, Ints, largest_products, number_rows
+from ...._numerics.element import Lagrange, quadrature
 from ...._numerics.field import Field, Minimum
-from ...._runtime.parallel import total
+from ...._runtime.parallel import largest, total
 from ...states import Approximation
 from .energy import Candidate
-from .layered_mesh import layered_mesh
+from .layered_mesh import layered_mesh, refinements_for
 from .profiles import BOUNDARY, TOP
 
 # The products of a node and a direction in the last search; more would only cost time.
@@ -32,6 +34,10 @@ STRIDES = (32, 8, 1, 1)
 TABLE = 2**15
 # What h lacks at the boundary fades inwards as this power of the level's radius.
 FADING = 10
+# Two stages are compared at the points of the quadrature of this degree, in each cell of the mesh.
+PROBE_DEGREE = 4
+# By dimension, the field is checked at those of twice its own degree, or at most of this one.
+HIGHEST_CHECKED_DEGREE = {2: 16, 3: 7}
 
 
 class LevelSets(Approximation):
@@ -39,6 +45,9 @@ class LevelSets(Approximation):
 
     It keeps no more of a candidate than its coefficients, since a result may hold it for long.
     """
+
+    #: Those of the layered mesh.
+    _refinements = 0
 
     def __init__(self, domain: Domain, candidate: Candidate) -> None:
         self.domain = domain
@@ -69,10 +78,42 @@ class LevelSets(Approximation):
         s = self._s_at(y, int(total(self.comm, len(y))))
         return -self.top * self.profiles.height(s)
 
+    def resolved_to(self, share: float) -> "LevelSets":
+        resolved = copy(self)
+        resolved._refinements = refinements_for(self.domain, share)
+        return resolved
+
+    def probes(self) -> Floats:
+        element, _, nodes, _ = self._mesh()
+        return self._in_cells(element, nodes, PROBE_DEGREE)
+
+    def field_error(self) -> float:
+        """That of its polynomials between their nodes, and that of the search among directions."""
+        field = self.field()
+        element = field.element
+        degree = min(2 * element.degree, HIGHEST_CHECKED_DEGREE[element.dimension])
+        y = self._in_cells(element, field.nodes, degree)
+        interpolated = field.values @ element.basis(quadrature(element.cell, degree)[0]).T
+        s = self._s_among(self._exact_planes(self.closer_directions()), y)
+        distances = np.abs(interpolated.ravel() + self.top * self.profiles.height(s))
+        return float(largest(self.comm, distances.max(initial=0)))
+
+    def closer_directions(self) -> Floats:
+        """Others than `directions`, against which the field is checked."""
+        return self.directions()
+
+    def _mesh(self) -> tuple[Lagrange, Ints, Floats, Bools]:
+        return layered_mesh(self.comm, self.domain, self.centre(), self._refinements)
+
+    def _in_cells(self, element: Lagrange, nodes: Floats, degree: int) -> Floats:
+        """The points [point, axis] of this degree's quadrature, which lie between the nodes."""
+        points = element.basis(quadrature(element.cell, degree)[0]) @ nodes
+        return points.reshape(-1, element.dimension)
+
     def make_field(self) -> Field:
         """u on a layered mesh. Every rank must call this, but may ask for the values alone."""
         comm = self.comm
-        element, vertices, nodes, is_inside = layered_mesh(comm, self.domain, self.centre())
+        element, vertices, nodes, is_inside = self._mesh()
         total_inside = comm.allreduce(int(is_inside.sum()))
         values = partial(self._values, nodes, is_inside, total_inside)
         return Field(comm, element, self.domain.frame, vertices, nodes, values)
@@ -94,7 +135,10 @@ class LevelSets(Approximation):
 
     def _s_at(self, points: Floats, total_inside: int) -> Floats:
         """For each point x, the least s with θ · x ≤ h(θ, s) for all θ."""
-        directions, h = self._supporting_planes(total_inside)
+        return self._s_among(self._supporting_planes(total_inside), points)
+
+    def _s_among(self, supporting: tuple[Floats, Floats], points: Floats) -> Floats:
+        directions, h = supporting
         if self.domain.is_smooth:
             # No table of directions has as many digits as the ray itself gives on an ellipse.
             rays = _unit_vectors(points - self.centre())
@@ -106,11 +150,21 @@ class LevelSets(Approximation):
         # single precision is enough.
         planes = np.column_stack([directions, -h]).astype(np.float32)
         for stride in STRIDES:
-            shapes = self._shape_table[(s * TABLE).astype(int)]
-            probes = np.hstack([points, shapes], dtype=np.float32)
+            probes = self._probes(points, s).astype(np.float32)
             worst = stride * largest_products(probes, planes[::stride])
             s = np.maximum(s, self._crossing(directions[worst], h[worst], points))
+        return self._polished(points, s, directions, h)
+
+    def _polished(self, points: Floats, s: Floats, directions: Floats, h: Floats) -> Floats:
+        """s after closer searches, where those are cheap. `h` is that of the `directions`."""
         return s
+
+    def _probes(self, points: Floats, s: Floats) -> Floats:
+        """Each point beside the shapes at its s."""
+        rows = np.minimum(s * TABLE, TABLE - 1).astype(int)
+        share = (s * TABLE - rows)[:, None]
+        table = self._shape_table
+        return np.hstack([points, (1 - share) * table[rows] + share * table[rows + 1]])
 
     def _supporting_planes(self, total_inside: int) -> tuple[Floats, Floats]:
         """The directions to search, and h [direction, shape], made exact on the boundary.
@@ -119,11 +173,15 @@ class LevelSets(Approximation):
         """
         resolving = self.directions()
         stride = int(1 + total_inside * len(resolving) / MOST_PRODUCTS)
-        directions = resolving[::stride]
+        return self._exact_planes(resolving[::stride])
+
+    def _exact_planes(self, directions: Floats) -> tuple[Floats, Floats]:
+        return directions, self._exact_on_boundary(directions)
+
+    def _exact_on_boundary(self, directions: Floats) -> Floats:
         h = self.at(directions)
         lacking = self.domain.support(directions) - h[:, BOUNDARY]
-        h += np.outer(lacking, self.profiles.radius_power(FADING))
-        return directions, h
+        return h + np.outer(lacking, self.profiles.radius_power(FADING))
 
     def _crossing(self, directions: Floats, h: Floats, points: Floats) -> Floats:
         """For each point and its own direction, the s with θ · x = h(θ, s), or 0 behind the top."""

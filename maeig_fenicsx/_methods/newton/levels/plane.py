@@ -13,15 +13,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ...._domains import Domain
-from ...._numerics.arrays import Floats, Ints
+from ...._numerics.arrays import Floats, Ints, largest_products
 from ...estimates import Spectral, StageValue
 from ...method import power_of
 from ...refinement import LEAST_STEP_TOL, Solved, Task
 from ...states import Iterate
 from .circle import Arcs, Circle
-from .energy import Candidate, Energy, blended, descend
+from .energy import NOISE, Candidate, Energy, blended, descend
 from .grading import Sides, graded
-from .level_sets import LevelSets
+from .level_sets import STRIDES, LevelSets
 from .method import LAST_STAGE, STAGES, LevelElements, radius_exponent
 from .profiles import BOUNDARY, TOP, Profiles
 from .weighted import (
@@ -47,8 +47,15 @@ NARROW_ARC_POWER = 0.3
 # second of the last difference in λ. Both are fixed by benchmarks/polygons.py.
 GRADING_SHARE = 0.03
 TREND_SHARE = 0.4
+# u's largest error lies beside the sides. So where u is the answer, the arcs are graded for so many
+# times less error in λ (benchmarks/dirichlet.py).
+GAIN_FOR_U = 100
 # u is found from so many evenly spread directions, beside the nodes.
 DIRECTIONS = 3000
+# A point needs about ten searches among those, and never this many.
+MOST_SEARCHES = 30
+# Each tries the directions at these distances from its best so far, in turn.
+CLIMBING_STRIDES = (64, 32, 16, 8, 4, 2, 1)
 
 
 class _Grid(NamedTuple):
@@ -74,8 +81,31 @@ class _PlaneLevelSets(LevelSets):
         """In order round the circle: those of the nodes, and evenly spread ones."""
         nodes = self._grid.arcs.nodes
         of_nodes = np.arctan2(nodes[:, 1], nodes[:, 0])
-        angles = np.sort(np.append(of_nodes, np.linspace(-np.pi, np.pi, DIRECTIONS)))
+        # With an irrational shift, no direction stands twice.
+        even = (np.arange(DIRECTIONS) + 0.5**0.5) * 2 * np.pi / DIRECTIONS - np.pi
+        angles = np.sort(np.append(of_nodes, even))
         return np.column_stack([np.cos(angles), np.sin(angles)])
+
+    def _polished(self, points: Floats, s: Floats, directions: Floats, h: Floats) -> Floats:
+        """Beside a side the searches gain slowly, so they go on until the best θ stays."""
+        s = s.copy()
+        planes = np.column_stack([directions, -h])
+        stride = STRIDES[0]
+        best = stride * largest_products(self._probes(points, s), planes[::stride])
+        moving = np.arange(len(points))
+        for search in range(MOST_SEARCHES):
+            found = _climbed(planes, self._probes(points[moving], s[moving]), best[moving])
+            has_moved = (found != best[moving]) | (search == 0)
+            best[moving] = found
+            moving = moving[has_moved]
+            crossing = self._crossing(directions[best[moving]], h[best[moving]], points[moving])
+            s[moving] = np.maximum(s[moving], crossing)
+
+        probes = self._probes(points, s)
+        neighbours = (best + np.array([[-1], [0], [1]])) % len(directions)
+        excesses = np.array([np.einsum("pk,pk->p", planes[each], probes) for each in neighbours])
+        between = _top_of_parabola(directions[neighbours], excesses)
+        return np.maximum(s, self._crossing(between, self._exact_on_boundary(between), points))
 
     def centre(self) -> Floats:
         """The top is the point x with h(θ) = θ · x."""
@@ -83,6 +113,29 @@ class _PlaneLevelSets(LevelSets):
 
     def weighted_normals(self) -> Floats:
         return self._grid.circle.weighted_normals(self.boundary_load)
+
+
+def _climbed(planes: Floats, probes: Floats, start: Ints) -> Ints:
+    """For each probe, a plane near its `start` that has a larger product than its neighbours."""
+    best = start.copy()
+    largest = np.einsum("pk,pk->p", planes[best], probes)
+    for stride in CLIMBING_STRIDES:
+        for trial in np.add.outer([-stride, stride], best) % len(planes):
+            products = np.einsum("pk,pk->p", planes[trial], probes)
+            best = np.where(products > largest, trial, best)
+            largest = np.maximum(products, largest)
+    return best
+
+
+def _top_of_parabola(directions: Floats, values: Floats) -> Floats:
+    """The unit vector where values [3, point] peak, from the directions [3, point, axis]."""
+    numbers = directions @ [1, 1j]
+    before, _, after = np.angle(numbers / numbers[1])
+    rise = (values[1] - values[0]) * after
+    fall = (values[2] - values[1]) * before
+    turn = np.nan_to_num((rise * after + fall * before) / (2 * (rise + fall)))
+    top = numbers[1] * np.exp(1j * turn.clip(before, after))
+    return np.column_stack([top.real, top.imag])
 
 
 class ArcElements(LevelElements):
@@ -102,7 +155,8 @@ class ArcElements(LevelElements):
         self, stage: int, task: Task[Candidate]
     ) -> Generator[Iterate, None, Solved[Candidate]]:
         of_arcs = GRADING_SHARE * self._arc_error(stage)
-        tolerance = task.step_tol or max(3 * of_arcs, LEAST_STEP_TOL)
+        least_tolerance = NOISE if self.case.is_for_u else LEAST_STEP_TOL
+        tolerance = task.step_tol or max(3 * of_arcs, least_tolerance)
         energy, weight = self._energy(stage, task)
         start = self._start(energy, stage, task)
         for candidate, is_settled in descend(start, self.loosened(tolerance, task, start)):
@@ -125,6 +179,8 @@ class ArcElements(LevelElements):
     def _arc_error(self, stage: int) -> float:
         """The error that the arcs are graded for, which falls as `resolution`⁴."""
         lowered = STAGES[stage].error * min(self.resolution, 1) ** 4
+        if self.case.is_for_u:
+            return lowered / GAIN_FOR_U
         return max(lowered, STAGES[LAST_STAGE].error)
 
     def _widest_arc(self, stage: int) -> float:

@@ -61,6 +61,8 @@ ROUGH_RULE_DEGREES = (20, 140)
 TREND_SHARE = 0.7
 # u is found from the directions on so many rings.
 FIELD_RINGS = 64
+# Those on so many show what that leaves.
+CHECKING_RINGS = 150
 # On a polyhedron, the normals of so many of the largest faces are added to those.
 FIELD_FACES = 500
 
@@ -72,8 +74,13 @@ class _SolidLevelSets(LevelSets):
         return harmonics_at(self.c, directions)
 
     def directions(self) -> Floats:
+        return self._with_normals(grid(FIELD_RINGS))
+
+    def closer_directions(self) -> Floats:
+        return self._with_normals(grid(CHECKING_RINGS))
+
+    def _with_normals(self, evenly_spread: Floats) -> Floats:
         """Beside a large face, u needs that face's normal."""
-        evenly_spread = grid(FIELD_RINGS)
         if polyhedron := self.domain.as_polyhedron():
             largest = np.argsort(-polyhedron.areas)[:FIELD_FACES]
             return np.vstack([polyhedron.normals[largest], evenly_spread])

@@ -1,0 +1,267 @@
+"""`steady` for det D²u = f with boundary data, on meshes that are the stages of the one loop.
+
+Each mesh starts from the u and p of the one before. Their differences give the estimate of u's
+error, so even a run on one mesh first solves on two coarser ones.
+"""
+
+import itertools
+import math
+from abc import abstractmethod
+from collections.abc import Generator, Iterator
+from dataclasses import dataclass, replace
+
+import dolfinx
+import numpy as np
+
+from ..._numerics.arrays import Floats
+from ..._numerics.compile import require_forms
+from ..._numerics.field import Field
+from ..._numerics.frame import Frame
+from ..._runtime.errors import Breakdown
+from ..._runtime.parallel import Comm, largest
+from ..._runtime.together import on_root
+from ..._weights.dirichlet import DirichletData
+from ..estimates import SAFETY, InMaximumNorm, StageValue, Terms
+from ..forecast import Need
+from ..refinement import (
+    COARSE_STAGES,
+    FEWEST_STAGES,
+    ITERATION_SHARE,
+    Refining,
+    Solved,
+    Task,
+    change_of_u,
+    is_worthwhile,
+)
+from ..scheme import checked_scheme, has_given_order
+from ..states import Approximation, Iterate
+from .extrapolation import TIGHTEST_ITERATION, too_many, within_limits
+from .mesh import Hierarchy, build, coarser_mesh, frame_of_meshes
+from .method import LOOPS, Discretisation, Report, converge, reported_parameters, sums_of_parts
+from .nodal_data import NodalData
+from .operators import Pair
+from .parameters import Scales
+from .space import Space
+
+# By dimension, the largest error in u to refine to if no tolerance is asked for, over u's range.
+DEFAULT_TOLERANCE = {2: 1e-3, 3: 1e-2}
+# That is given up beyond so many unknowns, each of which counts as its degree.
+DEFAULT_UNKNOWNS = {2: 40_000, 3: 20_000}
+# A run on one mesh starts on cells that are up to so many times as long twice over. If the domain
+# leaves less room than the second factor, it has no coarser mesh, and so no estimate.
+COARSENING = 2.0
+LEAST_COARSENING = 1.3
+# The estimate's order is at most the degree plus this. A smooth u has 1 (benchmarks/dirichlet.py).
+ORDER_BEYOND_DEGREE = 0.5
+# If linear elements show more than this order, u may be smooth.
+SMOOTH_ORDER = 1.7
+
+
+@dataclass(frozen=True)
+class _WithAffinePart(Approximation):
+    """The scheme's u and p on a mesh, and u with the boundary data's affine part."""
+
+    on: Discretisation
+    pair: Pair
+    data: DirichletData
+    domain_frame: Frame
+
+    def nodal_values(self) -> Floats:
+        """The whole u at this rank's own nodes."""
+        return self.pair.u + self.data.boundary.affine(self.probes())
+
+    def range(self) -> float:
+        """max u − min u."""
+        u = self.nodal_values()
+        extremes = [u.max(initial=-np.inf), -u.min(initial=np.inf)]
+        return float(largest(self.on.space.comm, extremes).sum())
+
+    def make_field(self) -> Field:
+        u = self.nodal_values()
+        return self.on.space.field_with_hessian(u, self.pair.p, self.domain_frame, self.on.frame)
+
+    def probes(self) -> Floats:
+        return self.on.frame.to_round(self.on.space.points)
+
+    def own_function(self) -> dolfinx.fem.Function | None:
+        is_on_domain = self.on.frame is self.domain_frame
+        return self.on.space.function(self.nodal_values()) if is_on_domain else None
+
+
+class _OnMeshes[Stage](Refining[Stage, _WithAffinePart]):
+    """What the two kinds of run share."""
+
+    @abstractmethod
+    def discretisation(self, stage: Stage) -> Discretisation:
+        """The scheme on a stage's mesh."""
+
+    def prepare(self) -> None:
+        assert self.case.data
+        self._data = self.case.data
+        self.degree = self.settings.degree or 1
+        scheme = checked_scheme(self.settings.scheme)
+        if not has_given_order(scheme):
+            self.settings = replace(self.settings, scheme=replace(scheme, order=2))
+        self.convergence = InMaximumNorm(highest_order=self.degree + ORDER_BEYOND_DEGREE)
+        on_root(self.comm, require_forms)
+
+    def _on(self, mesh: dolfinx.mesh.Mesh, scales: Scales, frame: Frame) -> Discretisation:
+        space = Space.on(mesh, self.degree, self.monitor)
+        nodal = NodalData(space, self._data, self.domain, frame)
+        of_source = self._data.source.felt_mean ** (1 / scales.dimension) * scales.length**2
+        # With f = 0 and affine data there is nothing to solve for, and any size will do.
+        depth = of_source + self._data.boundary.extent or 1.0
+        return Discretisation.of(
+            space, replace(scales, depth=depth), frame, None, self.settings, nodal
+        )
+
+    def sums_of_parts(self) -> dict[str, list[float]]:
+        return sums_of_parts(self.discretisation(next(iter(self.stages()))), self.problem)
+
+    def solve_stage(
+        self, stage: Stage, task: Task[_WithAffinePart]
+    ) -> Generator[Iterate, None, Solved[_WithAffinePart]]:
+        on = self.discretisation(stage)
+        nodal = on.operators.data
+        assert nodal
+        last, noise = yield from self._steps(on, task)
+        u = _WithAffinePart(on, last.step.pair, self._data, self.domain.frame)
+        iterate = replace(self._iterate(on, last), u=u, range_of_u=u.range() or 1.0)
+        value = StageValue(
+            eigenvalue=1.0,
+            size=nodal.cell_size(),
+            noise=noise / iterate.range_of_u,
+            terms=self._own_terms(on, nodal, last, iterate.range_of_u),
+            change_of_u=change_of_u(self.comm, iterate, task, u.probes()),
+        )
+        return Solved(iterate=iterate, value=value, depth=1.0, state=u)
+
+    def _steps(
+        self, on: Discretisation, task: Task[_WithAffinePart]
+    ) -> Generator[Iterate, None, tuple[Report, float]]:
+        """Yield all steps on one mesh but the last. Return that, and how far u may yet move."""
+        seed = None
+        if task.coarser:
+            seed = on.seed_from(task.coarser.state.on, task.coarser.state.pair)
+        # The steps need only leave far less than the mesh does, even of a smooth u.
+        of_mesh = (on.scales.spacing / on.scales.length) ** (self.degree + 1)
+        error = max(ITERATION_SHARE * min(of_mesh, self.tolerance), TIGHTEST_ITERATION)
+
+        last = None
+        moves = []
+        try:
+            for report in converge(on, self.problem, self.settings, seed, error):
+                if last:
+                    moves.append(_largest_size(self.comm, report.step.pair.u - last.step.pair.u))
+                    yield self._iterate(on, last)
+                last = report
+        except Breakdown:
+            if last:
+                yield self._iterate(on, last)
+            raise
+        assert last
+        pace = LOOPS["steady"].pace(last.parameters)
+        return last, pace * max(moves[-2:], default=last.step.change * last.parameters.depth)
+
+    def _own_terms(
+        self, on: Discretisation, nodal: NodalData, last: Report, range_of_u: float
+    ) -> Terms:
+        """What the mesh makes of the data. Two meshes may both miss the same part of them."""
+        pair = last.step.pair
+        elliptic = on.operators.elliptic.at(pair, last.parameters.epsilon)
+        response = elliptic.correction(nodal.load_error(), rtol=1e-2)
+        of_load = SAFETY * _largest_size(self.comm, response)
+        return self._data.boundary.own_terms(range_of_u) | {
+            "quadrature of f": of_load / range_of_u,
+            "boundary data between the nodes": nodal.boundary_error(pair.u) / range_of_u,
+        }
+
+    def _iterate(self, on: Discretisation, report: Report) -> Iterate:
+        dofs = on.space.index_map.size_global
+        parameters = reported_parameters(on, report.parameters)
+        return Iterate(
+            eigenvalue=1.0,
+            u=_WithAffinePart(on, report.step.pair, self._data, self.domain.frame),
+            dofs=dofs,
+            stage=f"{dofs:,} nodes",
+            parameters={name: parameters[name] for name in ("h", "epsilon", "order", "degree")},
+            fraction=report.fraction,
+        )
+
+    def parameters_of(self, task: Task[_WithAffinePart]) -> dict[str, float]:
+        return {"meshes": len(task.values)}
+
+
+def _largest_size(comm: Comm, values: Floats) -> float:
+    return float(largest(comm, np.abs(values).max(initial=0)))
+
+
+class ToOneMesh(_OnMeshes[float]):
+    """The mesh of the size h, or the user's own. A stage is a mesh's size."""
+
+    has_fixed_stages = True
+    may_lack_estimate = True
+    loosest = math.inf
+    coarse_stages = FEWEST_STAGES - 1
+
+    def prepare(self) -> None:
+        super().prepare()
+        self.tolerance = math.inf
+        with self.monitor.timing("mesh"):
+            self._mesh, self._h = build(self.comm, self.domain, self.settings.h, self.degree)
+
+    def stages(self) -> list[float]:
+        ratio = min(COARSENING, math.sqrt(self.domain.radius / self._h))
+        if ratio < LEAST_COARSENING:
+            return [self._h]
+        return [ratio**2 * self._h, ratio * self._h, self._h]
+
+    def discretisation(self, h: float) -> Discretisation:
+        domain = self.domain
+        with self.monitor.timing("mesh"):
+            mesh = self._mesh if h == self._h else coarser_mesh(self.comm, domain, h, self.degree)
+        scales = Scales(domain.dimension, h, domain.radius, domain.volume, self.degree)
+        return self._on(mesh, scales, domain.frame)
+
+
+class ToTolerance(_OnMeshes[int]):
+    """The meshes of a `Hierarchy`. A stage is the number of cuts of each coarse edge."""
+
+    coarse_stages = COARSE_STAGES
+    # Beside an unbounded slope, the estimate is about ten times the error.
+    loosest = 0.5
+
+    def prepare(self) -> None:
+        super().prepare()
+        self.tolerance = self.settings.rtol or DEFAULT_TOLERANCE[self.domain.dimension]
+        with self.monitor.timing("mesh"):
+            frame = frame_of_meshes(self.domain, self.settings.scheme)
+            self._hierarchy = Hierarchy(self.comm, self.domain, frame, self.settings.h, self.degree)
+
+    def stages(self) -> Iterator[int]:
+        return itertools.chain([self._hierarchy.first_cuts], self._hierarchy.later_cuts())
+
+    def discretisation(self, cuts: int) -> Discretisation:
+        with self.monitor.timing("mesh"):
+            mesh = self._hierarchy.mesh(cuts)
+        return self._on(mesh, self._hierarchy.scales(cuts), self._hierarchy.frame)
+
+    def objection_to(self, cuts: int, task: Task[_WithAffinePart]) -> str | None:
+        unknowns = self._hierarchy.unknowns(cuts)
+        if not self.settings.rtol and len(task.values) >= FEWEST_STAGES:
+            is_many = self.degree * unknowns > DEFAULT_UNKNOWNS[self.domain.dimension]
+            return "finer meshes are tried only for an rtol that you give" if is_many else None
+        need = self.need(task)
+        if is_worthwhile(unknowns, need.unknowns, need.most):
+            return None
+        is_smooth = self.degree == 1 and task.limit.order > SMOOTH_ORDER
+        advice = "; if u is smooth, a higher degree needs far fewer" if is_smooth else ""
+        return too_many(replace(need, unknowns=max(need.unknowns, unknowns)), self.degree) + advice
+
+    def need(self, task: Task[_WithAffinePart]) -> Need:
+        unknowns = 0.0
+        if task.coarser and task.limit.error < math.inf:
+            # The order that coarse meshes show may yet rise.
+            rate = (task.limit.order + ORDER_BEYOND_DEGREE) / self.domain.dimension
+            unknowns = task.coarser.iterate.dofs * (task.limit.error / self.tolerance) ** (1 / rate)
+        return within_limits(unknowns, self.degree)
