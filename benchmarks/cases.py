@@ -62,6 +62,26 @@ def contest(shape):
     return found
 
 
+def smooth_contest():
+    """The smooth Dirichlet test to an error of 1e-6. The peer's first grid that meets it counts."""
+    import peer
+
+    for cuts in range(160, 600, 20):
+        seconds, error = timed(lambda cuts=cuts: peer.smooth_test(cuts, conditioning=4))
+        if error <= 1e-6:
+            break
+    arguments = "square", "(1 + r^2) * exp(r^2)", "exp(r^2/2)"
+    # u's range is e − 1.
+    runs = [
+        timed(lambda: maeig.dirichlet(*arguments, degree=4, rtol=1e-6 / (np.e - 1)))
+        for _ in range(6)
+    ]
+    points = np.random.default_rng(0).random((10_000, 2))
+    assert np.abs(runs[-1][1].evaluate(points) - np.exp((points**2).sum(axis=1) / 2)).max() <= 1e-6
+    ours = np.median([each for each, _ in runs[1:]])
+    return {"peer": seconds, "cuts": cuts, "ours": ours, "dofs": runs[-1][1].dofs}
+
+
 def levels(shape, rtol):
     """hull:N is that of N random points on a sphere."""
     if shape.startswith("hull"):
@@ -166,7 +186,18 @@ def footprint(cuts):
 
 
 if __name__ == "__main__":
-    functions = (contest, levels, lattice, step, scheme, second, to_tolerance, at_degree, footprint)
+    functions = (
+        contest,
+        smooth_contest,
+        levels,
+        lattice,
+        step,
+        scheme,
+        second,
+        to_tolerance,
+        at_degree,
+        footprint,
+    )
     cases = {case.__name__: case for case in functions}
     measured = cases[sys.argv[1]](*sys.argv[2:])
     if comm.rank == 0:

@@ -128,9 +128,7 @@ def row(name, options):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", UserWarning)
-    print(
-        "| domain | method | unknowns | ∇u inside | at the boundary | D²u inside | at the boundary |"
-    )
+    print("| domain | method | unknowns | ∇u inside | at boundary | D²u inside | at boundary |")
     for name, options in ROWS:
         if not sys.argv[1:] or any(word in f"{name} {options}" for word in sys.argv[1:]):
             row(name, options)

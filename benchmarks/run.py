@@ -54,6 +54,12 @@ def against_the_peer():
             row(f"`agd` against `{method}`, {shape}, {rtol}", ratio, f"{peer}; {detail}")
 
 
+def boundary_data():
+    found = case("smooth_contest")
+    detail = "{peer:.1f} s on {cuts}²; {ours:.2f} s, {dofs:,} unknowns".format(**found)
+    row("`agd` against `dirichlet`, the smooth test, 1e-6", found["peer"] / found["ours"], detail)
+
+
 def newton():
     for shape, rtol in (("ngon:200", 1e-8), ("hull:1000", 1e-4)):
         turns = [
@@ -179,6 +185,7 @@ if __name__ == "__main__":
         print("| what | ratio | times |\n|---|---|---|")
         for part in (
             against_the_peer,
+            boundary_data,
             newton,
             the_monotone_scheme,
             the_papers_scheme,

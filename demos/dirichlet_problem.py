@@ -1,70 +1,57 @@
-"""Solve det D²u = f with boundary data, from the scheme's pieces, and observe second order.
+"""Solve the standard tests of det D²u = f with boundary data, beside their published errors.
 
 python demos/dirichlet_problem.py, or the same under mpirun
-
-Since cof D²u : D²u = 2 det D²u in the plane, each step solves cof p : D²u = 2f for u, and then
-moves p towards the Hessian of that u. The exact solution is u = exp(|x|²/2) on the unit square.
 """
 
-import maeig_fenicsx as maeig  # With the PyPI build, this or mpi4py must come before DOLFINx.
-from maeig_fenicsx.splitting import Hessian, forms, project
-
-# isort: split
 import numpy as np
-import ufl
-from dolfinx import fem, mesh
-from dolfinx.fem.petsc import LinearProblem
 from mpi4py import MPI
 
-comm = MPI.COMM_WORLD
+import maeig_fenicsx as maeig
+
+CATALAN = 0.915965594177219
 
 
-def largest(values):
-    return comm.allreduce(np.abs(values).max(initial=0), MPI.MAX)
+def r(x, centre=0.0):
+    """The distance from a centre. In the plane, x[2] is 0."""
+    return np.sqrt((x[0] - centre) ** 2 + (x[1] - centre) ** 2 + x[2] ** 2)
 
 
-def error_on(cuts):
-    """The largest error at a node, and the steps that were taken, with h = 1/cuts."""
-    square = mesh.create_unit_square(comm, cuts, cuts)
-    V = fem.functionspace(square, ("Lagrange", 1))
-    exact = fem.Function(V)
-    exact.interpolate(lambda x: np.exp((x[0] ** 2 + x[1] ** 2) / 2))
-    f = fem.Function(V)
-    f.interpolate(lambda x: (1 + x[0] ** 2 + x[1] ** 2) * np.exp(x[0] ** 2 + x[1] ** 2))
-    square.topology.create_connectivity(1, 2)
-    boundary = fem.locate_dofs_topological(V, 1, mesh.exterior_facet_indices(square.topology))
-
-    u = fem.Function(V)
-    hessian = Hessian(V, maeig.Scheme(order=2))
-    p = hessian(u)
-    p.x.array.reshape(-1, 2, 2)[:] = np.sqrt(f.x.array)[:, None, None] * np.eye(2)
-
-    A = forms.diffusion(p, fem.Constant(square, 1 / cuts**2))
-    z = ufl.TrialFunction(V)
-    v = ufl.TestFunction(V)
-    elliptic_step = LinearProblem(
-        forms.elliptic(z, v, A),
-        -2 * forms.mass(f, v) - forms.divergence(u, v, A),
-        bcs=[fem.dirichletbc(exact, boundary)],
-        petsc_options_prefix="dirichlet_",
-        petsc_options={"ksp_type": "cg", "ksp_rtol": 1e-13, "ksp_error_if_not_converged": True},
-    )
-
-    for step in range(1, 101):
-        solution = elliptic_step.solve()
-        change = largest(solution.x.array - u.x.array)
-        u.x.array[:] = solution.x.array
-        p.x.array[:] += 2 / 3 * (hessian(u).x.array - p.x.array)
-        project(p)
-        if change < 1e-9:
-            return largest(u.x.array - exact.x.array), step
-    raise SystemExit(f"The iteration has not converged with h = 1/{cuts}.")
+def show(name, result, error, published):
+    if MPI.COMM_WORLD.rank == 0:
+        errors = f"error {error:.1e}, estimate {result.u_error:.1e}, published {published:.1e}"
+        print(f"{name:<16}{result.dofs:>7,} unknowns: {errors}")
 
 
-coarser = None
-for cuts in (16, 32, 64, 128):
-    error, steps = error_on(cuts)
-    order = f", order {np.log2(coarser / error):.2f}" if coarser else ""
-    if comm.rank == 0:
-        print(f"h = 1/{cuts}: {steps} steps, largest error {error:.2e}{order}")
-    coarser = error
+def compare(name, domain, f, u, published, **options):
+    """Solve with u's own boundary data, and find the largest error at random points."""
+    result = maeig.dirichlet(domain, f, u, **options)
+    points = np.random.default_rng(0).random((50_000, 3)) * [1, 1, domain == "cube"]
+    show(name, result, np.abs(result.evaluate(points) - u(points.T)).max(), published)
+
+
+def smooth(x):
+    return np.exp(r(x) ** 2 / 2)
+
+
+def power(x):
+    return np.sqrt(8) / 3 * r(x) ** 1.5
+
+
+def flat(x):
+    return np.maximum(r(x, 0.5) - 0.2, 0) ** 2 / 2
+
+
+def sphere(x):
+    return -np.sqrt(2 - r(x) ** 2)
+
+
+compare("smooth", "square", "(1 + r^2) * exp(r^2)", smooth, 1.0e-9, degree=6, h=1 / 10)
+compare("smooth, in 3D", "cube", "(1 + r^2) * exp(1.5*r^2)", smooth, 6.2e-6, degree=6, h=1 / 3)
+compare("unbounded f", "square", "1/r", power, 1.7e-6, degree=4, h=1 / 32)
+compare("C¹", "square", "max(1 - 0.2/hypot(x - 0.5, y - 0.5), 0)", flat, 2.3e-5, h=1 / 200)
+compare("unbounded slope", "square", "2/(2 - r^2)^2", sphere, 3.6e-6, h=1 / 200)
+
+# Of the solution with f = 1 and zero data, only the minimum is compared.
+zero = maeig.dirichlet("square", rtol=1e-6)
+exact = -2 * CATALAN / np.pi**2
+show("zero data", zero, abs(zero.u_min - exact), abs(-0.18507 - exact))

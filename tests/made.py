@@ -50,7 +50,7 @@ def length(x):
 
 
 def from_profile(profile, stretch, q, points, derivative):
-    """∇u or D²u of a power's eigenfunction on the ball's image under a matrix, by the affine law."""
+    """∇u or D²u of a power's solution on the ball's image under a matrix, by the affine law."""
     inverse = np.linalg.inv(stretch)
     y = points @ inverse.T
     r = length(y)[:, None]
@@ -171,6 +171,22 @@ def hyperbola(width):
     return profile
 
 
+def blob(radius, slope, d):
+    """A bowl whose f is 1, but far more within the radius. Beyond that it is nearly a cone."""
+    r = np.append(0, np.geomspace(radius / 100, 100 * slope + 1e4 * radius, 400_001))
+
+    def slopes(r):
+        return (r**d + (slope * np.minimum(r / radius, 1)) ** d) ** (1 / d)
+
+    values = scipy.integrate.cumulative_trapezoid(slopes(r), r, initial=0)
+
+    def profile(t):
+        f = 1 + (t < radius) * (slope / radius) ** d
+        return np.interp(t, r, values), slopes(t), f * (t / slopes(t)) ** (d - 1)
+
+    return profile
+
+
 def cap(radius):
     def profile(r):
         root = np.sqrt(np.maximum(radius**2 - r**2, 1e-16))
@@ -179,7 +195,19 @@ def cap(radius):
     return profile
 
 
-KINDS = ("analytic", "peak", "power", "flat", "ridge", "corner", "cap", "constant")
+KINDS = (
+    "analytic",
+    "peak",
+    "power",
+    "flat",
+    "ridge",
+    "corner",
+    "cap",
+    "constant",
+    "blob",
+    "analytic",
+    "constant",
+)
 
 
 def _terms(kind, random, body):
@@ -199,6 +227,9 @@ def _terms(kind, random, body):
         return [*bowl, growth, radial(inner, hyperbola(size))]
     if kind == "peak":
         return [*bowl, radial(inner, hyperbola(size * 10 ** random.uniform(-1.6, -0.5)))]
+    if kind == "blob":
+        radius = body.radius * 10 ** random.uniform(-1.9 if d == 2 else -1.3, -0.7)
+        return [radial(inner, blob(radius, size * random.uniform(0.1, 0.7), d))]
     if kind == "power":
         return [radial(inner, power(random.uniform(2, 4)))]
     if kind == "flat":
@@ -242,7 +273,7 @@ def _with_constant_data(seed, random):
         domain = A @ maeig.Body.of(str(shape)) + b
         terms = [radial(np.zeros(d), power(2))]
         terms.append(radial(np.zeros(d), power(random.choice([2, 3, 4]), random.choice([0, 0.5]))))
-        whole, source = _summed(terms, d)
+        whole, source = summed(terms, d)
         rim = whole(np.eye(d)[:1])
 
         def v(y):
@@ -258,7 +289,7 @@ def _with_constant_data(seed, random):
     return Made(f"constant, {shape}", domain, f, c, u, options)
 
 
-def _summed(terms, d):
+def summed(terms, d):
     def u(points):
         return sum(term(points)[0] for term in terms)
 
@@ -277,11 +308,11 @@ def seeded(seed):
     domain = _domain(seed, random)
     body = read(domain, hull=True)
     d = body.dimension
-    u, f = _summed(_terms(kind, random, body), d)
+    u, f = summed(_terms(kind, random, body), d)
 
     degree = int(random.integers(1, 7 if d == 2 else 4)) if kind == "analytic" else 1
-    if kind in ("peak", "corner", "cap") and d == 2:
-        degree = int(random.choice([1, 1, 2]))
+    if kind in ("peak", "corner", "cap", "blob") and d == 2:
+        degree = int(random.choice([1, 1, 1, 2, 3]))
     spacings = random.uniform(5, 50) if d == 2 else random.uniform(4, 9)
     tolerance = 10 ** random.uniform(-2.5, -1.3) / 8 ** (degree - 1) if d == 2 else 0.1
     h = min(degree / spacings, 0.5) * body.radius

@@ -170,6 +170,20 @@ def simplices(domain: Domain, size: float) -> Simplices:
     return centre + radius * points, vertices
 
 
+def has_shorter_side(polygon: Polygon, length: float) -> bool:
+    """Whether a side is shorter than this, in which case `simplices` are smaller than asked."""
+    sides = np.roll(polygon.corners, -1, axis=0) - polygon.corners
+    return bool(np.linalg.norm(sides, axis=1).min() < length)
+
+
+def graded_triangles(polygon: Polygon, size: float) -> Simplices:
+    """Like `simplices`, but they grow to this size away from short sides. One rank calls this."""
+    centre = polygon.frame.centre
+    radius = polygon.radius
+    points, vertices = mesh_polygon_graded((polygon.corners - centre) / radius, size / radius)
+    return centre + radius * points, vertices
+
+
 def _fan(domain: Domain, size: float) -> Cells:
     """Bent simplices round the origin of the round image. They follow a cylinder's edges."""
     match domain:

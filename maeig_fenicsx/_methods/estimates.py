@@ -491,10 +491,11 @@ def _order_of_quotients(values: Sequence[StageValue]) -> float:
 # A Dirichlet problem, whose λ is 1, and whose answer is u.
 
 # These are fixed by benchmarks/dirichlet.py.
-# The error is taken to fall at this share of the order that the last changes show,
-ORDER_SHARE = 0.7
-# and at no lower order than this. An unbounded slope, as of a square root, gives ½.
-LOWEST_ORDER_OF_U = 0.4
+# The error is taken to fall at this share of the order that the last changes show.
+ORDER_SHARE = 0.8
+# An unbounded slope, as of a square root, gives this order. If the last two changes show a lower
+# one and the earlier do not, that is an accident of their meshes.
+SINGULAR_ORDER = 0.5
 # Changes that fall at a lower order than this are not settling.
 LEAST_SETTLING_ORDER = 0.1
 # Stages whose sizes differ by less than this factor agree for that reason alone.
@@ -531,11 +532,11 @@ class InMaximumNorm(Convergence):
         if not observed > LEAST_SETTLING_ORDER:
             return Limit(1.0)
         # A crude first stage makes the fall look faster than it is.
-        slowest = min(observed, _order_of_changes(changes[-2:], sizes[-3:]))
-        order = float(np.clip(ORDER_SHARE * slowest, LOWEST_ORDER_OF_U, self.highest_order))
+        latest = max(_order_of_changes(changes[-2:], sizes[-3:]), SINGULAR_ORDER)
+        order = min(ORDER_SHARE * min(observed, latest), self.highest_order)
         verdicts = changes / -np.diff(sizes**order)
         change = SAFETY * verdicts[-2:].max()
-        return Limit(1.0, added(terms, {CHANGE: change}), max(observed, LOWEST_ORDER_OF_U))
+        return Limit(1.0, added(terms, {CHANGE: change}), max(observed, SINGULAR_ORDER))
 
 
 def _order_of_changes(changes: Floats, sizes: Floats) -> float:

@@ -48,6 +48,9 @@ FEWEST_STAGES = 3
 CRUDE_DEGREE = FEWEST_STAGES + 1
 # A tolerance that is far beyond the limit on the nodes is given up after a stage of so many.
 QUICK_NODES = 30_000
+# The `loosest` of a Dirichlet problem. Where u's slope is unbounded, as at a solid's edges, its
+# largest error is far above its usual one, and the estimate is several times that.
+LOOSEST_FOR_U = 0.5
 OUT_OF_REACH = "no finer stage that the options and limits allow would meet that"
 
 
@@ -239,12 +242,13 @@ class Refining[Stage, State](Method):
         terms = added(best.terms, self.floor_terms)
         if best.error < math.inf:
             terms = added(terms, self.terms_of_answer(best))
+        asked = {"rtol": self.tolerance} if self.tolerance < math.inf else {}
         return Solution(
             level=record.level,
             eigenvalue=best.eigenvalue,
             terms=terms,
             failure=self._failure(record, sum(terms.values())),
-            iterate=replace(best, parameters={"rtol": self.tolerance, **best.parameters}),
+            iterate=replace(best, parameters=asked | best.parameters),
             history=record.history,
             coarser=tuple(coarser),
         )

@@ -13,7 +13,7 @@ from .._numerics.field import Field, Minimum
 from .._runtime.monitor import Monitor
 from .case import Case
 from .estimates import InMaximumNorm, StageValue, Terms
-from .refinement import Refining, Solved, Task, change_of_u
+from .refinement import LOOSEST_FOR_U, Refining, Solved, Task, change_of_u
 from .states import Approximation, Iterate
 
 # By dimension, the largest error in u to refine to if no tolerance is asked for, over u's range.
@@ -56,6 +56,8 @@ class _Moved(Approximation):
 
 class Rescaled(Refining[Any, Task[Any]]):
     """`inner` has the eigenproblem. What a stage passes on is the task of that one's next stage."""
+
+    loosest = LOOSEST_FOR_U
 
     def __init__(self, case: Case, monitor: Monitor, inner: Refining[Any, Any]) -> None:
         self._inner = inner

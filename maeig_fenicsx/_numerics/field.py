@@ -281,7 +281,7 @@ class Field:
             np.fmin.at(least_misses, asked, misses)
             is_best = misses == least_misses[asked]
             jets = element.jets(modes[cells[is_best]], places[is_best], order)
-            values[asked[is_best]] = jets.reshape(-1, width)
+            values[asked[is_best]] = jets.reshape(len(jets), width)
         return values, least_misses
 
     def _pull_back_straight(self, corners: Floats, points: Floats) -> tuple[Floats, Floats]:

@@ -15,7 +15,8 @@ from .arrays import Floats
 
 KspOptions = dict[str, str | float]
 
-CG: KspOptions = {"ksp_type": "cg", "ksp_initial_guess_nonzero": 1}
+# A guess may be any number of times as large as the solution, which is no sign of divergence.
+CG: KspOptions = {"ksp_type": "cg", "ksp_initial_guess_nonzero": 1, "ksp_divtol": 1e300}
 JACOBI: KspOptions = {"pc_type": "jacobi", "ksp_norm_type": "natural"}
 
 # A user's solver is applied to its own residual at most so many times.

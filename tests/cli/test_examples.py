@@ -60,8 +60,14 @@ def test_hessian_recovery(folder):
     assert numbers("\nλ =", output) == [pytest.approx(DISK, rel=1e-4)]
 
 
+@pytest.mark.long
 def test_dirichlet_problem(folder):
-    assert numbers("order", demo("dirichlet_problem", folder=folder, ranks=2))[-1] >= 1.9
+    output = demo("dirichlet_problem", folder=folder, ranks=2)
+    errors, estimates, published = (
+        np.array(numbers(word, output)) for word in ("error", "estimate", "published")
+    )
+    assert (errors < estimates).all()
+    assert (errors < published).tolist() == [True, True, False, True, False, True]
 
 
 def test_paper_tables(folder):

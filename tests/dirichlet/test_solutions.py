@@ -57,10 +57,22 @@ def test_the_error_falls_at_the_order_of_interpolation(name, degree, order):
     assert np.log(coarse / fine) / np.log(4) == pytest.approx(order, abs=0.25)
 
 
+@pytest.mark.parametrize("domain", ["square", "ngon:5"])
+def test_degree_2_holds_a_quadratic(domain):
+    case = bowl(domain, h=0.1, degree=2)
+    result = case.solve()
+    assert case.error(result) < 1e-9
+    assert_covers(case, result)
+
+
 def test_degree_6_has_nine_digits_with_few_unknowns():
     result = SMOOTH.solve(h=1 / 10, degree=6)
     assert result.dofs < 10_000
     assert_covers(SMOOTH, result, 1e-9)
+
+
+def test_a_mesh_with_no_room_for_larger_cells_has_lower_degrees_for_its_estimate():
+    assert_covers(SMOOTH, SMOOTH.solve(h=0.5, degree=5), 1e-3)
 
 
 @pytest.mark.long
@@ -140,28 +152,15 @@ def test_with_no_f_the_solution_is_the_convex_envelope():
     assert_covers(case, case.solve(), 0.1)
 
 
-@pytest.mark.parametrize("degree", [1, 3])
-def test_a_small_blob_of_f_is_seen(degree):
-    """It holds a third of the mass, and is 1% of the disk across."""
-    centre = np.array([0.31, 0.17])
-    radius = 0.01
-    height = 5000
-
-    def f(x):
-        return 1 + height * (length(x[:2].T - centre) < radius)
-
-    def u(x):
-        r = length(x - centre)
-        mass = np.sqrt(height) * radius
-        outer = np.maximum(r, radius)
-        beyond = outer * np.hypot(outer, mass) + mass**2 * np.arcsinh(outer / mass)
-        return (beyond + np.sqrt(1 + height) * np.minimum(r, radius) ** 2) / 2
-
-    case = Made("", "disk", f, lambda x: u(x[:2].T), u, {"h": 0.05 * degree, "degree": degree})
-    with np.testing.suppress_warnings() as quiet:
-        quiet.filter(maeig.ConvergenceWarning)
-        result = case.solve()
-    assert case.error(result) < min(result.u_error or np.inf, 0.1)
+@pytest.mark.parametrize(("options", "most"), [({"h": 0.02}, 0.1), ({"h": 0.15, "degree": 3}, 1)])
+@pytest.mark.parametrize("slope", [0.2, 0.7])
+def test_a_small_blob_of_f_is_seen(slope, options, most):
+    """It is 1% of the disk across. Without it, the error would be about its cone's slope."""
+    u, f = made.summed([made.radial(np.array([0.31, 0.17]), made.blob(0.01, slope, 2))], 2)
+    case = Made("", "disk", f, lambda x: u(x[:2].T), u, options)
+    result = case.solve()
+    assert case.error(result) < slope / 4
+    assert_covers(case, result, most)
 
 
 def test_a_dip_of_the_data_between_the_nodes_counts():

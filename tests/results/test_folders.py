@@ -283,6 +283,19 @@ def floored(p):
 
 
 @pytest.mark.parallel([1, 2])
+def test_the_stored_dirichlet_problem_of_format_4_opens(comm, folder):
+    if comm.rank == 0:
+        shutil.copytree(ROOT / "tests/format-4/dirichlet", folder, dirs_exist_ok=True)
+    comm.Barrier()
+    arguments = "square", 3, "r^2 + x*y"
+    options = {"h": 0.5, "degree": 4, "out": folder, "resume": True, "progress": pytest.fail}
+    for result in (maeig.load(folder), maeig.dirichlet(*arguments, **options)):
+        assert abs(result.evaluate([0.3, 0.5]) - 0.49) < result.u_error < 1e-5
+        assert result.evaluate([0.3, 0.5], 2) == pytest.approx(np.eye(2) + 1, abs=1e-4)
+        assert "u = r^2 + x*y" in str(result)
+
+
+@pytest.mark.parallel([1, 2])
 def test_the_stored_samples_of_format_4_open(comm, folder):
     if comm.rank == 0:
         shutil.copytree(ROOT / "tests/format-4", folder, dirs_exist_ok=True)

@@ -54,6 +54,8 @@ LEVEL_STEP = 0.5
 # The start solves det D²ψ = const with so many iterations, or to this change.
 START_STEPS = 15
 START_CHANGE = 1e-4
+# With boundary data, the first p is raised by this share of the usual curvature.
+START_SHIFT = 0.5
 # By order, the iterations of `steady` that are mixed. Each costs two copies of u and p.
 MIXED_ITERATES = {1: 16, 2: 8}
 # Where f vanishes, A is as small as ε, and a small residual hides a large correction.
@@ -300,7 +302,8 @@ def poisson_start_with_data(operators: Operators, data: NodalData, parameters: P
     elliptic = operators.elliptic.at(Pair(data.on_boundary, round_p), parameters.epsilon)
     load = -d * curvature ** (d - 1) * data.load_of_root()
     u = data.on_boundary + elliptic.correction(load - elliptic.flux(), 1e-8)
-    return with_hessian(operators, u, rtol=1e-3)
+    # That u need not be convex, and where p is singular, so is A.
+    return Pair(u, with_hessian(operators, u, rtol=1e-3).p + START_SHIFT * round_p)
 
 
 def with_hessian(operators: Operators, u: Floats, rtol: float) -> Pair:

@@ -1,7 +1,7 @@
 """`steady` for det D²u = f with boundary data, on meshes that are the stages of the one loop.
 
 Each mesh starts from the u and p of the one before. Their differences give the estimate of u's
-error, so even a run on one mesh first solves on two coarser ones.
+error, so even a run on one mesh first solves two coarser stages.
 """
 
 import itertools
@@ -9,6 +9,7 @@ import math
 from abc import abstractmethod
 from collections.abc import Generator, Iterator
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import dolfinx
 import numpy as np
@@ -17,7 +18,7 @@ from ..._numerics.arrays import Floats
 from ..._numerics.compile import require_forms
 from ..._numerics.field import Field
 from ..._numerics.frame import Frame
-from ..._runtime.errors import Breakdown
+from ..._runtime.errors import Breakdown, Stalled
 from ..._runtime.parallel import Comm, largest
 from ..._runtime.together import on_root
 from ..._weights.dirichlet import DirichletData
@@ -27,6 +28,7 @@ from ..refinement import (
     COARSE_STAGES,
     FEWEST_STAGES,
     ITERATION_SHARE,
+    LOOSEST_FOR_U,
     Refining,
     Solved,
     Task,
@@ -35,13 +37,13 @@ from ..refinement import (
 )
 from ..scheme import checked_scheme, has_given_order
 from ..states import Approximation, Iterate
-from .extrapolation import TIGHTEST_ITERATION, too_many, within_limits
+from .extrapolation import TIGHTEST_ITERATION, WIDEST_STALL, too_many, within_limits
 from .mesh import Hierarchy, build, coarser_mesh, frame_of_meshes
-from .method import LOOPS, Discretisation, Report, converge, reported_parameters, sums_of_parts
+from .method import LOOPS, PATIENCE, Discretisation, Report, converge, reported_parameters, sums_of_parts
 from .nodal_data import NodalData
 from .operators import Pair
 from .parameters import Scales
-from .space import Space
+from .space import EXACT, Space
 
 # By dimension, the largest error in u to refine to if no tolerance is asked for, over u's range.
 DEFAULT_TOLERANCE = {2: 1e-3, 3: 1e-2}
@@ -51,8 +53,14 @@ DEFAULT_UNKNOWNS = {2: 40_000, 3: 20_000}
 # leaves less room than the second factor, it has no coarser mesh, and so no estimate.
 COARSENING = 2.0
 LEAST_COARSENING = 1.3
+# The steps may leave this share of what the mesh leaves of a smooth u.
+SHARE_OF_MESH = 1e-2
 # The estimate's order is at most the degree plus this. A smooth u has 1 (benchmarks/dirichlet.py).
 ORDER_BEYOND_DEGREE = 0.5
+# With a rough f it is at most this, since a narrow peak of f is resolved only slowly (the same).
+ROUGH_ORDER = 1.0
+# A narrow feature of the boundary data may be this much higher than its samples.
+BETWEEN_SAMPLES = 1.5
 # If linear elements show more than this order, u may be smooth.
 SMOOTH_ORDER = 1.7
 
@@ -91,6 +99,9 @@ class _WithAffinePart(Approximation):
 class _OnMeshes[Stage](Refining[Stage, _WithAffinePart]):
     """What the two kinds of run share."""
 
+    #: The one that the user has asked for, if any.
+    named_stage: Stage | None = None
+
     @abstractmethod
     def discretisation(self, stage: Stage) -> Discretisation:
         """The scheme on a stage's mesh."""
@@ -102,11 +113,14 @@ class _OnMeshes[Stage](Refining[Stage, _WithAffinePart]):
         scheme = checked_scheme(self.settings.scheme)
         if not has_given_order(scheme):
             self.settings = replace(self.settings, scheme=replace(scheme, order=2))
-        self.convergence = InMaximumNorm(highest_order=self.degree + ORDER_BEYOND_DEGREE)
+        is_smooth = self._data.source.is_smooth
+        self.convergence = InMaximumNorm(
+            self.degree + ORDER_BEYOND_DEGREE if is_smooth else ROUGH_ORDER
+        )
         on_root(self.comm, require_forms)
 
     def _on(self, mesh: dolfinx.mesh.Mesh, scales: Scales, frame: Frame) -> Discretisation:
-        space = Space.on(mesh, self.degree, self.monitor)
+        space = Space.on(mesh, scales.degree, self.monitor)
         nodal = NodalData(space, self._data, self.domain, frame)
         of_source = self._data.source.felt_mean ** (1 / scales.dimension) * scales.length**2
         # With f = 0 and affine data there is nothing to solve for, and any size will do.
@@ -124,12 +138,12 @@ class _OnMeshes[Stage](Refining[Stage, _WithAffinePart]):
         on = self.discretisation(stage)
         nodal = on.operators.data
         assert nodal
-        last, noise = yield from self._steps(on, task)
+        last, noise = yield from self._steps(on, task, is_named=stage == self.named_stage)
         u = _WithAffinePart(on, last.step.pair, self._data, self.domain.frame)
         iterate = replace(self._iterate(on, last), u=u, range_of_u=u.range() or 1.0)
         value = StageValue(
             eigenvalue=1.0,
-            size=nodal.cell_size(),
+            size=nodal.cell_size() / on.space.degree,
             noise=noise / iterate.range_of_u,
             terms=self._own_terms(on, nodal, last, iterate.range_of_u),
             change_of_u=change_of_u(self.comm, iterate, task, u.probes()),
@@ -137,44 +151,64 @@ class _OnMeshes[Stage](Refining[Stage, _WithAffinePart]):
         return Solved(iterate=iterate, value=value, depth=1.0, state=u)
 
     def _steps(
-        self, on: Discretisation, task: Task[_WithAffinePart]
+        self, on: Discretisation, task: Task[_WithAffinePart], *, is_named: bool
     ) -> Generator[Iterate, None, tuple[Report, float]]:
         """Yield all steps on one mesh but the last. Return that, and how far u may yet move."""
         seed = None
         if task.coarser:
             seed = on.seed_from(task.coarser.state.on, task.coarser.state.pair)
-        # The steps need only leave far less than the mesh does, even of a smooth u.
         of_mesh = (on.scales.spacing / on.scales.length) ** (self.degree + 1)
-        error = max(ITERATION_SHARE * min(of_mesh, self.tolerance), TIGHTEST_ITERATION)
+        enough = max(
+            min(SHARE_OF_MESH * of_mesh, ITERATION_SHARE * self.tolerance), TIGHTEST_ITERATION
+        )
+        loop = LOOPS["steady"]
+        # A mesh that the user has named gets its own solution, as far as that can be found.
+        error = min(enough, loop.errors[on.variant]) if is_named else enough
+
+        # On any other a stall will do, if it leaves room in the tolerance, since its noise counts.
+        harmless = enough if is_named else min(self.tolerance / SAFETY, WIDEST_STALL)
 
         last = None
         moves = []
+        counted_moves = 2
         try:
             for report in converge(on, self.problem, self.settings, seed, error):
                 if last:
                     moves.append(_largest_size(self.comm, report.step.pair.u - last.step.pair.u))
                     yield self._iterate(on, last)
                 last = report
-        except Breakdown:
-            if last:
+        except Breakdown as failure:
+            if not last:
+                raise
+            if not (isinstance(failure, Stalled) and last.remaining <= harmless):
                 yield self._iterate(on, last)
-            raise
+                raise
+            counted_moves = PATIENCE
         assert last
-        pace = LOOPS["steady"].pace(last.parameters)
-        return last, pace * max(moves[-2:], default=last.step.change * last.parameters.depth)
+        return last, loop.pace(last.parameters) * max(
+            moves[-counted_moves:], default=last.step.change * last.parameters.depth
+        )
 
     def _own_terms(
         self, on: Discretisation, nodal: NodalData, last: Report, range_of_u: float
     ) -> Terms:
-        """What the mesh makes of the data. Two meshes may both miss the same part of them."""
+        """The errors that a mesh shows by itself. All the meshes so far may share them."""
+        comm = self.comm
+        operators = on.operators
         pair = last.step.pair
-        elliptic = on.operators.elliptic.at(pair, last.parameters.epsilon)
-        response = elliptic.correction(nodal.load_error(), rtol=1e-2)
-        of_load = SAFETY * _largest_size(self.comm, response)
-        return self._data.boundary.own_terms(range_of_u) | {
-            "quadrature of f": of_load / range_of_u,
-            "boundary data between the nodes": nodal.boundary_error(pair.u) / range_of_u,
+        epsilon = last.parameters.epsilon
+        # Where P₊ is at work, u solves another equation than that with its own Hessian.
+        unprojected = Pair(pair.u, operators.hessian_near(pair.p)(pair.u, EXACT))
+        flux = operators.elliptic.at(unprojected, epsilon).flux()
+        elliptic = operators.elliptic.at(pair, epsilon)
+        loads = {"projection P₊": flux - elliptic.flux(), "quadrature of f": nodal.load_error}
+        errors = {
+            cause: SAFETY * _largest_size(comm, elliptic.correction(load, rtol=1e-3))
+            for cause, load in loads.items()
         }
+        errors["boundary data between the nodes"] = BETWEEN_SAMPLES * nodal.boundary_error(pair.u)
+        terms = {cause: error / range_of_u for cause, error in errors.items()}
+        return terms | self._data.boundary.own_terms(range_of_u)
 
     def _iterate(self, on: Discretisation, report: Report) -> Iterate:
         dofs = on.space.index_map.size_global
@@ -196,8 +230,15 @@ def _largest_size(comm: Comm, values: Floats) -> float:
     return float(largest(comm, np.abs(values).max(initial=0)))
 
 
-class ToOneMesh(_OnMeshes[float]):
-    """The mesh of the size h, or the user's own. A stage is a mesh's size."""
+class _Elements(NamedTuple):
+    """The size of a stage's cells, and its degree."""
+
+    h: float
+    degree: int
+
+
+class ToOneMesh(_OnMeshes[_Elements]):
+    """The mesh of the size h, or the user's own, after two coarser stages if there are such."""
 
     has_fixed_stages = True
     may_lack_estimate = True
@@ -208,19 +249,31 @@ class ToOneMesh(_OnMeshes[float]):
         super().prepare()
         self.tolerance = math.inf
         with self.monitor.timing("mesh"):
-            self._mesh, self._h = build(self.comm, self.domain, self.settings.h, self.degree)
+            self._mesh, h = build(self.comm, self.domain, self.settings.h, self.degree)
+        self._last = _Elements(h, self.degree)
+        self.named_stage = self._last
 
-    def stages(self) -> list[float]:
-        ratio = min(COARSENING, math.sqrt(self.domain.radius / self._h))
+    def stages(self) -> list[_Elements]:
+        """If the domain has little room for larger cells, a high degree is lowered instead."""
+        h, degree = self._last
+        # The largest cells must be smaller than the domain, even after rounding.
+        ratio = min(COARSENING, math.sqrt(self.domain.radius / h) - 1e-9)
+        if ratio < COARSENING and degree > FEWEST_STAGES:
+            return [_Elements(h, degree - 2), _Elements(h, degree - 1), self._last]
         if ratio < LEAST_COARSENING:
-            return [self._h]
-        return [ratio**2 * self._h, ratio * self._h, self._h]
+            return [self._last]
+        return [_Elements(ratio**2 * h, degree), _Elements(ratio * h, degree), self._last]
 
-    def discretisation(self, h: float) -> Discretisation:
+    def discretisation(self, stage: _Elements) -> Discretisation:
         domain = self.domain
         with self.monitor.timing("mesh"):
-            mesh = self._mesh if h == self._h else coarser_mesh(self.comm, domain, h, self.degree)
-        scales = Scales(domain.dimension, h, domain.radius, domain.volume, self.degree)
+            if stage == self._last:
+                mesh = self._mesh
+            elif stage.h == self._last.h:
+                mesh, _ = build(self.comm, domain, self.settings.h, stage.degree)
+            else:
+                mesh = coarser_mesh(self.comm, domain, *stage)
+        scales = Scales(domain.dimension, stage.h, domain.radius, domain.volume, stage.degree)
         return self._on(mesh, scales, domain.frame)
 
 
@@ -228,8 +281,7 @@ class ToTolerance(_OnMeshes[int]):
     """The meshes of a `Hierarchy`. A stage is the number of cuts of each coarse edge."""
 
     coarse_stages = COARSE_STAGES
-    # Beside an unbounded slope, the estimate is about ten times the error.
-    loosest = 0.5
+    loosest = LOOSEST_FOR_U
 
     def prepare(self) -> None:
         super().prepare()

@@ -11,7 +11,14 @@ import dolfinx
 import numpy as np
 
 from ..._domains import Domain
-from ..._domains.meshing import given_mesh, outline, round_cells, simplices
+from ..._domains.meshing import (
+    given_mesh,
+    graded_triangles,
+    has_shorter_side,
+    outline,
+    round_cells,
+    simplices,
+)
 from ..._numerics.arrays import Floats, Ints, Operator
 from ..._numerics.cells import (
     REGULAR_VOLUME,
@@ -65,6 +72,10 @@ def build(
 def coarser_mesh(comm: Comm, domain: Domain, h: float, degree: int) -> dolfinx.mesh.Mesh:
     """A mesh of this size, whatever the user's own. Raises `Breakdown` if there is none."""
     try:
+        if (polygon := domain.as_polygon()) and has_shorter_side(polygon, h / 2):
+            return refine(
+                comm, Cells.simplices(*on_root(comm, lambda: graded_triangles(polygon, h))), 1
+            )
         return _generated(comm, domain, h, degree)
     except InputError as refusal:
         raise Breakdown(str(refusal).rstrip(".")) from None

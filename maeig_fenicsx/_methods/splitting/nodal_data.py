@@ -1,17 +1,18 @@
 """The data of a Dirichlet problem on one mesh: φ at the boundary's nodes, and the load of f.
 
 f may be unbounded at the boundary, so it is integrated, and not taken at the nodes. A cell that is
-too large to show all of f is cut for that, so that even the coarsest mesh misses no feature.
+too large to show all of f is cut for that, so that even the coarsest mesh misses no feature. Two
+rules are used, and the cells on which they disagree most are cut again.
 """
 
 import math
-from functools import cache
+from functools import lru_cache
 
 import basix
 import numpy as np
 
 from ..._domains import Domain
-from ..._numerics.arrays import Floats, Operator
+from ..._numerics.arrays import Floats, Ints, Operator
 from ..._numerics.chunks import slices
 from ..._numerics.element import Lagrange, lagrange
 from ..._numerics.frame import Frame, simplex_volumes
@@ -25,6 +26,12 @@ from .space import Space
 
 # A facet is compared with φ at so many points to an interval between its nodes, or more.
 POINTS_BETWEEN_NODES = 4
+# A cell is cut again if its rules' gap is above this share of the widest, and above the square of
+# this share of its integral.
+ROUGH_SHARE = 1e-3
+# Those cells get about so many points in all, and at most so many times the cuts that they had.
+MORE_POINTS = 500_000
+MOST_RECUTS = 12
 
 
 class NodalData:
@@ -45,24 +52,28 @@ class NodalData:
         is_outer = space.interior == 0
         with fail_together(space.comm):
             self.on_boundary[is_outer] = self._phi(frame.to_round(space.points[is_outer]))
+        self._volumes = simplex_volumes(self._nodes[:, : space.dimension + 1])
+        higher, lower = self._moments_by_two_rules()
         #: ∫ f v dx for each basis function v of V₀ₕ.
-        self.load = self._load(self._f, 2 * space.degree + 2, data.source.spacing)
+        self.load = self._assembled(higher)
+        #: What a rule of a lower degree, with other points, changes in that.
+        self.load_error = self._assembled(lower - higher)
 
     def cell_size(self) -> float:
         """The size of the cell that holds a random point, on average, in the round image."""
         d = self._space.dimension
-        volumes = simplex_volumes(self._nodes[:, : d + 1])
-        moment, volume = total(self._space.comm, [volumes @ volumes ** (1 / d), volumes.sum()])
+        volumes = self._volumes
+        moment, volume = total(self._space.comm, [np.sum(volumes ** (1 + 1 / d)), np.sum(volumes)])
         return float(moment / volume)
 
     def load_of_root(self) -> Floats:
         """Roughly the same for f^(1/d)."""
-        d = self._space.dimension
-        return self._load(lambda y: self._f(y) ** (1 / d), 2 * self._space.degree, math.inf)
-
-    def load_error(self) -> Floats:
-        """What a rule with other points, and of a lower degree, changes in the load."""
-        return self._load(self._f, 2 * self._space.degree, self._data.source.spacing) - self.load
+        space = self._space
+        rule = _cut_rule(space.element.cell, 2 * space.degree, 1)
+        d = space.dimension
+        return self._assembled(
+            _moments(space.element, self._nodes, lambda y: self._f(y) ** (1 / d), *rule)
+        )
 
     def boundary_error(self, u: Floats) -> float:
         """The largest distance of u from φ between the nodes, where a narrow feature may lie."""
@@ -91,21 +102,44 @@ class NodalData:
             y = y / self._domain.gauge(y)
         return self._data.boundary.rest(y)
 
-    def _load(self, f: Operator, degree: int, spacing: float) -> Floats:
-        """By a rule of this degree, whose points are no further apart than about the spacing."""
+    def _moments_by_two_rules(self) -> Floats:
+        """As [rule, cell, node], by the degrees 2k + 2 and 2k."""
         space = self._space
-        element = space.element
         d = space.dimension
-        volumes = simplex_volumes(self._nodes[:, : d + 1])
-        uncut_spacings = (volumes / len(_cut_rule(element.cell, degree, 1)[1])) ** (1 / d)
-        all_cuts = np.maximum(np.round(uncut_spacings / spacing), 1)
+        rule_points = len(_cut_rule(space.element.cell, 2 * space.degree + 2, 1)[1])
+        spacings = (self._volumes / rule_points) ** (1 / d)
+        cuts = np.ceil(spacings / self._data.source.spacing).astype(int)
+        moments = self._on_cut_cells(self._nodes, cuts)
 
-        by_cell = np.zeros(self._nodes.shape[:2])
-        for cuts in np.unique(all_cuts):
-            cells = all_cuts == cuts
-            rule = _cut_rule(element.cell, degree, int(cuts))
-            by_cell[cells] = _moments(element, self._nodes[cells], f, *rule)
-        load = self._frame.jacobian * space.summed(by_cell) * space.interior
+        gaps = np.abs(moments[0] - moments[1]).sum(axis=1)
+        widest = float(largest(space.comm, gaps.max(initial=0)))
+        is_rough = gaps > ROUGH_SHARE * np.maximum(
+            widest, np.abs(moments[0]).sum(axis=1) * ROUGH_SHARE
+        )
+        points = float(total(space.comm, rule_points * (cuts[is_rough] ** d).sum()))
+        factor = min(int((MORE_POINTS / max(points, 1)) ** (1 / d)), MOST_RECUTS)
+        if factor > 1:
+            moments[:, is_rough] = self._on_cut_cells(
+                self._nodes[is_rough], factor * cuts[is_rough]
+            )
+        return moments
+
+    def _on_cut_cells(self, nodes: Floats, cuts: Ints) -> Floats:
+        element = self._space.element
+        moments = np.zeros((2, *nodes.shape[:2]))
+        for count in np.unique(cuts):
+            cells = cuts == count
+            for row, degree in zip(
+                moments, (2 * element.degree + 2, 2 * element.degree), strict=True
+            ):
+                row[cells] = _moments(
+                    element, nodes[cells], self._f, *_cut_rule(element.cell, degree, int(count))
+                )
+        return moments
+
+    def _assembled(self, moments: Floats) -> Floats:
+        space = self._space
+        load = self._frame.jacobian * space.summed(moments) * space.interior
         if not np.isfinite(total(space.comm, load.sum())):
             raise Breakdown("the integral of f is not finite")
         return load
@@ -118,7 +152,7 @@ def _diameters(nodes: Floats) -> Floats:
     return np.sqrt((edges**2).sum(axis=-1).max(axis=(1, 2)))
 
 
-@cache
+@lru_cache(maxsize=8)
 def _cut_rule(cell: str, degree: int, cuts: int) -> tuple[Floats, Floats]:
     """A rule of this degree on each part of the reference cell, with no point on a side."""
     kind = basix.QuadratureType.xiao_gimbutas
