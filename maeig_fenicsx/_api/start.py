@@ -13,6 +13,8 @@ def require_start(start: object, case: Case) -> None:
         return
     if not isinstance(start, Result):
         raise InputError("start must be a Result, from solve, from load, or a branch's `last`.")
+    if start._boundary is not None:
+        raise InputError("start must solve an eigenproblem, and this result is from dirichlet.")
     if start.dimension != case.domain.dimension or start._field.comm.size != case.comm.size:
         raise InputError("start must have the domain's dimension, and be on the same ranks.")
 

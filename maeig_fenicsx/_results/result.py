@@ -357,8 +357,8 @@ class Result(_Summary):
         depth = right_digits(self.u_min, error)
         if self._boundary is not None:
             depth = down_to_error(self.u_min, self.u_error)
-        scale = self.volume ** (1 / self.dimension)
-        place = [round(x / scale, 3) * scale + 0.0 for x in self.u_min_at]
+        decimals = 3 - round(math.log10(self.volume) / self.dimension)
+        place = [round(x, decimals) + 0.0 for x in self.u_min_at]
         return f"min u = {depth} near ({_listed(place, '.4g')})"
 
 

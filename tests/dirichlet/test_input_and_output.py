@@ -138,6 +138,11 @@ def test_a_late_failure_on_one_rank_is_raised_on_all(comm, argument):
         )
 
 
+def test_its_result_is_no_start_for_an_eigenproblem():
+    with pytest.raises(maeig.InputError, match="from dirichlet"):
+        maeig.solve("square", start=SMOOTH.solve(h=0.2))
+
+
 def test_the_summary_speaks_of_u():
     result = maeig.dirichlet("square", SMOOTH.f, SMOOTH.boundary + " + 0.123456", h=0.05)
     assert "λ" not in str(result)

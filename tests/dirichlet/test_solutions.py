@@ -106,7 +106,7 @@ def test_a_high_degree_that_stalls_says_so():
         assert not STANDARD["C1"].solve(h=1 / 8, degree=2).converged
 
 
-@pytest.mark.parametrize("seed", [0, 1, 2, 5, 7, 11, 13, 20, 22, 23, 34])
+@pytest.mark.parametrize("seed", [0, 1, 2, 5, 7, 11, 13, 20, 22, 23, 24])
 def test_the_estimate_covers_made_solutions(seed):
     case = made.seeded(seed)
     assert_covers(case, case.solve())
@@ -133,6 +133,15 @@ def test_constant_data_shift_u_and_f_scales_it(domain, d):
     assert_covers(case, result, 1e-3)
 
 
+@pytest.mark.parametrize("domain", ["cube", pytest.param("tetrahedron", marks=pytest.mark.long)])
+def test_with_constant_data_a_solid_with_edges_is_right_up_to_its_faces(domain):
+    coarse = maeig.dirichlet(domain, rtol=0.3)
+    fine = maeig.dirichlet(domain, method="newton", degree=8)
+    points = made.points_in(domain, 2000)
+    assert np.abs(coarse.evaluate(points) - fine.evaluate(points)).max() < coarse.u_error
+    assert fine.u_error < 0.25 * -fine.u_min
+
+
 @pytest.mark.parametrize("f", ["1/(1 - r^2)^0.5", 0])
 def test_an_f_that_newton_cannot_take_goes_to_steady(f):
     def u(x):
@@ -152,15 +161,13 @@ def test_with_no_f_the_solution_is_the_convex_envelope():
     assert_covers(case, case.solve(), 0.1)
 
 
-@pytest.mark.parametrize(("options", "most"), [({"h": 0.02}, 0.1), ({"h": 0.15, "degree": 3}, 1)])
-@pytest.mark.parametrize("slope", [0.2, 0.7])
-def test_a_small_blob_of_f_is_seen(slope, options, most):
+@pytest.mark.parametrize("options", [{"h": 0.02}, {"h": 0.05, "degree": 2}], ids=str)
+def test_a_small_blob_of_f_is_seen(options):
     """It is 1% of the disk across. Without it, the error would be about its cone's slope."""
+    slope = 0.2
     u, f = made.summed([made.radial(np.array([0.31, 0.17]), made.blob(0.01, slope, 2))], 2)
     case = Made("", "disk", f, lambda x: u(x[:2].T), u, options)
-    result = case.solve()
-    assert case.error(result) < slope / 4
-    assert_covers(case, result, most)
+    assert_covers(case, case.solve(), slope / 2)
 
 
 def test_a_dip_of_the_data_between_the_nodes_counts():

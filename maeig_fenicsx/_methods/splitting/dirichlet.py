@@ -39,7 +39,15 @@ from ..scheme import checked_scheme, has_given_order
 from ..states import Approximation, Iterate
 from .extrapolation import TIGHTEST_ITERATION, WIDEST_STALL, too_many, within_limits
 from .mesh import Hierarchy, build, coarser_mesh, frame_of_meshes
-from .method import LOOPS, PATIENCE, Discretisation, Report, converge, reported_parameters, sums_of_parts
+from .method import (
+    LOOPS,
+    PATIENCE,
+    Discretisation,
+    Report,
+    converge,
+    reported_parameters,
+    sums_of_parts,
+)
 from .nodal_data import NodalData
 from .operators import Pair
 from .parameters import Scales

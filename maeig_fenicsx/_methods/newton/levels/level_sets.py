@@ -27,12 +27,14 @@ from .profiles import BOUNDARY, TOP
 
 # The products of a node and a direction in the last search; more would only cost time.
 MOST_PRODUCTS = 5e8
-# Each search tries one direction in so many. The early ones only need to come near.
-STRIDES = (32, 8, 1, 1)
+# The first searches try one direction in so many, since they only need to come near.
+STRIDES = (32, 8)
+# A point needs up to about ten more, and never this many.
+MOST_SEARCHES = 30
 # The shapes are tabulated on so many intervals of s, on which h is as good as linear. It is a
 # power of two, for the bisection.
 TABLE = 2**15
-# What h lacks at the boundary fades inwards as this power of the level's radius.
+# What h lacks at the boundary fades inwards as up to this power of a level set's reach.
 FADING = 10
 # Two stages are compared at the points of the quadrature of this degree, in each cell of the mesh.
 PROBE_DEGREE = 4
@@ -94,9 +96,15 @@ class LevelSets(Approximation):
         degree = min(2 * element.degree, HIGHEST_CHECKED_DEGREE[element.dimension])
         y = self._in_cells(element, field.nodes, degree)
         interpolated = field.values @ element.basis(quadrature(element.cell, degree)[0]).T
-        s = self._s_among(self._exact_planes(self.closer_directions()), y)
+        s = self._s_among(
+            self._exact_planes(np.vstack([self.singular_directions(), self.closer_directions()])), y
+        )
         distances = np.abs(interpolated.ravel() + self.top * self.profiles.height(s))
         return float(largest(self.comm, distances.max(initial=0)))
+
+    def singular_directions(self) -> Floats:
+        """Those that u needs beside flat parts of the boundary, if `directions` lacks them."""
+        return np.empty((0, self.domain.dimension))
 
     def closer_directions(self) -> Floats:
         """Others than `directions`, against which the field is checked."""
@@ -146,17 +154,29 @@ class LevelSets(Approximation):
         else:
             s = np.zeros(len(points))
 
-        # The product of a probe and a plane is θ · x − h(θ, s). It only has to pick out a θ, so
-        # single precision is enough.
-        planes = np.column_stack([directions, -h]).astype(np.float32)
+        # The product of a probe and a plane is θ · x − h(θ, s).
+        planes = np.column_stack([directions, -h])
         for stride in STRIDES:
-            probes = self._probes(points, s).astype(np.float32)
-            worst = stride * largest_products(probes, planes[::stride])
-            s = np.maximum(s, self._crossing(directions[worst], h[worst], points))
-        return self._polished(points, s, directions, h)
+            best = stride * roughly_largest(self._probes(points, s), planes[::stride])
+            s = np.maximum(s, self._crossing(directions[best], h[best], points))
 
-    def _polished(self, points: Floats, s: Floats, directions: Floats, h: Floats) -> Floats:
-        """s after closer searches, where those are cheap. `h` is that of the `directions`."""
+        # Near the boundary the searches gain slowly, so they go on until the best θ stays.
+        moving = np.arange(len(points))
+        for _ in range(MOST_SEARCHES):
+            found = self._best_planes(planes, self._probes(points[moving], s[moving]), best[moving])
+            has_moved = found != best[moving]
+            best[moving] = found
+            moving = moving[has_moved]
+            crossing = self._crossing(directions[best[moving]], h[best[moving]], points[moving])
+            s[moving] = np.maximum(s[moving], crossing)
+        return self._polished(points, s, planes, best)
+
+    def _best_planes(self, planes: Floats, probes: Floats, earlier: Ints) -> Ints:
+        """For each probe, the plane with the largest product. It may be near the `earlier` one."""
+        return roughly_largest(probes, planes)
+
+    def _polished(self, points: Floats, s: Floats, planes: Floats, best: Ints) -> Floats:
+        """s after a search between the directions, where that is cheap."""
         return s
 
     def _probes(self, points: Floats, s: Floats) -> Floats:
@@ -173,7 +193,7 @@ class LevelSets(Approximation):
         """
         resolving = self.directions()
         stride = int(1 + total_inside * len(resolving) / MOST_PRODUCTS)
-        return self._exact_planes(resolving[::stride])
+        return self._exact_planes(np.vstack([self.singular_directions(), resolving[::stride]]))
 
     def _exact_planes(self, directions: Floats) -> tuple[Floats, Floats]:
         return directions, self._exact_on_boundary(directions)
@@ -181,7 +201,12 @@ class LevelSets(Approximation):
     def _exact_on_boundary(self, directions: Floats) -> Floats:
         h = self.at(directions)
         lacking = self.domain.support(directions) - h[:, BOUNDARY]
-        return h + np.outer(lacking, self.profiles.radius_power(FADING))
+        extents = h[:, BOUNDARY] - h[:, TOP]
+        # As [direction, level], how far each level set reaches from the top to the boundary.
+        reaches = ((h @ self.profiles.values - h[:, [TOP]]) / extents[:, None]).clip(0, 1)
+        # Where h is too large, a steep fading would make the level sets cross.
+        powers = np.clip(extents / np.maximum(-2 * lacking, 1e-300), 1, FADING)
+        return h + lacking[:, None] * self.profiles.nearest_rise(reaches ** powers[:, None])
 
     def _crossing(self, directions: Floats, h: Floats, points: Floats) -> Floats:
         """For each point and its own direction, the s with θ · x = h(θ, s), or 0 behind the top."""
@@ -203,6 +228,11 @@ class LevelSets(Approximation):
         fraction = (low / np.minimum(low - high, -1e-300)).clip(0, 1)
         s = (below + fraction) / TABLE
         return np.where(distances > h[:, TOP], s, 0)
+
+
+def roughly_largest(probes: Floats, planes: Floats) -> Ints:
+    """`largest_products` in single precision, which is enough to pick out a θ."""
+    return largest_products(probes.astype(np.float32), planes.astype(np.float32))
 
 
 def _unit_vectors(vectors: Floats) -> Floats:

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...._domains import Domain
-from ...._numerics.arrays import Floats, Ints, largest_products
+from ...._numerics.arrays import Floats, Ints
 from ...estimates import Spectral, StageValue
 from ...method import power_of
 from ...refinement import LEAST_STEP_TOL, Solved, Task
@@ -21,7 +21,7 @@ from ...states import Iterate
 from .circle import Arcs, Circle
 from .energy import NOISE, Candidate, Energy, blended, descend
 from .grading import Sides, graded
-from .level_sets import STRIDES, LevelSets
+from .level_sets import LevelSets
 from .method import LAST_STAGE, STAGES, LevelElements, radius_exponent
 from .profiles import BOUNDARY, TOP, Profiles
 from .weighted import (
@@ -52,9 +52,7 @@ TREND_SHARE = 0.4
 GAIN_FOR_U = 100
 # u is found from so many evenly spread directions, beside the nodes.
 DIRECTIONS = 3000
-# A point needs about ten searches among those, and never this many.
-MOST_SEARCHES = 30
-# Each tries the directions at these distances from its best so far, in turn.
+# A search among those tries the ones at these distances from its best so far, in turn.
 CLIMBING_STRIDES = (64, 32, 16, 8, 4, 2, 1)
 
 
@@ -86,25 +84,21 @@ class _PlaneLevelSets(LevelSets):
         angles = np.sort(np.append(of_nodes, even))
         return np.column_stack([np.cos(angles), np.sin(angles)])
 
-    def _polished(self, points: Floats, s: Floats, directions: Floats, h: Floats) -> Floats:
-        """Beside a side the searches gain slowly, so they go on until the best θ stays."""
-        s = s.copy()
-        planes = np.column_stack([directions, -h])
-        stride = STRIDES[0]
-        best = stride * largest_products(self._probes(points, s), planes[::stride])
-        moving = np.arange(len(points))
-        for search in range(MOST_SEARCHES):
-            found = _climbed(planes, self._probes(points[moving], s[moving]), best[moving])
-            has_moved = (found != best[moving]) | (search == 0)
-            best[moving] = found
-            moving = moving[has_moved]
-            crossing = self._crossing(directions[best[moving]], h[best[moving]], points[moving])
-            s[moving] = np.maximum(s[moving], crossing)
+    def _best_planes(self, planes: Floats, probes: Floats, earlier: Ints) -> Ints:
+        """The products have one peak round the circle, so it can be climbed."""
+        best = earlier.copy()
+        largest = np.einsum("pk,pk->p", planes[best], probes)
+        for stride in CLIMBING_STRIDES:
+            for trial in np.add.outer([-stride, stride], best) % len(planes):
+                products = np.einsum("pk,pk->p", planes[trial], probes)
+                best = np.where(products > largest, trial, best)
+                largest = np.maximum(products, largest)
+        return best
 
-        probes = self._probes(points, s)
-        neighbours = (best + np.array([[-1], [0], [1]])) % len(directions)
-        excesses = np.array([np.einsum("pk,pk->p", planes[each], probes) for each in neighbours])
-        between = _top_of_parabola(directions[neighbours], excesses)
+    def _polished(self, points: Floats, s: Floats, planes: Floats, best: Ints) -> Floats:
+        neighbours = planes[np.add.outer([-1, 0, 1], best) % len(planes)]
+        excesses = np.einsum("npk,pk->np", neighbours, self._probes(points, s))
+        between = _top_of_parabola(neighbours[..., :2], excesses)
         return np.maximum(s, self._crossing(between, self._exact_on_boundary(between), points))
 
     def centre(self) -> Floats:
@@ -113,18 +107,6 @@ class _PlaneLevelSets(LevelSets):
 
     def weighted_normals(self) -> Floats:
         return self._grid.circle.weighted_normals(self.boundary_load)
-
-
-def _climbed(planes: Floats, probes: Floats, start: Ints) -> Ints:
-    """For each probe, a plane near its `start` that has a larger product than its neighbours."""
-    best = start.copy()
-    largest = np.einsum("pk,pk->p", planes[best], probes)
-    for stride in CLIMBING_STRIDES:
-        for trial in np.add.outer([-stride, stride], best) % len(planes):
-            products = np.einsum("pk,pk->p", planes[trial], probes)
-            best = np.where(products > largest, trial, best)
-            largest = np.maximum(products, largest)
-    return best
 
 
 def _top_of_parabola(directions: Floats, values: Floats) -> Floats:

@@ -105,8 +105,12 @@ class Profiles:
         Here r = √(1 − v / T) is the radius that the level has if v is a paraboloid.
         """
         wanted = (1 - self.height(self.s)) ** (power / 2)
-        inner = np.linalg.lstsq(self.values[INNER].T, wanted - self.values[BOUNDARY])[0]
-        return np.concatenate([[0, 1], inner])
+        return self.nearest_rise(wanted[None])[0]
+
+    def nearest_rise(self, wanted: Floats) -> Floats:
+        """The coefficients [row, shape] of the functions from 0 to 1 nearest to [row, level]."""
+        inner = np.linalg.lstsq(self.values[INNER].T, (wanted - self.values[BOUNDARY]).T)[0]
+        return np.column_stack([np.zeros(len(wanted)), np.ones(len(wanted)), inner.T])
 
     def steepness(self, s: Floats) -> Floats:
         """|∇v| · speed / T, which depends on s alone."""

@@ -74,17 +74,27 @@ class _SolidLevelSets(LevelSets):
         return harmonics_at(self.c, directions)
 
     def directions(self) -> Floats:
-        return self._with_normals(grid(FIELD_RINGS))
+        return grid(FIELD_RINGS)
 
     def closer_directions(self) -> Floats:
-        return self._with_normals(grid(CHECKING_RINGS))
+        return grid(CHECKING_RINGS)
 
-    def _with_normals(self, evenly_spread: Floats) -> Floats:
-        """Beside a large face, u needs that face's normal."""
-        if polyhedron := self.domain.as_polyhedron():
-            largest = np.argsort(-polyhedron.areas)[:FIELD_FACES]
-            return np.vstack([polyhedron.normals[largest], evenly_spread])
-        return evenly_spread
+    def singular_directions(self) -> Floats:
+        """The normals of the largest faces, and the arcs between those at their edges."""
+        polyhedron = self.domain.as_polyhedron()
+        if not polyhedron:
+            return super().singular_directions()
+        largest = np.argsort(-polyhedron.areas)[:FIELD_FACES]
+        _, (one, other) = polyhedron.edges()
+        widths = np.linalg.norm(one - other, axis=1)
+        arcs = [
+            np.linspace(
+                one[edge], other[edge], int(widths[edge] * FIELD_RINGS / 2) + 1, endpoint=False
+            )[1:]
+            for edge in np.argsort(-widths)[:FIELD_FACES]
+        ]
+        directions = np.vstack([polyhedron.normals[largest], *arcs])
+        return directions / np.linalg.norm(directions, axis=1, keepdims=True)
 
     def centre(self) -> Floats:
         return centre_of(self.c[..., TOP])
