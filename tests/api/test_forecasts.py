@@ -93,9 +93,10 @@ def test_an_interrupted_branch_is_drawn_as_far_as_it_came(comm, folder, monkeypa
     drawn = []
     bifurcation = curves.bifurcation
 
-    def recording(points, fold, remark):
-        drawn.append((len(points), fold and round(fold.eigenvalue, 4), remark))
-        return bifurcation(points, fold, remark)
+    def recording(points, fold):
+        figure = bifurcation(points, fold)
+        drawn.append((len(points), fold and round(fold.eigenvalue, 4), figure))
+        return figure
 
     def interrupted_at(count, to):
         def stop(report):
@@ -112,4 +113,5 @@ def test_an_interrupted_branch_is_drawn_as_far_as_it_came(comm, folder, monkeypa
     (picture,) = interrupted_at(6, to=30)
     assert picture.stat().st_size > 10_000
     if comm.rank == 0:
-        assert drawn == [(2, None, "unfinished"), (6, round(FOLD[2][0], 4), "unfinished")]
+        shown = [(count, fold, figure.get_suptitle()) for count, fold, figure in drawn]
+        assert shown == [(2, None, "unfinished"), (6, round(FOLD[2][0], 4), "unfinished")]

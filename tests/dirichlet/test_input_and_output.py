@@ -7,6 +7,7 @@ import re
 import dolfinx
 import numpy as np
 import pytest
+import ufl
 from made import STANDARD
 from mpi4py import MPI
 from support import command
@@ -183,6 +184,16 @@ def test_a_folder_holds_the_whole_result(folder, name, options):
             assert stored.evaluate(points, order) == pytest.approx(
                 result.evaluate(points, order), abs=1e-8
             )
+
+
+def test_a_folder_knows_a_users_part(folder):
+    def solve(factor, **options):
+        scheme = maeig.Scheme(diffusion=lambda p, epsilon: factor * ufl.Identity(2))
+        return SMOOTH.solve(h=0.2, scheme=scheme, out=folder, **options)
+
+    assert solve(1).u_min == solve(1, resume=True).u_min
+    with pytest.raises(maeig.InputError, match="diffusion differs"):
+        solve(2, resume=True)
 
 
 def test_a_folder_knows_its_data(folder):

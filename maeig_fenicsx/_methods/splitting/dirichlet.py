@@ -36,7 +36,7 @@ from ..refinement import (
     is_worthwhile,
 )
 from ..scheme import checked_scheme, has_given_order
-from ..states import Approximation, Iterate
+from ..states import Approximation, Iterate, Seed
 from .extrapolation import TIGHTEST_ITERATION, WIDEST_STALL, too_many, within_limits
 from .mesh import Hierarchy, build, coarser_mesh, frame_of_meshes
 from .method import (
@@ -53,6 +53,7 @@ from .operators import Pair
 from .parameters import Scales
 from .space import EXACT, Space
 
+LOOP = LOOPS["steady"]
 # By dimension, the largest error in u to refine to if no tolerance is asked for, over u's range.
 DEFAULT_TOLERANCE = {2: 1e-3, 3: 1e-2}
 # That is given up beyond so many unknowns, each of which counts as its degree.
@@ -75,12 +76,16 @@ SMOOTH_ORDER = 1.7
 
 @dataclass(frozen=True)
 class _WithAffinePart(Approximation):
-    """The scheme's u and p on a mesh, and u with the boundary data's affine part."""
+    """The scheme's u and p on a mesh, and u with the boundary data's affine part.
 
-    on: Discretisation
+    The frames map the round image onto the domain, and onto the mesh.
+    """
+
+    space: Space
     pair: Pair
     data: DirichletData
     domain_frame: Frame
+    mesh_frame: Frame
 
     def nodal_values(self) -> Floats:
         """The whole u at this rank's own nodes."""
@@ -90,21 +95,35 @@ class _WithAffinePart(Approximation):
         """max u − min u."""
         u = self.nodal_values()
         extremes = [u.max(initial=-np.inf), -u.min(initial=np.inf)]
-        return float(largest(self.on.space.comm, extremes).sum())
+        return float(largest(self.space.comm, extremes).sum())
 
     def make_field(self) -> Field:
         u = self.nodal_values()
-        return self.on.space.field_with_hessian(u, self.pair.p, self.domain_frame, self.on.frame)
+        return self.space.field_with_hessian(u, self.pair.p, self.domain_frame, self.mesh_frame)
 
     def probes(self) -> Floats:
-        return self.on.frame.to_round(self.on.space.points)
+        return self.mesh_frame.to_round(self.space.points)
 
     def own_function(self) -> dolfinx.fem.Function | None:
-        is_on_domain = self.on.frame is self.domain_frame
-        return self.on.space.function(self.nodal_values()) if is_on_domain else None
+        is_on_domain = self.mesh_frame is self.domain_frame
+        return self.space.function(self.nodal_values()) if is_on_domain else None
 
 
-class _OnMeshes[Stage](Refining[Stage, _WithAffinePart]):
+class _MeshSolution(NamedTuple):
+    """What the next mesh starts from. Only that needs this one's operators."""
+
+    on: Discretisation
+    pair: Pair
+
+
+class _Tolerances(NamedTuple):
+    """For the steps on one mesh: the error to aim at, and that at which a stall will do."""
+
+    wanted: float
+    harmless: float
+
+
+class _OnMeshes[Stage](Refining[Stage, _MeshSolution]):
     """What the two kinds of run share."""
 
     #: The one that the user has asked for, if any.
@@ -138,16 +157,18 @@ class _OnMeshes[Stage](Refining[Stage, _WithAffinePart]):
         )
 
     def sums_of_parts(self) -> dict[str, list[float]]:
-        return sums_of_parts(self.discretisation(next(iter(self.stages()))), self.problem)
+        stage = self.named_stage or next(iter(self.stages()))
+        return sums_of_parts(self.discretisation(stage), self.problem)
 
     def solve_stage(
-        self, stage: Stage, task: Task[_WithAffinePart]
-    ) -> Generator[Iterate, None, Solved[_WithAffinePart]]:
+        self, stage: Stage, task: Task[_MeshSolution]
+    ) -> Generator[Iterate, None, Solved[_MeshSolution]]:
         on = self.discretisation(stage)
         nodal = on.operators.data
         assert nodal
-        last, noise = yield from self._steps(on, task, is_named=stage == self.named_stage)
-        u = _WithAffinePart(on, last.step.pair, self._data, self.domain.frame)
+        seed = on.seed_from(*task.coarser.state) if task.coarser else None
+        last, noise = yield from self._steps(on, seed, self._tolerances(stage, on))
+        u = self._u(on, last)
         iterate = replace(self._iterate(on, last), u=u, range_of_u=u.range() or 1.0)
         value = StageValue(
             eigenvalue=1.0,
@@ -156,31 +177,29 @@ class _OnMeshes[Stage](Refining[Stage, _WithAffinePart]):
             terms=self._own_terms(on, nodal, last, iterate.range_of_u),
             change_of_u=change_of_u(self.comm, iterate, task, u.probes()),
         )
-        return Solved(iterate=iterate, value=value, depth=1.0, state=u)
+        return Solved(
+            iterate=iterate, value=value, depth=1.0, state=_MeshSolution(on, last.step.pair)
+        )
+
+    def _tolerances(self, stage: Stage, on: Discretisation) -> _Tolerances:
+        of_mesh = (on.scales.spacing / on.scales.length) ** (self.degree + 1)
+        enough = min(SHARE_OF_MESH * of_mesh, ITERATION_SHARE * self.tolerance)
+        enough = max(enough, TIGHTEST_ITERATION)
+        if stage == self.named_stage:
+            # It gets its own solution, as far as that can be found.
+            return _Tolerances(min(enough, LOOP.errors[on.variant]), harmless=enough)
+        # A stall's noise counts in the estimate, so it need only leave room in the tolerance.
+        return _Tolerances(enough, harmless=min(self.tolerance / SAFETY, WIDEST_STALL))
 
     def _steps(
-        self, on: Discretisation, task: Task[_WithAffinePart], *, is_named: bool
+        self, on: Discretisation, seed: Seed, tolerances: _Tolerances
     ) -> Generator[Iterate, None, tuple[Report, float]]:
         """Yield all steps on one mesh but the last. Return that, and how far u may yet move."""
-        seed = None
-        if task.coarser:
-            seed = on.seed_from(task.coarser.state.on, task.coarser.state.pair)
-        of_mesh = (on.scales.spacing / on.scales.length) ** (self.degree + 1)
-        enough = max(
-            min(SHARE_OF_MESH * of_mesh, ITERATION_SHARE * self.tolerance), TIGHTEST_ITERATION
-        )
-        loop = LOOPS["steady"]
-        # A mesh that the user has named gets its own solution, as far as that can be found.
-        error = min(enough, loop.errors[on.variant]) if is_named else enough
-
-        # On any other a stall will do, if it leaves room in the tolerance, since its noise counts.
-        harmless = enough if is_named else min(self.tolerance / SAFETY, WIDEST_STALL)
-
         last = None
         moves = []
         counted_moves = 2
         try:
-            for report in converge(on, self.problem, self.settings, seed, error):
+            for report in converge(on, self.problem, self.settings, seed, tolerances.wanted):
                 if last:
                     moves.append(_largest_size(self.comm, report.step.pair.u - last.step.pair.u))
                     yield self._iterate(on, last)
@@ -188,14 +207,13 @@ class _OnMeshes[Stage](Refining[Stage, _WithAffinePart]):
         except Breakdown as failure:
             if not last:
                 raise
-            if not (isinstance(failure, Stalled) and last.remaining <= harmless):
+            if not (isinstance(failure, Stalled) and last.remaining <= tolerances.harmless):
                 yield self._iterate(on, last)
                 raise
             counted_moves = PATIENCE
         assert last
-        return last, loop.pace(last.parameters) * max(
-            moves[-counted_moves:], default=last.step.change * last.parameters.depth
-        )
+        move = max(moves[-counted_moves:], default=last.step.change * last.parameters.depth)
+        return last, LOOP.pace(last.parameters) * move
 
     def _own_terms(
         self, on: Discretisation, nodal: NodalData, last: Report, range_of_u: float
@@ -218,19 +236,22 @@ class _OnMeshes[Stage](Refining[Stage, _WithAffinePart]):
         terms = {cause: error / range_of_u for cause, error in errors.items()}
         return terms | self._data.boundary.own_terms(range_of_u)
 
+    def _u(self, on: Discretisation, report: Report) -> _WithAffinePart:
+        return _WithAffinePart(on.space, report.step.pair, self._data, self.domain.frame, on.frame)
+
     def _iterate(self, on: Discretisation, report: Report) -> Iterate:
         dofs = on.space.index_map.size_global
         parameters = reported_parameters(on, report.parameters)
         return Iterate(
             eigenvalue=1.0,
-            u=_WithAffinePart(on, report.step.pair, self._data, self.domain.frame),
+            u=self._u(on, report),
             dofs=dofs,
             stage=f"{dofs:,} nodes",
             parameters={name: parameters[name] for name in ("h", "epsilon", "order", "degree")},
             fraction=report.fraction,
         )
 
-    def parameters_of(self, task: Task[_WithAffinePart]) -> dict[str, float]:
+    def parameters_of(self, task: Task[_MeshSolution]) -> dict[str, float]:
         return {"meshes": len(task.values)}
 
 
@@ -306,7 +327,7 @@ class ToTolerance(_OnMeshes[int]):
             mesh = self._hierarchy.mesh(cuts)
         return self._on(mesh, self._hierarchy.scales(cuts), self._hierarchy.frame)
 
-    def objection_to(self, cuts: int, task: Task[_WithAffinePart]) -> str | None:
+    def objection_to(self, cuts: int, task: Task[_MeshSolution]) -> str | None:
         unknowns = self._hierarchy.unknowns(cuts)
         if not self.settings.rtol and len(task.values) >= FEWEST_STAGES:
             is_many = self.degree * unknowns > DEFAULT_UNKNOWNS[self.domain.dimension]
@@ -318,7 +339,7 @@ class ToTolerance(_OnMeshes[int]):
         advice = "; if u is smooth, a higher degree needs far fewer" if is_smooth else ""
         return too_many(replace(need, unknowns=max(need.unknowns, unknowns)), self.degree) + advice
 
-    def need(self, task: Task[_WithAffinePart]) -> Need:
+    def need(self, task: Task[_MeshSolution]) -> Need:
         unknowns = 0.0
         if task.coarser and task.limit.error < math.inf:
             # The order that coarse meshes show may yet rise.
