@@ -45,6 +45,8 @@ from .round import Oval, Ruled
 
 # Corners this near to a face's plane lie in it, as far as Gmsh can tell.
 FLAT = 1e-11
+# Gmsh's cells in a ball grow no further beyond about this share of its radius.
+LARGEST_ON_A_SPHERE = 0.35
 # The boundary of a cylinder or cone has this many patches round its axis.
 SECTORS = 24
 # Its tetrahedra stand on those of fewer sectors, and then have about this size.
@@ -170,14 +172,21 @@ def simplices(domain: Domain, size: float) -> Simplices:
     return centre + radius * points, vertices
 
 
-def has_shorter_side(polygon: Polygon, length: float) -> bool:
-    """Whether a side is shorter than this, in which case `simplices` are smaller than asked."""
-    sides = np.roll(polygon.corners, -1, axis=0) - polygon.corners
-    return bool(np.linalg.norm(sides, axis=1).min() < length)
+def holds_cells_small(domain: Domain, size: float) -> bool:
+    """Whether Gmsh's `simplices` are smaller than this, as beside short sides and on a sphere."""
+    if polygon := domain.as_polygon():
+        sides = np.roll(polygon.corners, -1, axis=0) - polygon.corners
+        return bool(np.linalg.norm(sides, axis=1).min() < size / 2)
+    return (
+        domain.is_ellipsoid and domain.dimension == 3 and size > LARGEST_ON_A_SPHERE * domain.radius
+    )
 
 
-def graded_triangles(polygon: Polygon, size: float) -> Simplices:
-    """Like `simplices`, but they grow to this size away from short sides. One rank calls this."""
+def large_simplices(domain: Domain, size: float) -> Simplices:
+    """For such a domain, simplices that do reach this size. Only one rank calls this."""
+    polygon = domain.as_polygon()
+    if not polygon:
+        return _straight_fan(domain, size)
     centre = polygon.frame.centre
     radius = polygon.radius
     points, vertices = mesh_polygon_graded((polygon.corners - centre) / radius, size / radius)

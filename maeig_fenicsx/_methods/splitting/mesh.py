@@ -13,8 +13,8 @@ import numpy as np
 from ..._domains import Domain
 from ..._domains.meshing import (
     given_mesh,
-    graded_triangles,
-    has_shorter_side,
+    holds_cells_small,
+    large_simplices,
     outline,
     round_cells,
     simplices,
@@ -71,11 +71,11 @@ def build(
 
 def coarser_mesh(comm: Comm, domain: Domain, h: float, degree: int) -> dolfinx.mesh.Mesh:
     """A mesh of this size, whatever the user's own. Raises `Breakdown` if there is none."""
+    if holds_cells_small(domain, h):
+        cells = Cells.simplices(*on_root(comm, lambda: large_simplices(domain, h)))
+        straight = refine(comm, cells, 1)
+        return straight if domain.as_polytope() else _curved(straight, degree, domain.onto_boundary)
     try:
-        if (polygon := domain.as_polygon()) and has_shorter_side(polygon, h / 2):
-            return refine(
-                comm, Cells.simplices(*on_root(comm, lambda: graded_triangles(polygon, h))), 1
-            )
         return _generated(comm, domain, h, degree)
     except InputError as refusal:
         raise Breakdown(str(refusal).rstrip(".")) from None
