@@ -52,7 +52,8 @@ def eigenvalue(shape, cuts, conditioning, rtol):
     boundary = Domain.Dirichlet(region, 0.0, x)
     stencil = Selling.SuperbasesForConditioning(conditioning)
     u = boundary.interior * ((x**2).sum(axis=0) - (1 if shape == "disk" else 2)) / 2
-    source, quotients = np.ones_like(u), [0.0, 1.0]
+    source = np.ones_like(u)
+    quotients = [0.0, 1.0]
     while abs(quotients[-1] - quotients[-2]) > rtol / 10 * quotients[-1]:
         u = damped_newton(u, stencil, source, boundary, last_step=0.01)
         quotients.append(np.vdot(source, u) / (u**3).sum())

@@ -20,6 +20,7 @@ from .._runtime.threads import one_at_a_time
 from .._runtime.together import fail_together
 from .._weights.boundary import BoundaryData
 from .._weights.dirichlet import DataLike, DirichletData, function_of
+from .._weights.inside import Inside
 from .._weights.source import Source
 from .inputs import checked_domain, communicator
 from .output import Output
@@ -141,7 +142,8 @@ def _checked_case(
     with monitor.timing("mesh"), fail_together(monitor.comm):
         boundary = function_of(phi, domain, "boundary", "The boundary function")
     with fail_together(monitor.comm):
-        data = DirichletData(Source(source, domain), BoundaryData(boundary, domain))
+        inside = Inside(domain)
+        data = DirichletData(Source(source, domain, inside), BoundaryData(boundary, domain, inside))
     LOGGER.info("The problem is Dirichlet's on %s, of volume %.6g.", name, domain.volume)
     return Case(
         comm=monitor.comm,

@@ -10,7 +10,6 @@ from abc import abstractmethod
 from collections.abc import Generator, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from itertools import chain, pairwise
-from typing import Any
 
 import numpy as np
 
@@ -339,13 +338,9 @@ def _spread(stages: list[Iterate]) -> float:
     return scatter([stage.eigenvalue for stage in stages]) + of_u
 
 
-def change_of_u(comm: Comm, iterate: Iterate, task: Task[Any], y: Floats) -> float:
-    """How far a stage's u is from that of the stage before, at its probes y, over its range."""
-    if not task.coarser:
-        return 0.0
-    # A point that the coarser mesh of a curved domain does not cover has NaN, and is left out.
-    distances = np.nan_to_num(np.abs(iterate.u.values_at(y) - task.coarser.iterate.u.values_at(y)))
-    return float(largest(comm, distances.max(initial=0))) / iterate.range_of_u
+def largest_distance(comm: Comm, values: Floats, others: Floats) -> float:
+    """Between two stages' u at each rank's points. One outside a mesh has NaN, and is left out."""
+    return float(largest(comm, np.nan_to_num(np.abs(values - others)).max(initial=0)))
 
 
 def _best_stage(settled: list[Iterate], is_fixed: bool) -> int:

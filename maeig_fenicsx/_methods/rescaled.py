@@ -6,14 +6,14 @@ those of the other method, but what they must settle is u, and not λ.
 
 from collections.abc import Generator, Iterable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from .._numerics.arrays import Floats
 from .._numerics.field import Field, Minimum
 from .._runtime.monitor import Monitor
 from .case import Case
 from .estimates import InMaximumNorm, StageValue, Terms
-from .refinement import LOOSEST_FOR_U, Refining, Solved, Task, change_of_u
+from .refinement import LOOSEST_FOR_U, Refining, Solved, Task, largest_distance
 from .states import Approximation, Iterate
 
 # By dimension, the largest error in u to refine to if no tolerance is asked for, over u's range.
@@ -54,8 +54,18 @@ class _Moved(Approximation):
         return self.factor * self.v.field_error()
 
 
-class Rescaled(Refining[Any, Task[Any]]):
-    """`inner` has the eigenproblem. What a stage passes on is the task of that one's next stage."""
+class _Passed(NamedTuple):
+    """What a stage passes on."""
+
+    #: That of the eigenproblem's next stage.
+    task: Task[Any]
+    #: The points at which all stages are compared, which are the first one's, and its u there.
+    probes: Floats
+    values: Floats
+
+
+class Rescaled(Refining[Any, _Passed]):
+    """`inner` has the eigenproblem."""
 
     loosest = LOOSEST_FOR_U
 
@@ -76,15 +86,17 @@ class Rescaled(Refining[Any, Task[Any]]):
         return self._inner.stages()
 
     def solve_stage(
-        self, stage: Any, task: Task[Task[Any]]
-    ) -> Generator[Iterate, None, Solved[Task[Any]]]:
-        inner_task = task.coarser.state if task.coarser else task
+        self, stage: Any, task: Task[_Passed]
+    ) -> Generator[Iterate, None, Solved[_Passed]]:
+        coarser = task.coarser.state if task.coarser else None
+        inner_task = coarser.task if coarser else task
         solved = yield from self._each_rescaled(self._inner.solve_stage(stage, inner_task))
         next_task = self._inner.after(inner_task, solved)
         iterate = self._rescaled(solved.iterate, next_task.values[-1].eigenvalue)
 
-        if not task.coarser:
-            self._probes = iterate.u.probes()
+        probes = coarser.probes if coarser else iterate.u.probes()
+        values = iterate.u.values_at(probes)
+        change = largest_distance(self.comm, values, coarser.values) if coarser else 0.0
 
         # u is a multiple of λ^(−1/d), so it has its share of what the weight leaves in λ.
         d = self.domain.dimension
@@ -95,9 +107,11 @@ class Rescaled(Refining[Any, Task[Any]]):
             size=solved.value.size,
             noise=solved.value.noise**0.5,
             terms=terms | self.case.data.boundary.own_terms(iterate.range_of_u),
-            change_of_u=change_of_u(self.comm, iterate, task, self._probes),
+            change_of_u=change / iterate.range_of_u,
         )
-        return Solved(iterate=iterate, value=value, depth=1.0, state=next_task)
+        return Solved(
+            iterate=iterate, value=value, depth=1.0, state=_Passed(next_task, probes, values)
+        )
 
     def _each_rescaled(
         self, steps: Generator[Iterate, None, Solved[Any]]

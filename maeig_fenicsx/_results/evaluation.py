@@ -71,8 +71,10 @@ def _require_derivative(field: Field, method: str, derivative: object) -> None:
             raise InputError(f"derivative must be 0, 1 or 2, not {derivative!r:.60}.")
     if len(set(from_each(field.comm, derivative))) > 1:
         raise InputError("Every rank must ask for the same derivative.")
-    is_unknown = not largest(field.comm, np.isfinite(field.values).any())
-    if derivative != 2 or method == "newton" or field.hessians is not None or is_unknown:
+    if derivative != 2 or method == "newton" or field.hessians is not None:
+        return
+    if not largest(field.comm, np.isfinite(field.values).any()):
+        # A solve that came nowhere near a solution gives NaN for everything.
         return
     if method in ("steady", "splitting"):
         raise InputError(

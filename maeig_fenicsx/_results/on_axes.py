@@ -18,6 +18,7 @@ from . import curves
 from .captions import captions_of
 from .evaluation import FARTHEST
 from .result import Branch, Result
+from .views import THINNEST
 
 # u is taken on so many rays from a point inside, at so many points of each.
 RAYS = 720
@@ -25,8 +26,6 @@ POINTS_ON_A_RAY = 40
 # A ray's end is found by so many halvings.
 HALVINGS = 14
 CONTOURS = 8
-# A domain that is thinner than this share of its length is stretched to fill the axes.
-THINNEST = 0.02
 
 
 @one_at_a_time
@@ -62,7 +61,7 @@ def contours(result: Result, given: Axes | None) -> Axes:
     title = captions_of(result)
     if result.dimension == 3:
         title.append(f"in the plane $x_3$ = {middle[2]:.12g}".replace("-", "−"))
-    _entitle(axes, ["\n".join(title)])
+    _entitle(axes, title)
     return axes
 
 
@@ -107,6 +106,6 @@ def _section(field: Field, middle: Floats) -> tuple[Floats, Floats]:
         lengths += step * np.isfinite(field.evaluate(middle + (lengths + step) * rays))[:, None]
     x = middle + np.linspace(0, lengths * rays, POINTS_ON_A_RAY, axis=1)
     u = field.evaluate(x.reshape(-1, d)).reshape(x.shape[:2])
-    return np.vstack(from_each(field.comm, x)), np.ma.masked_invalid(
-        np.vstack(from_each(field.comm, u))
-    )
+    all_x = np.vstack(from_each(field.comm, x))
+    all_u = np.vstack(from_each(field.comm, u))
+    return all_x, np.ma.masked_invalid(all_u)

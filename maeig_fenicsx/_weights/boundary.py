@@ -12,7 +12,7 @@ from .._runtime.errors import InputError
 from .flat_sides import flat_chords
 from .function import WeightFunction
 from .inside import Inside
-from .place import place
+from .place import place_in
 from .survey import SUMS, irregular
 
 # The share of its size by which rounding can move φ.
@@ -31,11 +31,10 @@ SPACINGS = 0.02 / 3.0 ** np.arange(20)
 class BoundaryData:
     """Every rank holds the same. Making it checks φ, and raises `InputError` for a bad one."""
 
-    def __init__(self, function: WeightFunction, domain: Domain) -> None:
+    def __init__(self, function: WeightFunction, domain: Domain, inside: Inside) -> None:
         self.name = function.name
         self._function = function
         self._domain = domain
-        inside = Inside(domain)
         self._reach = inside.reach
         y = inside.boundary
         if polytope := domain.as_polytope():
@@ -101,9 +100,10 @@ class BoundaryData:
         values = self._function.unchecked(x).copy() if len(x) else np.empty(0)
         is_bad = np.isinf(values) if allows_nan else ~np.isfinite(values)
         if is_bad.any():
+            at = is_bad.argmax()
             raise InputError(
-                f"{self._function.subject} is not finite at {self._place(x[is_bad.argmax()])}, "
-                f"where it is {values[is_bad.argmax()]}. It must be finite on all of the boundary."
+                f"{self._function.subject} is not finite at {place_in(self._domain, x[at])}, "
+                f"where it is {values[at]}. It must be finite on all of the boundary."
             )
         return values
 
@@ -119,9 +119,9 @@ class BoundaryData:
                 best = points[np.argmax(sign * self.rest(points))]
             growth = np.ptp(self.rest(np.array([start, best])))
             if growth > self.extent + 10 * self.rounding:
+                where = place_in(self._domain, self._domain.frame.from_round(best))
                 raise InputError(
-                    f"{self._function.subject} is not finite at "
-                    f"{self._place(self._domain.frame.from_round(best))}, or has a peak there that "
+                    f"{self._function.subject} is not finite at {where}, or has a peak there that "
                     "is too narrow to follow. It must be finite on all of the boundary."
                 )
 
@@ -143,13 +143,10 @@ class BoundaryData:
         bulge = float(bulges.max())
         if bulge > share * self.extent + 10 * self.rounding:
             worst = y[np.unravel_index(bulges.argmax(), bulges.shape)]
+            where = place_in(self._domain, self._domain.frame.from_round(worst))
             raise InputError(
                 f"{self._function.subject} is not convex along the flat part of the boundary at "
-                f"{self._place(self._domain.frame.from_round(worst))}, where it lies {bulge:.3g} "
+                f"{where}, where it lies {bulge:.3g} "
                 "above a chord. No convex u takes such values, so there is no solution."
             )
         return bulge
-
-    def _place(self, x: Floats) -> str:
-        """Rounding would show as a tiny coordinate in place of 0."""
-        return place(np.where(np.abs(x) < 1e-9 * self._domain.radius, 0, x))

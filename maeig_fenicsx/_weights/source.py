@@ -23,11 +23,11 @@ NEGLIGIBLE = 1e-12
 class Source(Surveyed):
     """Making it checks f, and raises `InputError` for a bad one."""
 
-    def __init__(self, function: WeightFunction, domain: Domain) -> None:
-        shells = np.multiply.outer(INNER_SHELLS, Inside(domain).boundary)
+    def __init__(self, function: WeightFunction, domain: Domain, inside: Inside) -> None:
+        shells = np.multiply.outer(INNER_SHELLS, inside.boundary)
         inner = domain.frame.from_round(shells.reshape(-1, domain.dimension))
         function.usual_size = float(function.pointwise(inner).max())
-        super().__init__(function, domain, power=1)
+        super().__init__(function, domain, inside, power=1)
         self._weight: Weight | None = None
         #: About the mean of f, with little weight near the boundary.
         self.felt_mean = self._survey.felt_mean

@@ -8,7 +8,7 @@ from .._runtime.errors import InputError
 from .function import WeightFunction
 from .grid import Grid
 from .inside import Inside
-from .place import place
+from .place import place_in
 from .poles import find_pole
 from .survey import Survey
 
@@ -21,13 +21,15 @@ class Surveyed:
     they raise that error together.
     """
 
-    def __init__(self, function: WeightFunction, domain: Domain, power: float) -> None:
+    def __init__(
+        self, function: WeightFunction, domain: Domain, inside: Inside, power: float
+    ) -> None:
         self.name = function.name
         self.fault: InputError | None = None
         #: f at points x of the domain itself, which must be inside it. It raises its errors.
         self.function = function
         self._domain = domain
-        self._inside = Inside(domain)
+        self._inside = inside
         self._survey = Survey.of(function.pointwise, self._inside, domain.frame, power)
         #: Whether a method can take f as it is.
         self.is_smooth = self._survey.is_smooth
@@ -78,9 +80,8 @@ class Surveyed:
         if pole is None:
             return
         x = self._domain.frame.from_round(self._inside(pole[None])[0])
-        # Rounding would show as a tiny coordinate in place of 0.
-        x[np.abs(x) < 1e-9 * self._domain.radius] = 0
         raise InputError(
-            f"{self.function.subject} has a pole at {place(x)}, or a peak that is too narrow to "
-            "integrate. It must be finite throughout the domain. Cap it, as with minimum(f, 100)."
+            f"{self.function.subject} has a pole at {place_in(self._domain, x)}, or a peak that "
+            "is too narrow to integrate. It must be finite throughout the domain. Cap it, as with "
+            "minimum(f, 100)."
         )

@@ -10,6 +10,7 @@ from .._runtime.errors import InputError
 from .blur import Blur
 from .function import WeightFunction
 from .grid import CellMeans, Grid
+from .inside import Inside
 from .place import place
 from .surveyed import Surveyed
 
@@ -37,7 +38,7 @@ class Weight(Surveyed):
     """Making it checks f, and raises `InputError` for a bad one."""
 
     def __init__(self, function: WeightFunction, domain: Domain, power: float) -> None:
-        super().__init__(function, domain, power)
+        super().__init__(function, domain, Inside(domain), power)
         self._blurs: dict[float, Blur] = {}
         survey = self._survey
         self._require_bounded()

@@ -285,8 +285,7 @@ def dirichlet_start(operators: Operators, problem: Problem, parameters: Paramete
 def poisson_start(operators: Operators, problem: Problem, parameters: Parameters) -> Pair:
     """The first step towards ψ₀, which is all that `steady` needs: Δu = f, scaled likewise."""
     space = operators.space
-    curvature = parameters.depth / parameters.length**2
-    round_p = curvature * cone.identity(space.dimension) + space.zero_tensor()
+    round_p = parameters.curvature * cone.identity(space.dimension) + space.zero_tensor()
     elliptic = operators.elliptic.at(Pair(np.zeros(space.size), round_p), parameters.epsilon)
     load = space.mass_times(operators.constraint.gradient(Power(0), np.zeros(space.size)))
     u = operators.constraint.rescale(problem, elliptic.correction(load, 1e-4))
@@ -297,10 +296,9 @@ def poisson_start_with_data(operators: Operators, data: NodalData, parameters: P
     """The u with the boundary data and Δu = d f^(1/d), which is right if D²u is a multiple of I."""
     space = operators.space
     d = space.dimension
-    curvature = parameters.depth / parameters.length**2
-    round_p = curvature * cone.identity(d) + space.zero_tensor()
+    round_p = parameters.curvature * cone.identity(d) + space.zero_tensor()
     elliptic = operators.elliptic.at(Pair(data.on_boundary, round_p), parameters.epsilon)
-    load = -d * curvature ** (d - 1) * data.load_of_root()
+    load = -d * parameters.curvature ** (d - 1) * data.load_of_root()
     u = data.on_boundary + elliptic.correction(load - elliptic.flux(), 1e-8)
     # That u need not be convex, and where p is singular, so is A.
     return Pair(u, with_hessian(operators, u, rtol=1e-3).p + START_SHIFT * round_p)

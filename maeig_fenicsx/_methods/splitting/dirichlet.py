@@ -32,8 +32,8 @@ from ..refinement import (
     Refining,
     Solved,
     Task,
-    change_of_u,
     is_worthwhile,
+    largest_distance,
 )
 from ..scheme import checked_scheme, has_given_order
 from ..states import Approximation, Iterate, Seed
@@ -170,12 +170,17 @@ class _OnMeshes[Stage](Refining[Stage, _MeshSolution]):
         last, noise = yield from self._steps(on, seed, self._tolerances(stage, on))
         u = self._u(on, last)
         iterate = replace(self._iterate(on, last), u=u, range_of_u=u.range() or 1.0)
+        change = 0.0
+        if task.coarser:
+            # On a curved domain, the coarser mesh need not cover all of these nodes.
+            coarser_values = task.coarser.iterate.u.values_at(u.probes())
+            change = largest_distance(self.comm, u.nodal_values(), coarser_values)
         value = StageValue(
             eigenvalue=1.0,
             size=nodal.cell_size() / on.space.degree,
             noise=noise / iterate.range_of_u,
             terms=self._own_terms(on, nodal, last, iterate.range_of_u),
-            change_of_u=change_of_u(self.comm, iterate, task, u.probes()),
+            change_of_u=change / iterate.range_of_u,
         )
         return Solved(
             iterate=iterate, value=value, depth=1.0, state=_MeshSolution(on, last.step.pair)

@@ -23,7 +23,7 @@ def sums_of_part(
     of_u, of_sum, of_size, *of_p = np.sin((5 + rows) * y[:, 0] + 7 * y[:, 1:].sum(axis=1) + rows)
     u = operators.constraint.rescale(problem, (of_u / 10 - 1) * space.interior)
     # p has eigenvalues of both signs and of many sizes, so that any floor or cap shows.
-    curvature = parameters.depth / parameters.length**2
+    curvature = parameters.curvature
     sizes = curvature * 1e5**of_size
     p = sizes * np.array(of_p)
     try:

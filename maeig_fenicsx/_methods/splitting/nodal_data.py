@@ -67,7 +67,7 @@ class NodalData:
         return float(moment / volume)
 
     def load_of_root(self) -> Floats:
-        """Roughly the same for f^(1/d)."""
+        """Roughly the load of f^(1/d)."""
         space = self._space
         rule = _cut_rule(space.element.cell, 2 * space.degree, 1)
         d = space.dimension
@@ -113,9 +113,8 @@ class NodalData:
 
         gaps = np.abs(moments[0] - moments[1]).sum(axis=1)
         widest = float(largest(space.comm, gaps.max(initial=0)))
-        is_rough = gaps > ROUGH_SHARE * np.maximum(
-            widest, np.abs(moments[0]).sum(axis=1) * ROUGH_SHARE
-        )
+        sizes = np.abs(moments[0]).sum(axis=1)
+        is_rough = gaps > ROUGH_SHARE * np.maximum(widest, sizes * ROUGH_SHARE)
         points = float(total(space.comm, rule_points * (cuts[is_rough] ** d).sum()))
         factor = min(int((MORE_POINTS / max(points, 1)) ** (1 / d)), MOST_RECUTS)
         if factor > 1:
@@ -126,15 +125,13 @@ class NodalData:
 
     def _on_cut_cells(self, nodes: Floats, cuts: Ints) -> Floats:
         element = self._space.element
-        moments = np.zeros((2, *nodes.shape[:2]))
+        degrees = (2 * element.degree + 2, 2 * element.degree)
+        moments = np.zeros((len(degrees), *nodes.shape[:2]))
         for count in np.unique(cuts):
             cells = cuts == count
-            for row, degree in zip(
-                moments, (2 * element.degree + 2, 2 * element.degree), strict=True
-            ):
-                row[cells] = _moments(
-                    element, nodes[cells], self._f, *_cut_rule(element.cell, degree, int(count))
-                )
+            for row, degree in enumerate(degrees):
+                points, weights = _cut_rule(element.cell, degree, int(count))
+                moments[row, cells] = _moments(element, nodes[cells], self._f, points, weights)
         return moments
 
     def _assembled(self, moments: Floats) -> Floats:

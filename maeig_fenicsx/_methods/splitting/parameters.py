@@ -67,6 +67,11 @@ class Parameters:
     norm_of_u: float
     h: float
 
+    @property
+    def curvature(self) -> float:
+        """The usual size of D²u."""
+        return self.depth / self.length**2
+
 
 def choose(scheme: Scheme, scales: Scales, problem: Problem) -> Parameters:
     """Those that the scheme gives, and the defaults of the others."""

@@ -96,9 +96,7 @@ class LevelSets(Approximation):
         degree = min(2 * element.degree, HIGHEST_CHECKED_DEGREE[element.dimension])
         y = self._in_cells(element, field.nodes, degree)
         interpolated = field.values @ element.basis(quadrature(element.cell, degree)[0]).T
-        s = self._s_among(
-            self._exact_planes(np.vstack([self.singular_directions(), self.closer_directions()])), y
-        )
+        s = self._s_among(self.closer_directions(), y)
         distances = np.abs(interpolated.ravel() + self.top * self.profiles.height(s))
         return float(largest(self.comm, distances.max(initial=0)))
 
@@ -142,11 +140,18 @@ class LevelSets(Approximation):
         return values
 
     def _s_at(self, points: Floats, total_inside: int) -> Floats:
-        """For each point x, the least s with θ · x ≤ h(θ, s) for all θ."""
-        return self._s_among(self._supporting_planes(total_inside), points)
+        """For each point x, the least s with θ · x ≤ h(θ, s) for all θ.
 
-    def _s_among(self, supporting: tuple[Floats, Floats], points: Floats) -> Floats:
-        directions, h = supporting
+        The directions are thinned by the count of all the ranks' nodes, so every rank has the same.
+        """
+        resolving = self.directions()
+        stride = int(1 + total_inside * len(resolving) / MOST_PRODUCTS)
+        return self._s_among(resolving[::stride], points)
+
+    def _s_among(self, spread: Floats, points: Floats) -> Floats:
+        """The same for the θ of these directions, and of the singular ones."""
+        directions = np.vstack([self.singular_directions(), spread])
+        h = self._exact_on_boundary(directions)
         if self.domain.is_smooth:
             # No table of directions has as many digits as the ray itself gives on an ellipse.
             rays = _unit_vectors(points - self.centre())
@@ -154,16 +159,18 @@ class LevelSets(Approximation):
         else:
             s = np.zeros(len(points))
 
-        # The product of a probe and a plane is θ · x − h(θ, s).
+        # The product of a query and a plane is θ · x − h(θ, s).
         planes = np.column_stack([directions, -h])
         for stride in STRIDES:
-            best = stride * roughly_largest(self._probes(points, s), planes[::stride])
+            best = stride * _roughly_largest(self._queries(points, s), planes[::stride])
             s = np.maximum(s, self._crossing(directions[best], h[best], points))
 
         # Near the boundary the searches gain slowly, so they go on until the best θ stays.
         moving = np.arange(len(points))
         for _ in range(MOST_SEARCHES):
-            found = self._best_planes(planes, self._probes(points[moving], s[moving]), best[moving])
+            found = self._best_planes(
+                planes, self._queries(points[moving], s[moving]), best[moving]
+            )
             has_moved = found != best[moving]
             best[moving] = found
             moving = moving[has_moved]
@@ -171,34 +178,23 @@ class LevelSets(Approximation):
             s[moving] = np.maximum(s[moving], crossing)
         return self._polished(points, s, planes, best)
 
-    def _best_planes(self, planes: Floats, probes: Floats, earlier: Ints) -> Ints:
-        """For each probe, the plane with the largest product. It may be near the `earlier` one."""
-        return roughly_largest(probes, planes)
+    def _best_planes(self, planes: Floats, queries: Floats, earlier: Ints) -> Ints:
+        """For each query, the plane with the largest product. It may be near the `earlier` one."""
+        return _roughly_largest(queries, planes)
 
     def _polished(self, points: Floats, s: Floats, planes: Floats, best: Ints) -> Floats:
         """s after a search between the directions, where that is cheap."""
         return s
 
-    def _probes(self, points: Floats, s: Floats) -> Floats:
+    def _queries(self, points: Floats, s: Floats) -> Floats:
         """Each point beside the shapes at its s."""
         rows = np.minimum(s * TABLE, TABLE - 1).astype(int)
         share = (s * TABLE - rows)[:, None]
         table = self._shape_table
         return np.hstack([points, (1 - share) * table[rows] + share * table[rows + 1]])
 
-    def _supporting_planes(self, total_inside: int) -> tuple[Floats, Floats]:
-        """The directions to search, and h [direction, shape], made exact on the boundary.
-
-        They are thinned by the count of all the ranks' nodes, so that every rank has the same.
-        """
-        resolving = self.directions()
-        stride = int(1 + total_inside * len(resolving) / MOST_PRODUCTS)
-        return self._exact_planes(np.vstack([self.singular_directions(), resolving[::stride]]))
-
-    def _exact_planes(self, directions: Floats) -> tuple[Floats, Floats]:
-        return directions, self._exact_on_boundary(directions)
-
     def _exact_on_boundary(self, directions: Floats) -> Floats:
+        """h [direction, shape], changed so that the last level set has the domain's own."""
         h = self.at(directions)
         lacking = self.domain.support(directions) - h[:, BOUNDARY]
         extents = h[:, BOUNDARY] - h[:, TOP]
@@ -230,9 +226,9 @@ class LevelSets(Approximation):
         return np.where(distances > h[:, TOP], s, 0)
 
 
-def roughly_largest(probes: Floats, planes: Floats) -> Ints:
+def _roughly_largest(queries: Floats, planes: Floats) -> Ints:
     """`largest_products` in single precision, which is enough to pick out a θ."""
-    return largest_products(probes.astype(np.float32), planes.astype(np.float32))
+    return largest_products(queries.astype(np.float32), planes.astype(np.float32))
 
 
 def _unit_vectors(vectors: Floats) -> Floats:

@@ -84,20 +84,20 @@ class _PlaneLevelSets(LevelSets):
         angles = np.sort(np.append(of_nodes, even))
         return np.column_stack([np.cos(angles), np.sin(angles)])
 
-    def _best_planes(self, planes: Floats, probes: Floats, earlier: Ints) -> Ints:
+    def _best_planes(self, planes: Floats, queries: Floats, earlier: Ints) -> Ints:
         """The products have one peak round the circle, so it can be climbed."""
         best = earlier.copy()
-        largest = np.einsum("pk,pk->p", planes[best], probes)
+        largest = np.einsum("pk,pk->p", planes[best], queries)
         for stride in CLIMBING_STRIDES:
             for trial in np.add.outer([-stride, stride], best) % len(planes):
-                products = np.einsum("pk,pk->p", planes[trial], probes)
+                products = np.einsum("pk,pk->p", planes[trial], queries)
                 best = np.where(products > largest, trial, best)
                 largest = np.maximum(products, largest)
         return best
 
     def _polished(self, points: Floats, s: Floats, planes: Floats, best: Ints) -> Floats:
         neighbours = planes[np.add.outer([-1, 0, 1], best) % len(planes)]
-        excesses = np.einsum("npk,pk->np", neighbours, self._probes(points, s))
+        excesses = np.einsum("npk,pk->np", neighbours, self._queries(points, s))
         between = _top_of_parabola(neighbours[..., :2], excesses)
         return np.maximum(s, self._crossing(between, self._exact_on_boundary(between), points))
 
