@@ -1,7 +1,6 @@
 """Which solver goes first, and which takes over if it falls short."""
 
 from .._domains import Polyhedron
-from .._domains.certificates import certificate_arrays
 from .._domains.meshing import given_mesh, require_mesh
 from .._methods.case import Case
 from .._methods.method import power_of
@@ -50,9 +49,6 @@ def choose(case: Case) -> list[Solver]:
     """The solvers to try, in order. The reason for the order is logged."""
     domain = case.domain
     settings = case.settings
-    if settings.bounds:
-        # A domain that no certificate can name refuses here, before the work of a solve.
-        certificate_arrays(domain)
     reason = "it was asked for"
     if case.data:
         solvers, reason = _for_boundary_data(case, case.data)

@@ -89,11 +89,6 @@ def _require_possible_extras(
             "With a weight there are no proved bounds and no gradient. Drop --bounds, --gap and "
             "--gradient, and go by the error estimate."
         )
-    if settings.bounds and problem._exponent() == 0:
-        raise InputError(
-            "Bounds are proved only for a power q above 0. Drop --bounds and --gap, and go by the "
-            "error estimate."
-        )
     is_power = problem._exponent() is not None
     if settings.bounds and not is_power:
         raise InputError(

@@ -21,7 +21,7 @@ from .._runtime.monitor import Monitor, Progress
 from .._runtime.parallel import Comm
 from .._runtime.threads import one_at_a_time
 from .._weights.function import WeightLike
-from .bounds import bounded, stored_proof
+from .bounds import bounded, require_provable, stored_proof
 from .choice import choose
 from .fallback import best_answer, save_unfinished
 from .inputs import checked_case, communicator, computing
@@ -185,6 +185,8 @@ def solve(
 
 def solved(case: Case, start: Result | None, output: Output, monitor: Monitor) -> Result:
     """The result of a case, from its folder if that has it, or else by the best solver."""
+    if case.settings.bounds:
+        require_provable(case)
     solvers = choose(case)
     with computing(case), opened(output, case, solvers[0], _command(case), monitor) as folder:
         solvers = resumed_first(solvers, folder)

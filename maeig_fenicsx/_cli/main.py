@@ -21,7 +21,7 @@ from .._api.branch import branch
 from .._api.dirichlet import dirichlet
 from .._api.solve import solve
 from .._api.verify import asked_gap, checked
-from .._checker import describe, kind_of
+from .._checker import describe, domain_forms
 from .._methods.scheme import Scheme
 from .._results.digits import proved
 from .._results.plot import plot
@@ -157,10 +157,8 @@ def _verify(path: str, as_json: bool) -> int:
     proof = on_root(MPI.COMM_WORLD, lambda: checked(path))
     certificate = proof.certificate
     if as_json:
-        kind = kind_of(certificate)
-        names = [name for name in (kind, "image") if name in certificate]
         subject = {
-            "domain": {name: certificate[name].tolist() for name in names},
+            "domain": {name: certificate[name].tolist() for name in domain_forms(certificate)},
             "q": float(certificate["q"]),
         }
         print(json.dumps({"lower_bound": proof.lower, "upper_bound": proof.upper, **subject}))

@@ -6,6 +6,8 @@ A shape has a case here only if `_checker.py` can read its arrays. Bounds are re
 import numpy as np
 import scipy
 
+from .._checker import PLANE_SHAPES
+from .._numerics.affine import AffineMap
 from .._numerics.arrays import Floats
 from .._numerics.frame import Frame
 from .._numerics.patches import patch_lattice
@@ -13,7 +15,7 @@ from .._runtime.errors import InputError
 from .affine_image import AffineImage
 from .bodies.polyhedral import SampledPolyhedron
 from .bodies.sums import Sum
-from .bodies.terms import has_function
+from .bodies.terms import Term, has_function
 from .circular import HalfDisk, Lens, Reuleaux, Stadium
 from .curved import Curved
 from .domain import Domain, Rounded
@@ -27,8 +29,9 @@ ONLY_SAMPLED = (
 )
 UNKNOWN_SUM = (
     "Bounds cannot be proved on this sum or multiple, since a certificate has no exact description "
-    "of it. It has one for named shapes, for sums of polytopes, stadiums, disks and balls, and "
-    "for the affine images of those. Drop --bounds and --gap, and go by the error estimate."
+    "of it. It has one for sums of polytopes, stadiums, disks and balls, and in the plane, for "
+    "q = 0, 1 and 2, also for sums of all named shapes and their affine images. Drop --bounds and "
+    "--gap, and go by the error estimate."
 )
 UNKNOWN_SHAPE = (
     "Bounds cannot be proved on this domain, since a certificate has no exact description "
@@ -62,7 +65,7 @@ def certificate_arrays(domain: Domain) -> dict[str, np.ndarray]:
         case Stadium():
             return {"balls": _balls(domain.as_rounded())}
         case Sum():
-            return {"balls": _balls(_as_rounded(domain))}
+            return _sum_arrays(domain)
         case _:
             raise InputError(UNKNOWN_SHAPE)
 
@@ -87,11 +90,29 @@ def _balls(rounded: Rounded) -> Floats:
     return np.insert(centres, centres.shape[1], radius, axis=1)
 
 
-def _as_rounded(body: Sum) -> Rounded:
-    """The sum as a polytope plus a ball, which is the only kind that the checker knows."""
+def _sum_arrays(body: Sum) -> dict[str, np.ndarray]:
+    """A polytope plus a ball is a hull of balls. Any other sum is given term by term."""
     if has_function(body.terms):
         raise InputError(ONLY_SAMPLED)
-    rounded = body.as_rounded()
-    if rounded is None:
+    if rounded := body.as_rounded():
+        return {"balls": _balls(rounded)}
+    if body.dimension == 3:
         raise InputError(UNKNOWN_SUM)
-    return rounded
+    arrays: dict[str, np.ndarray] = {}
+    for number, term in enumerate(body.terms, 1):
+        arrays |= {f"term{number}_{name}": array for name, array in _term_arrays(term).items()}
+    return arrays
+
+
+def _term_arrays(term: Term) -> dict[str, np.ndarray]:
+    """A plane shape, and the map that makes the term of it."""
+    assert isinstance(term.part, Domain)
+    multiple = AffineMap.linear(term.factor * np.eye(2))
+    if term.part.dimension == 2:
+        shape = certificate_arrays(term.part)
+        if shape.keys() <= PLANE_SHAPES:
+            return shape | {"map": multiple.after(term.affine).as_floats()}
+    elif shadow := term.as_rounded():
+        shape = {"balls": _balls(shadow)} if shadow.radius else {"corners": shadow.centres}
+        return shape | {"map": multiple.as_floats()}
+    raise InputError(UNKNOWN_SUM)

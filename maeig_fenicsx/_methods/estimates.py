@@ -545,3 +545,10 @@ def _order_of_changes(changes: Floats, sizes: Floats) -> float:
     per_step = (changes + np.finfo(float).tiny) / -np.diff(logarithms)
     middles = (logarithms[1:] + logarithms[:-1]) / 2
     return float(np.log(per_step[0] / per_step[-1]) / (middles[0] - middles[-1]))
+
+
+class Enclosed(Convergence):
+    """Each stage proves bounds, and its one term is their gap. So no trend is needed."""
+
+    def limit(self, values: Sequence[StageValue]) -> Limit:
+        return Limit(values[-1].eigenvalue, values[-1].terms)

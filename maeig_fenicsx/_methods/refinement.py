@@ -108,6 +108,8 @@ class Refining[Stage, State](Method):
     coarse_stages = 0
     #: With no tolerance asked for, a branch's point ends after so many, once it has an answer.
     quick_stages = math.inf
+    #: A run that can go on has no estimate before so many stages.
+    fewest_stages = FEWEST_STAGES
 
     _has_forecast = False
 
@@ -155,7 +157,7 @@ class Refining[Stage, State](Method):
 
             objection = OUT_OF_REACH if finer is None else self.objection_to(finer, task)
             limit = task.limit
-            if len(task.values) < FEWEST_STAGES and not objection:
+            if len(task.values) < self.fewest_stages and not objection:
                 limit = Limit(limit.eigenvalue)
             yield replace(
                 solved.iterate,
@@ -171,13 +173,20 @@ class Refining[Stage, State](Method):
                 return
             self._forecast(task, self.monitor.solving_seconds() - began)
 
+    @property
+    def goal(self) -> str | None:
+        """What a forecast calls the tolerance, if the user has asked for one."""
+        if not self.settings.rtol:
+            return None
+        return f"By {self.settings.method or 'this method'}, the tolerance {self.tolerance:g}"
+
     def _forecast(self, task: Task[State], seconds: float) -> None:
         """Say once, after a stage that took so long, if the tolerance is slow or out of reach."""
         is_refining = self.tolerance < task.limit.error < math.inf and not self.has_fixed_stages
-        if self._has_forecast or not (self.settings.rtol and is_refining):
+        goal = self.goal
+        if self._has_forecast or not (goal and is_refining):
             return
         assert task.coarser
-        goal = f"By {self.settings.method or 'this method'}, the tolerance {self.tolerance:g}"
         seconds = float(largest(self.comm, seconds))
         note = None
         if self.floor < self.tolerance and (need := self.need(task)):
@@ -246,7 +255,7 @@ class Refining[Stage, State](Method):
             level=record.level,
             eigenvalue=best.eigenvalue,
             terms=terms,
-            failure=self._failure(record, sum(terms.values())),
+            failure=self.failure(record, sum(terms.values())),
             iterate=replace(best, parameters=asked | best.parameters),
             history=record.history,
             coarser=tuple(coarser),
@@ -272,7 +281,7 @@ class Refining[Stage, State](Method):
     def _is_out_of_steps(self, record: Record) -> bool:
         return len(record.history) == self.settings.max_steps
 
-    def _failure(self, record: Record, error: float) -> str | None:
+    def failure(self, record: Record, error: float) -> str | None:
         """Why an answer with this estimate is not to be trusted, or None if it is."""
         settings = self.settings
         if self._is_out_of_steps(record) and not self._suffices(record):

@@ -52,9 +52,8 @@ def checked_for(result: Document, folder: Path) -> Proof:
 
 def subject_digest(certificate: _checker.Certificate) -> str:
     """The digest of the domain and the q that a certificate is about."""
-    kind = _checker.kind_of(certificate)
-    numbers = np.append(certificate[kind], certificate["q"])
-    numbers = np.append(numbers, certificate.get("image", [])).astype("<f8")
-    return hashlib.sha256(
-        f"{kind}{certificate[kind].shape}".encode() + numbers.tobytes()
-    ).hexdigest()
+    names = [name for name in _checker.domain_forms(certificate) if name != "image"]
+    heading = "".join(f"{name}{certificate[name].shape}" for name in names)
+    arrays = [np.ravel(certificate.get(name, [])) for name in (*names, "q", "image")]
+    numbers = np.concatenate(arrays).astype("<f8")
+    return hashlib.sha256(heading.encode() + numbers.tobytes()).hexdigest()

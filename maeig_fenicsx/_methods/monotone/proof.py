@@ -15,7 +15,7 @@ from contextlib import suppress
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..._checker import FORMAT_VERSION, Certificate, Refused, verify
+from ..._checker import ENVELOPE_VERSION, Certificate, Refused, verify
 from ..._domains.certificates import certificate_arrays, certificate_frame
 from ..._numerics.arrays import Floats, Ints
 from ..._numerics.patches import vertices_of_pieces
@@ -172,7 +172,7 @@ def _lattice_arrays(nested: NestedIteration) -> Certificate:
     lattice = nested.newton.lattice
     frame = certificate_frame(nested.domain)
     arrays = {
-        "format_version": np.array(FORMAT_VERSION),
+        "format_version": np.array(ENVELOPE_VERSION),
         "q": np.array(power_of(nested.problem)),
         "centre": frame.centre,
         "stretch": frame.stretch @ lattice.polytope.axes.T,

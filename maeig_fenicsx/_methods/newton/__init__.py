@@ -1,4 +1,7 @@
-"""The method `newton`: levels/ solves for level sets on any domain, and flags/ on polyhedra."""
+"""The method `newton`: levels/ solves for level sets on any domain, and flags/ on polyhedra.
+
+trials/ finds the certificates of the plane, by the solver of levels/.
+"""
 
 # The default tolerance on a solid other than an ellipsoid, where each digit is dear.
 SOLID_TOLERANCE = 1e-4

@@ -119,14 +119,17 @@ class Circle(Directions):
     Twice the area of the body with the values h is, with r the rises of h from node to node,
 
         Σ end_terms · h² − r · slope_form r.
+
+    Other `weights` of the nodes change the energy, and not the area.
     """
 
     dimension = 2
     step_type = np.float64
 
-    def __init__(self, arcs: Arcs) -> None:
+    def __init__(self, arcs: Arcs, weights: Floats | None = None) -> None:
         self._arcs = arcs
-        self._weights, self._gaps = _weights_and_gaps(arcs)
+        own_weights, self._gaps = _weights_and_gaps(arcs)
+        self._weights = own_weights if weights is None else weights
         self._slope_form = _slope_form(arcs)
         # Only a node where two arcs meet has an end term, which is one tangent from each.
         self._end_terms = np.zeros(arcs.size)
