@@ -41,6 +41,8 @@ LEAST_GROWTH = 1.2
 MOST_GROWTH = 4
 # The last gets this times those that the gap seems to need, so that it seldom just misses.
 SPARE = 1.05
+# From so many directions on, if they are adapted, a stage's gap and time serve for a forecast.
+FORECAST_DIRECTIONS = 1000
 # Normals count as one within this share of the gap, which costs a few times as much.
 NARROWEST_SHARE = 0.02
 # The lower bound feels an error in the sides, which the energy hardly does. So Newton's steps go on
@@ -164,25 +166,34 @@ class Enclosing(Refining[int, Proof]):
     def _next_count(self, task: Task[Proof]) -> float:
         """One of equal steps towards the directions that the gap needs."""
         assert task.coarser
-        need = self.need(task)
+        need = self._need(task)
         unknowns = task.coarser.iterate.dofs
         growth = max(min(need.unknowns, need.most) / unknowns, LEAST_GROWTH)
         steps = math.ceil(math.log(growth, MOST_GROWTH))
         return growth ** (1 / steps) * unknowns / self._splines.size
 
-    def need(self, task: Task[Proof]) -> Need:
+    def need(self, task: Task[Proof]) -> Need | None:
+        assert task.coarser
+        directions = task.coarser.iterate.dofs / self._splines.size
+        is_telling = len(task.values) > 1 and directions >= FORECAST_DIRECTIONS
+        return self._need(task) if is_telling else None
+
+    def _need(self, task: Task[Proof]) -> Need:
         assert task.coarser
         growth = SPARE * math.sqrt(task.coarser.state.gap / self.tolerance)
         unknowns = growth * task.coarser.iterate.dofs
         most = MOST_DIRECTIONS * self._splines.size
-        if limit("UNKNOWNS") < most:
-            return Need.within("UNKNOWNS", unknowns)
-        return Need(unknowns=unknowns, most=most)
+        return Need(
+            unknowns=unknowns,
+            most=min(most, limit("UNKNOWNS")),
+            limit_name="UNKNOWNS" if limit("UNKNOWNS") < most else None,
+            time_exponent=1.0,
+        )
 
     def objection_to(self, stage: int, task: Task[Proof]) -> str | None:
         if not task.coarser:
             return None
-        need = self.need(task)
+        need = self._need(task)
         if LEAST_GROWTH * task.coarser.iterate.dofs > need.most:
             limited_by = f"MAEIG_MAX_{need.limit_name}" if need.limit_name else "the search"
             return f"{limited_by} allows no more directions"

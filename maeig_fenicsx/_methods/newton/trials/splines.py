@@ -39,7 +39,7 @@ class Splines(Profiles):
         points, weights = gauss(DEGREE + 2)
         widths = np.diff(cuts)
         self.s = (cuts[:-1, None] + np.outer(widths, points)).ravel()
-        self.ds = (widths[:, None] * weights).ravel()
+        self.ds = np.kron(widths, weights).astype(float)
         self.values = self.values_at(self.s)
         self.speeds = self._splines(self.s, nu=1).T
         self.slopes = self.speeds
