@@ -33,6 +33,7 @@ CASES = [
     ("ball", {"rtol": 1e-8}),
     ("square", {"gap": 1e-3}),
     ("square", {"gap": 1e-4}),
+    ("square", {"gap": 1e-6}),
     ("cube", {"gap": 5e-2}),
     ("cube", {"gap": 1e-2}),
     ("polyhedra", {}),
@@ -48,6 +49,8 @@ CASES = [
     ("disk", {"method": "splitting", "h": 1 / 30, "order": 2}),
     ("ball", {"method": "splitting", "h": 1 / 6}),
 ]
+# The options of the other code, for cases in which this one is asked for more.
+EASIER = {("square", "{'gap': 1e-06}"): {"gap": 1e-4}}
 
 
 def seconds(domain, options):
@@ -88,7 +91,7 @@ def in_turns(other, domain, options):
     then = []
     while len(now) < MOST_TURNS and sum(now) < LONG_SECONDS:
         now.append(timed(ROOT, domain, options))
-        then.append(timed(other, domain, options))
+        then.append(timed(other, domain, EASIER.get((domain, str(options)), options)))
     return min(now), min(then)
 
 

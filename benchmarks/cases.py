@@ -100,6 +100,9 @@ def lattice(shape, nodes):
     points /= np.linalg.norm(points, axis=1, keepdims=True)
     domain = points if shape == "random" else shape
     options = {"method": "monotone", "bounds": True}
+    if shape == "square":
+        # At q = 2 itself, level sets would give the bounds.
+        options |= {"problem": "power", "power": 2 - 1e-13}
     small = maeig.solve(domain, h=0.3, **options)
     libraries = peak_megabytes()
     h = (small.volume / int(nodes)) ** (1 / small.dimension)

@@ -51,9 +51,14 @@ SPACE = [
 ]
 FLAGS = [("cube", {"rtol": 1e-6}), (SOLID, {"method": "flags", "hull": True, "rtol": 1e-2})]
 MONOTONE = [
-    (POLYGON, {"method": "monotone", "bounds": True, "gap": 5e-3}),
+    (POLYGON, {"method": "monotone", "problem": "power", "power": 1.5, "gap": 5e-3}),
     ("disk", {"method": "monotone", **BRATU}),
     ("cube", {"method": "monotone", "rtol": 5e-2}),
+]
+TRIALS = [
+    ("ngon:3", {"problem": "power", "power": 0, "gap": 1e-6}),
+    ([[0, 0], [0.5, -1e-7], [1, 0], [1, 1], [0, 1]], {"problem": "linear", "bounds": True}),
+    ("halfdisk", {"bounds": True}),
 ]
 SCHEME = [
     ("disk", {"method": "steady", "rtol": 1e-3}),
@@ -63,6 +68,7 @@ SCHEME = [
 # The first key that a module's name has gives its cases.
 CASES = {
     "flags": FLAGS,
+    "trials": TRIALS,
     "monotone": MONOTONE,
     "splitting": SCHEME,
     **dict.fromkeys(["solid", "sphere", "spectrum"], SPACE),
@@ -85,8 +91,16 @@ def constants(words):
 
 def measure(cases):
     """A row for each case: whether it converged, λ, the estimate, the steps and the unknowns."""
-    results = [maeig.solve(domain, **options) for domain, options in cases]
-    return [(r.converged, r.eigenvalue, r.error_estimate, r.iterations, r.dofs) for r in results]
+    rows = []
+    for domain, options in cases:
+        reports = []
+        r = maeig.solve(domain, **options, progress=reports.append)
+        sizes = r.iterations, r.dofs
+        if r.lower_bound:
+            # Those of the proof, whose last stage is named by its nodes or its directions.
+            sizes = reports[-1].step, int(reports[-1].stage.split()[-2].replace(",", ""))
+        rows.append((r.converged, r.eigenvalue, r.error_estimate, *sizes))
+    return rows
 
 
 def notices(usual, changed):

@@ -1,6 +1,6 @@
 """Damage certificates at random. Each must be refused, or give bounds that are true.
 
-usage: damaged_certificates.py [COPIES]    of each of ten certificates; 1000 by default
+usage: damaged_certificates.py [COPIES]    of each of twenty certificates; 1000 by default
 """
 
 import sys
@@ -10,24 +10,48 @@ from pathlib import Path
 
 import numpy as np
 
+import maeig_fenicsx as maeig
+
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from damage import certificate, verdict
 from support import gmsh_file
 
-total = Counter()
-with tempfile.TemporaryDirectory() as name:
-    folder = Path(name)
+SHEAR = np.array([[1, 0.5], [0, -2]])
+
+
+def envelopes(folder):
     curved = gmsh_file(
         folder / "curved.msh", lambda occ: occ.addDisk(0, 0, 0, 1, 1), ElementOrder=2
     )
     cases = {"ngon:5": 2, "superellipse:3": 0.7, curved: 1, "cube": 3, "cone": 1.5, "cylinder": 2}
     cases |= {"reuleaux:5": 2, "stadium": 1, "lens": 0.5, "halfdisk": 2}
-    for seed, (domain, q) in enumerate(cases.items()):
-        original, result = certificate(folder / "out", domain, problem="power", power=q)
-        random = np.random.default_rng(seed)
-        copies = int([*sys.argv, 1000][1])
-        counts = Counter(verdict(original, result, folder / "a.npz", random) for _ in range(copies))
-        print(Path(domain).name, dict(counts), flush=True)
-        total += counts
+    for domain, q in cases.items():
+        yield f"an envelope on {Path(domain).name}", *certificate(folder / "out", domain, q=q)
+
+
+def level_sets(folder):
+    """Their gap is narrow, so that a slight fault in the checker would show as a false bound."""
+    names = ["square", "ngon:7", "superellipse:3", "reuleaux:5", "stadium", "lens", "halfdisk"]
+    cases = {name: maeig.Body.of(name) for name in names}
+    cases["an image"] = SHEAR @ cases["halfdisk"] + [1, 2]
+    cases["a sum"] = cases["lens"] + cases["square"]
+    cases["a sum of images"] = SHEAR @ cases["superellipse:3"] + -cases["reuleaux:5"]
+    for number, (name, body) in enumerate(cases.items()):
+        options = {"gap": 2e-3, "out": folder / "out", "overwrite": True}
+        result = maeig.solve(body, "power", power=number % 3, **options)
+        yield f"level sets on {name}", dict(np.load(folder / "out/certificate.npz")), result
+
+
+copies = int([*sys.argv, 1000][1])
+total = Counter()
+with tempfile.TemporaryDirectory() as name:
+    folder = Path(name)
+    for kind in (envelopes, level_sets):
+        for seed, (label, original, result) in enumerate(kind(folder)):
+            random = np.random.default_rng(seed)
+            path = folder / "a.npz"
+            counts = Counter(verdict(original, result, path, random) for _ in range(copies))
+            print(label, dict(counts), flush=True)
+            total += counts
 print("in all", dict(total))
 raise SystemExit(total["false"] > 0)

@@ -17,7 +17,7 @@ TEN = np.random.default_rng(0).normal(size=(10, 3))
 CASES = {
     "cube gap 1e-5": ("cube", {"gap": 1e-5}),
     "cube gap 5e-3": ("cube", {"gap": 5e-3}),
-    "square gap 2e-5": ("square", {"gap": 2e-5}),
+    "square gap 1e-10": ("square", {"gap": 1e-10}),
     "steady, ball": ("ball", {"method": "steady", "rtol": 2e-4}),
     "flags": (TEN / np.linalg.norm(TEN, axis=1)[:, None], {"method": "flags", "rtol": 1e-7}),
     "levels": (SIXTY, {"method": "levels", "rtol": 3e-7}),

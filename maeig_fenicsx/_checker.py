@@ -92,12 +92,15 @@ SHAPES = {
 AFFINE_MAP = Form(REAL, ("d", "d + 1"))
 # What the numbers of a shape are.
 HEADINGS = {
-    "oval": "the oval with the semi-axes and exponent",
+    "oval": "the oval in which the |x_i / a_i|^e add up to at most 1, with the a_i and e",
     "cylinder": "the cylinder with the radius and height",
     "cone": "the cone with the radius and height",
-    "reuleaux": "the Reuleaux polygon with the number of corners and width",
+    "reuleaux": (
+        "the regular Reuleaux polygon about the origin that has a corner on the positive x-axis, "
+        "with the number of corners and width"
+    ),
     "lens": "R times what the unit disks about (-A, 0) and (A, 0) share, with A and R",
-    "halfdisk": "the upper half of the disk with the radius",
+    "halfdisk": "the upper half of the disk about the origin with the radius",
 }
 
 # Turns an array of numbers into one of balls that hold them.
@@ -131,13 +134,16 @@ def read(path: str | os.PathLike[str]) -> Certificate:
             usual_compressions = {zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED}
             require(compressions <= usual_compressions, "it is oddly compressed")
 
+            packed_bytes = sum(member.compress_size for member in members)
+            require(packed_bytes <= os.path.getsize(path), "its members overlap")
+
             unpacked_bytes = sum(member.file_size for member in members)
             allowed_bytes = min(10**6 + 20 * os.path.getsize(path), MOST_BYTES)
             require(unpacked_bytes < allowed_bytes, "it unpacks to far too much")
 
             for member in members:
                 name = member.filename.removesuffix(".npy")
-                require(name not in arrays, f"it has {name} twice")
+                require(name not in arrays, f"it has {name!r} twice")
                 arrays[name] = read_array(archive.open(member).read(member.file_size))
     except Exception as error:
         raise Refused(f"it is no whole .npz file of plain arrays ({error})") from None
@@ -232,6 +238,7 @@ def verify(certificate: Certificate) -> tuple[float, float]:
     low = math.nextafter(float(lower), 0)
     high = math.nextafter(float(upper), math.inf)
     require(0 < low < lower and upper < high < math.inf, "its bounds say nothing")
+    assert low < high, "the checker has a fault"
     return low, high
 
 
@@ -379,7 +386,8 @@ EXACT_DEGREE = 2 * GAUSS_POINTS - 1
 # With these limits, no term of an integral has 2¹² roundings, and N's rule is exact.
 MOST_SPLINE_DEGREE = 8
 MOST_SPLINES = 100
-# No coefficient or entry of a table is larger than this, so nothing overflows,
+# No coefficient or entry of a table is larger than this, and no slope that divides is smaller than
+# its inverse. So nothing overflows,
 LARGEST = 2.0**50
 # and all the underflows in a sum change it by less than this.
 UNDERFLOW = 2.0**-200
@@ -390,8 +398,8 @@ MOST_SIDES = 10**7
 MOST_DIRECTIONS = 2**18
 # How many farthest points a trial may demand. It needs one for each direction and term.
 MOST_FARTHEST_POINTS = 4 * 10**6
-# How many numbers may describe the domain.
-MOST_DOMAIN_NUMBERS = 4 * 10**6
+# How many bits the domain's numbers may have, once each array is made of integers.
+MOST_DOMAIN_BITS = 4 * 10**8
 
 
 class Trial(NamedTuple):
@@ -432,14 +440,20 @@ def check_level_sets_form(certificate: Certificate) -> None:
     check_arrays(certificate, trial_forms("lower") | trial_forms("upper"), d=2)
     require(certificate["q"] in POWERS, "q is not 0, 1 or 2")
 
-    numbers = sum(certificate[name].size for name in domain_forms(certificate))
-    require(numbers <= MOST_DOMAIN_NUMBERS, "its domain has too many corners or terms")
+    bits = sum(bits_as_integers(certificate[name]) for name in domain_forms(certificate))
+    require(bits <= MOST_DOMAIN_BITS, "its domain has too many corners or terms")
     for bound in ("lower", "upper"):
         spline_count, count = certificate[f"{bound}_sides"].shape
         require(spline_count <= MOST_SPLINES, "a trial has too many splines")
         is_small = count <= MOST_DIRECTIONS and count * spline_count <= MOST_SIDES
         is_quick = count * len(prefixes) <= MOST_FARTHEST_POINTS
         require(is_small and is_quick, "a trial has too many directions")
+
+
+def bits_as_integers(array: Array) -> int:
+    """At least the bits of all these floats, as integers over one denominator."""
+    _, exponents = np.frexp(array)
+    return array.size * int(53 + exponents.max(initial=0) - exponents.min(initial=0))
 
 
 def trial_forms(bound: str) -> dict[str, Form]:
@@ -641,7 +655,7 @@ def energy_integral(trial: Trial, c: Array, q: int) -> arb:
         next_slopes = next_rises[rows, cell.rises] @ cell.slopes
         return (1 / (slopes * next_slopes)) @ cell.ds_times_cubes * float_c[rows]
 
-    # The denominator is a polynomial of a degree below 2k − 1, and the numerator has the degree 3.
+    # The numerator has the degree 3, and the denominator less than twice that of the splines.
     spare_degree = (EXACT_DEGREE - 3) // (2 * trial.degree - 1)
     total = arb(0)
     for cell in cells_of(trial.knots, trial.degree, q):
@@ -811,6 +825,8 @@ def table(entries: Array) -> Array:
 # It takes a vector of two integers, which is not 0. It gives balls that hold the coordinates of a
 # point of a shape, which reaches furthest along that vector.
 Farthest = Callable[[int, int], tuple[arb, arb]]
+# Some corners of a polygon, as integers over one denominator.
+Chain = list[tuple[int, int]]
 
 
 def outer_heights(certificate: Certificate, p: Array) -> Array:
@@ -870,10 +886,7 @@ def farthest_of(kind: str, numbers: Array) -> Farthest:
 
 def farthest_of_hull(points: Array) -> Farthest:
     """That of the convex hull of any points [point, axis]. All decisions are exact."""
-    whole, denominator = with_one_denominator(fractions(points))
-    upper = upper_chain(whole)
-    # The lower chain is the upper chain of the reflected points.
-    lower = upper_chain(-whole)
+    upper, lower, denominator = chains_of(points.tobytes())
 
     def farthest(x: int, y: int) -> tuple[arb, arb]:
         chain, side = (upper, 1) if y >= 0 else (lower, -1)
@@ -889,9 +902,17 @@ def farthest_of_hull(points: Array) -> Farthest:
     return farthest
 
 
-def upper_chain(points: Array) -> list[tuple[int, int]]:
+@lru_cache(maxsize=4)
+def chains_of(content: bytes) -> tuple[Chain, Chain, int]:
+    """The upper chains of the points with these bytes and of their reflection, and their scale."""
+    points = np.frombuffer(content).reshape(-1, 2)
+    whole, denominator = with_one_denominator(fractions(points))
+    return upper_chain(whole), upper_chain(-whole), denominator
+
+
+def upper_chain(points: Array) -> Chain:
     """The corners of the hull's upper side, from left to right, by Andrew's monotone chain."""
-    chain: list[tuple[int, int]] = []
+    chain: Chain = []
     for x, y in sorted(set(map(tuple, points))):
         while len(chain) >= 2:
             (a, b), (next_a, next_b) = chain[-2:]
@@ -974,8 +995,8 @@ def fractions(array: Array) -> Array:
 def with_one_denominator(array: Array) -> tuple[Array, int]:
     """Fractions as integers, and their common denominator."""
     denominator = math.lcm(*{entry.denominator for entry in array.flat})
-    whole: Any = np.frompyfunc(int, 1, 1)
-    return whole(array * denominator), denominator
+    whole: Any = np.frompyfunc(lambda x: x.numerator * (denominator // x.denominator), 1, 1)
+    return whole(array), denominator
 
 
 def balls_of_fractions(array: Array) -> Array:

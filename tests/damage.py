@@ -4,28 +4,37 @@ import warnings
 
 import numpy as np
 from numpy.polynomial import polynomial
+from scipy.spatial import ConvexHull, QhullError
+from support import by_envelope
 
 import maeig_fenicsx as maeig
+from maeig_fenicsx._checker import domain_forms, term_prefixes
 
 # Numbers that are likely to upset a check.
 FLOATS = [0.0, -1.0, 1e-320, 1e-160, 1e160, 1.7e308, np.inf, np.nan]
 INTEGERS = [-2, -1, 0, 1, 30, 2**31 - 1]
-# The arrays that say what a certificate is about.
-SUBJECT = ("q", "corners", "patches", "oval", "cylinder", "cone")
-SUBJECT += ("balls", "reuleaux", "lens", "halfdisk")
+# The integers of level sets stand for real numbers, and are far larger than any index.
+LEAST_FIXED_POINT = 2**40
 
 
-def certificate(folder, domain, nodes=40, **options):
-    """The certificate of a lattice of about so many nodes, and the result of that solve."""
+def certificate(folder, domain, nodes=40, q=None):
+    """The envelope on a lattice of about so many nodes, and the result of that solve."""
     rough = maeig.solve(domain, method="monotone", h=1e9)
     h = (rough.volume / nodes) ** (1 / rough.dimension)
-    options = {"method": "monotone", "bounds": True, "out": folder, "overwrite": True, **options}
-    result = maeig.solve(domain, h=h, **options)
+    options = {"method": "monotone", "h": h, "bounds": True, "out": folder, "overwrite": True}
+    result = maeig.solve(domain, **by_envelope(q or rough.dimension), **options)
     return dict(np.load(folder / "certificate.npz")), result
 
 
 def damaged_array(array, random):
     """A copy with one random fault: in an entry, in all entries, in its rows, or in its form."""
+    if (
+        array.dtype.kind == "i"
+        and np.abs(array).max() > LEAST_FIXED_POINT
+        and random.random() < 0.7
+    ):
+        harmed = damaged_array(array / 2.0**56, random)
+        return (harmed * 2.0**56).astype(np.int64) if harmed.dtype == float else harmed
     array = array.copy()
     place = tuple(random.integers(array.shape))
     is_float = array.dtype.kind == "f"
@@ -69,7 +78,24 @@ def damage(arrays, path, random):
 
 
 def subject_of(arrays):
-    """What `solve` calls the domain that a certificate is about. Patches must be in the plane."""
+    """What `solve` calls the domain that a certificate is about."""
+    prefixes = term_prefixes(arrays)
+    if not prefixes and "image" not in arrays:
+        return shape_of(arrays)
+    terms = []
+    for prefix in prefixes or [""]:
+        own = {
+            name.removeprefix(prefix): arrays[name] for name in arrays if name.startswith(prefix)
+        }
+        shape = shape_of(own)
+        if isinstance(shape, np.ndarray):
+            shape = ConvexHull(shape)
+        terms.append(own.get("map", np.eye(2))[:, :2] @ maeig.Body.of(shape))
+    return arrays.get("image", np.eye(2))[:, :2] @ sum(terms)
+
+
+def shape_of(arrays):
+    """The same for one shape. Patches must be in the plane."""
     if "corners" in arrays:
         return arrays["corners"]
     if "patches" in arrays:
@@ -78,8 +104,7 @@ def subject_of(arrays):
         return np.vstack([polynomial.polyval(np.linspace(0, 1, 40), c).T for c in curves])
     if "oval" in arrays:
         *axes, p = arrays["oval"]
-        points = np.exp(2j * np.pi * np.arange(400) / 400).view(float).reshape(-1, 2)
-        return points / np.linalg.norm(points, p, axis=1, keepdims=True) * axes
+        return np.diag(axes) @ maeig.Body.of(f"superellipse:{p}")
     if "balls" in arrays:
         centres = arrays["balls"][:, :-1]
         radii = arrays["balls"][:, -1:]
@@ -104,11 +129,14 @@ def verdict(original, result, path, random):
         lower, upper = maeig.verify(path)
     except maeig.InputError:
         return "refused"
-    if not all(np.array_equal(arrays.get(key), original.get(key)) for key in SUBJECT):
-        options = {"power": float(arrays["q"]), "hull": True, "method": "monotone", "rtol": 0.05}
+    subject = {"q", *domain_forms(arrays), *domain_forms(original)}
+    if not all(np.array_equal(arrays.get(key), original.get(key)) for key in subject):
+        # A value must be far closer than the bounds are.
+        options = {"method": "monotone", "rtol": 0.05} if "simplices" in arrays else {}
         try:
             with warnings.catch_warnings(action="ignore"):
-                result = maeig.solve(subject_of(arrays), "power", **options)
-        except maeig.InputError:
+                q = float(arrays["q"])
+                result = maeig.solve(subject_of(arrays), "power", power=q, hull=True, **options)
+        except (maeig.InputError, QhullError):
             return "unknown"
     return "true" if lower <= result.eigenvalue <= upper else "false"

@@ -61,6 +61,11 @@ def arguments(case):
     return {"problem": name, "power" if name == "power" else "level": number}
 
 
+def by_envelope(q=2):
+    """A problem with the λ of q, to 1e-12, whose bounds come from an envelope in the plane too."""
+    return {"problem": "power", "power": q - 1e-13}
+
+
 def assert_covers(result, exact, rtol, slack=1e-12):
     """The estimate meets the tolerance and covers the error. `slack` is the reference's own."""
     assert result.converged

@@ -159,10 +159,13 @@ def _held_to(solution: Solution, proof: Proof, case: Case, method: str) -> Solut
     """A value is moved into the bounds if its estimate reaches them, and is wrong if not."""
     if solution.error_estimate is None:
         return solution
-    value = min(max(solution.eigenvalue, proof.lower), proof.upper)
-    if abs(value - solution.eigenvalue) > solution.error_estimate:
+    least = max(solution.eigenvalue - solution.error_estimate, proof.lower)
+    most = min(solution.eigenvalue + solution.error_estimate, proof.upper)
+    if least > most:
         wrong = f"{method}'s value lies outside the proved bounds, so it is wrong"
         return replace(solution, failure=wrong)
+    is_inside = proof.lower <= solution.eigenvalue <= proof.upper
+    value = solution.eigenvalue if is_inside else (least + most) / 2
     own_terms = {cause: error / value for cause, error in solution.error_terms.items()}
     # The bounds are about the domain as it is described, and know nothing of its uncertainty.
     farther_bound = max(value - proof.lower, proof.upper - value) / value

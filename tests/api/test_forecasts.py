@@ -4,7 +4,7 @@ import signal
 import warnings
 
 import pytest
-from support import FOLD
+from support import FOLD, by_envelope
 
 import maeig_fenicsx as maeig
 from maeig_fenicsx._methods.forecast import Need, forecast
@@ -16,7 +16,8 @@ from maeig_fenicsx._results import curves
     ("domain", "options", "goal"),
     [
         ("cube", {"gap": 1e-5}, "The gap 1e-05"),
-        ("square", {"gap": 1e-9}, "The gap 1e-09"),
+        ("square", {"gap": 1e-9, **by_envelope()}, "The gap 1e-09"),
+        ("square", {"gap": 1e-11}, "The gap 1e-11"),
         ("cube", {"method": "monotone", "rtol": 1e-7}, "By monotone, the tolerance 1e-07"),
         ("square", {"method": "steady", "rtol": 1e-7}, "By steady, the tolerance 1e-07"),
     ],
@@ -26,7 +27,7 @@ def test_a_goal_that_is_out_of_reach_is_forecast_on_the_first_stages(domain, opt
     reports = []
     with (
         warnings.catch_warnings(action="error"),
-        pytest.raises(UserWarning, match=f"{goal} is out of reach: it needs about .* MAEIG_MAX_"),
+        pytest.raises(UserWarning, match=f"{goal} is out of reach: it needs about .* where"),
     ):
         maeig.solve(domain, **options, progress=reports.append)
     assert int(reports[-1].stage.split()[-2].replace(",", "")) < 10_000
@@ -36,7 +37,8 @@ def test_a_goal_that_is_out_of_reach_is_forecast_on_the_first_stages(domain, opt
     ("domain", "options"),
     [
         ("square", {"method": "monotone", "rtol": 3e-5}),
-        ("square", {"gap": 2e-3}),
+        ("square", {"gap": 2e-3, **by_envelope()}),
+        ("ngon:3", {"gap": 1e-6}),
         ("disk", {"method": "steady", "rtol": 1e-4}),
         ("tetrahedron", {"rtol": 1e-8}),
     ],

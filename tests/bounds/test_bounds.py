@@ -1,4 +1,4 @@
-"""The bounds that a run proves, and the certificate that it leaves."""
+"""The bounds that a run proves, above all by envelopes, and the certificate that it leaves."""
 
 import json
 import re
@@ -24,6 +24,7 @@ from support import (
     assert_covers,
     assert_encloses,
     body,
+    by_envelope,
     command,
     gmsh_file,
     read,
@@ -57,7 +58,7 @@ def solve(domain, **options):
     ],
 )
 def test_verify_gives_the_runs_own_bounds_on_each_kind_of_domain(folder, domain, q, exact):
-    result = certificate(folder, domain, 700, problem="power", power=q)[1]
+    result = certificate(folder, domain, 700, q)[1]
     assert maeig.verify(folder) == (result.lower_bound, result.upper_bound)
     exact = exact or maeig.solve(domain, "power", power=q, degree=5).eigenvalue
     assert_encloses(result, exact, (0.02 if result.dimension == 2 else 0.4) / min(q, 1))
@@ -71,7 +72,7 @@ def test_a_curved_meshs_certificate_has_the_files_own_nodes(folder, n, order, q)
         return occ.addDisk(0, 0, 0, 1, 1) if n == 2 else occ.addSphere(0, 0, 0, 1)
 
     path = gmsh_file(folder / "a.msh", build, n, 0.25 * n, ElementOrder=order)
-    arrays, result = certificate(folder / "out", path, 700, problem="power", power=q)
+    arrays, result = certificate(folder / "out", path, 700, q)
     assert maeig.verify(folder / "out") == (result.lower_bound, result.upper_bound)
     assert_encloses(
         result, {2: DISK, 1.5: RADIAL["power", 1.5][0], 3: BALL}[q], 0.02 * 15 ** (n - 2)
@@ -85,7 +86,10 @@ def test_the_command_shows_the_subject_and_refuses_damage_with_status_2(folder):
     arrays, result = certificate(folder, corners)
     assert np.array_equal(arrays["corners"], corners)
     status, output, _ = command("verify", folder)
-    assert (status, output.splitlines()[-2:]) == (0, ["q = 2.0", str(result).splitlines()[1]])
+    assert (status, output.splitlines()[-2:]) == (
+        0,
+        [f"q = {arrays['q']}", str(result).splitlines()[1]],
+    )
     assert f"hull of {len(corners)} points" in output
     assert all(repr(corner) in output for corner in corners.tolist())
     shown = json.loads(command("verify", folder / "certificate.npz", "--json", ranks=2)[1])
@@ -93,7 +97,7 @@ def test_the_command_shows_the_subject_and_refuses_damage_with_status_2(folder):
         "lower_bound": result.lower_bound,
         "upper_bound": result.upper_bound,
         "domain": {"corners": corners.tolist()},
-        "q": 2.0,
+        "q": arrays["q"],
     }
     np.savez(folder / "bad.npz", **arrays | {"simplices": arrays["simplices"][1:]})
     status, output, errors = command("verify", folder / "bad.npz")
@@ -117,12 +121,12 @@ def test_ties_that_mislead_qhull_are_repaired(monkeypatch, domain):
     """With nodes and corners this close to their symmetric places, Qhull cannot tell the sides."""
     monkeypatch.setattr(lattice, "JITTER", 1e-14)
     monkeypatch.setattr(outline, "RETREAT", 1e-15)
-    h = 0.1 if domain == "square" else 0.25
-    result = solve(domain, h=h)
+    options = {"h": 0.1, **by_envelope()} if domain == "square" else {"h": 0.25}
+    result = solve(domain, **options)
     assert result.lower_bound < result.eigenvalue < result.upper_bound < 3 * result.lower_bound
     monkeypatch.setattr(proof, "REPAIRS", 1)
     with pytest.warns(maeig.ConvergenceWarning, match="no bounds were proved: the checker refused"):
-        assert solve(domain, h=h).lower_bound is None
+        assert solve(domain, **options).lower_bound is None
 
 
 @pytest.mark.parametrize("case", [("eigen", None), ("linear", None), ("power", 1.5)], ids=str)
@@ -133,7 +137,7 @@ def test_bounds_go_with_newtons_value_on_the_disk(case):
 
 
 def test_both_bounds_close_in_as_h_squared():
-    coarse, fine = (solve("ngon:6", h=h) for h in (0.08, 0.04))
+    coarse, fine = (solve("ngon:6", **by_envelope(), h=h) for h in (0.08, 0.04))
     for name in ("lower_bound", "upper_bound"):
         ratio = (getattr(coarse, name) - HEXAGON) / (getattr(fine, name) - HEXAGON)
         assert ratio == pytest.approx(4, rel=0.15)
@@ -148,8 +152,8 @@ def test_both_bounds_close_in_as_h_squared():
     [
         ("cube", {}, CUBE),
         ("ball", {"problem": "power", "power": 1.5}, RADIAL["power", 1.5][2]),
-        ("disk", {}, DISK),
-        ("square", {"problem": "linear"}, 67.3759),
+        ("disk", by_envelope(), DISK),
+        ("square", by_envelope(1), 67.3759),
     ],
     ids=str,
 )
@@ -163,7 +167,7 @@ def test_the_bounds_of_any_simplex_hold_its_value(seed, n):
     random = np.random.default_rng(seed)
     corners = random.normal(size=(n + 1, n)) * 10 ** random.uniform(-1, 1, n) + 100
     volume = ConvexHull(corners).volume
-    result = solve(corners, h=(volume / 300) ** (1 / n))
+    result = solve(corners, **by_envelope(n), h=(volume / 300) ** (1 / n))
     assert_encloses(result, (TRIANGLE * 3 / 16, POLYHEDRA["tetrahedron"])[n - 2] / volume**2)
 
 
@@ -204,7 +208,7 @@ def test_so_do_those_of_a_result_and_its_folder(folder):
 
 def test_a_gap_that_the_steps_do_not_reach_names_their_limit():
     with pytest.warns(maeig.ConvergenceWarning, match="--max-steps allows no further step"):
-        result = solve("square", rtol=0.1, gap=1e-4, max_steps=12)
+        result = solve("square", **by_envelope(), rtol=0.1, gap=1e-4, max_steps=12)
     assert result.lower_bound < 52.24278 < result.upper_bound
 
 
@@ -224,13 +228,14 @@ def test_bounds_closer_than_the_estimate_improve_the_value(monkeypatch):
     )
     monkeypatch.setattr(LevelElements, "conclude", lambda *given: replace(honest(*given), **rough))
     result = maeig.solve("square", bounds=True)
-    assert result.lower_bound <= result.eigenvalue <= result.upper_bound
-    assert_covers(result, SQUARE, 1e-3)
+    assert result.lower_bound < result.eigenvalue < result.upper_bound
+    assert_covers(result, SQUARE, 5e-6)
 
 
 def test_a_gap_out_of_reach_is_status_3_with_the_bounds_reached():
     limit = {"MAEIG_MAX_MONOTONE_NODES": "1000"}
-    status, output, _ = command("solve", "square", "--gap", "1e-6", "--json", env=limit)
+    problem = "--problem", "power", "--power", by_envelope()["power"]
+    status, output, _ = command("solve", "square", *problem, "--gap", "1e-6", "--json", env=limit)
     result = json.loads(output)
     assert status == 3
     assert 0.98 * SQUARE < result["lower_bound"] < SQUARE < result["upper_bound"]

@@ -1,21 +1,19 @@
-"""The checker: each of its checks, its arithmetic, and damage at random."""
+"""The checker of files and envelopes: each check, its arithmetic, and damage at random."""
 
-import ast
 import io
 import itertools
 import math
 import shutil
-import traceback
 import zipfile
 from fractions import Fraction
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 import pytest
 from damage import certificate, verdict
 from flint import arb, ctx, fmpq
 from support import ROOT, SQUARE, finish, launch, read
+from trials import assert_every_check_is_reached
 
 import maeig_fenicsx as maeig
 from maeig_fenicsx import _checker as checker
@@ -111,6 +109,7 @@ SHEARED = {
 FAULTS = [
     (pyramid(format_version=3), "format version"),
     (pyramid(lower_bound=52.0), "should not have .'lower_bound'"),
+    (pyramid(term1_map=np.eye(2, 3)), "nothing on a sum"),
     (pyramid(centre=[0.0]), "dimension"),
     (pyramid(values=[1.0, 1]), "values has the wrong shape"),
     (pyramid(simplices=FAN + 0.0), "simplices has the wrong type"),
@@ -159,6 +158,14 @@ def zipped(folder, data, method=zipfile.ZIP_STORED, names=("values.npy",)):
     return folder / "a.npz"
 
 
+def read_with_overlap(folder):
+    """The archive's list has one stream of data a hundred times."""
+    with zipfile.ZipFile(folder / "a.npz", "w") as archive:
+        archive.writestr("values.npy", header((1000,)) + bytes(8000))
+        archive.filelist *= 100
+    return checker.read(folder / "a.npz")
+
+
 def header(shape, kind="<f8"):
     data = io.BytesIO()
     np.lib.format.write_array_header_1_0(
@@ -172,7 +179,7 @@ FILES = [
     ((header((1,), "|O") + bytes(8),), "no whole .npz"),
     ((header((10**7,)) + bytes(8 * 10**7), zipfile.ZIP_DEFLATED), "far too much"),
     ((header((1,)) + bytes(8), zipfile.ZIP_BZIP2), "oddly compressed"),
-    ((header((1,)) + bytes(8), zipfile.ZIP_STORED, ("values", "values.npy")), "values twice"),
+    ((header((1,)) + bytes(8), zipfile.ZIP_STORED, ("values", "values.npy")), "'values' twice"),
     ((header((1,)).replace(b"NUMPY\x01", b"NUMPY\x04") + bytes(8),), "NPY has no version"),
     ((header((10**9, 0)),), "is empty"),
     ((header((10**9,), "|V0"),), "not what its header says"),
@@ -188,28 +195,13 @@ def test_the_pyramid_has_the_bounds_found_by_hand():
 
 
 def test_each_check_refuses_its_own_fault_and_none_is_left_out(folder):
-    reached = set()
-
     def read_zipped(given):
         return checker.read(zipped(folder, *given))
 
     cases = [(partial(checker.verify, arrays), fault) for arrays, fault in FAULTS]
     cases += [(partial(read_zipped, given), fault) for given, fault in FILES]
-    for run, fault in cases:
-        with pytest.raises(checker.Refused, match=fault) as caught:
-            run()
-        for error in filter(None, (caught.value, caught.value.__context__)):
-            reached |= {frame.lineno for frame in traceback.extract_tb(error.__traceback__)}
-    tree = ast.parse(Path(checker.__file__).read_text())
-    checks = {
-        call.lineno
-        for function in tree.body
-        if isinstance(function, ast.FunctionDef)
-        for call in ast.walk(function)
-        if isinstance(call, ast.Call) and getattr(call.func, "id", "") == "require"
-    }
-    assert len(checks) > 25
-    assert checks <= reached
+    cases.append((partial(read_with_overlap, folder), "members overlap"))
+    assert_every_check_is_reached(cases, parts=[1, 3])
 
 
 @pytest.mark.parametrize("version", [(1, 0), (2, 0), (3, 0)])
@@ -285,7 +277,8 @@ def ball(fraction):
     ("domain", "nodes", "q"), [("square", 16, 1), ("square", 9, 2), ("cube", 8, 3)]
 )
 def test_masses_weights_and_norm_enclose_those_in_rational_arithmetic(folder, domain, nodes, q):
-    arrays, _ = certificate(folder, domain, nodes, problem="power", power=q)
+    arrays, _ = certificate(folder, domain, nodes, q)
+    arrays["q"] = np.array(float(q))
     places = np.vstack([arrays["nodes"], arrays["vertices"]])
     d = len(arrays["centre"])
     heights = np.pad(arrays["values"], (0, len(arrays["vertices"])))
@@ -400,7 +393,7 @@ def test_a_shapes_gauge_and_support_function_are_bounded_from_above(name):
 
 @pytest.mark.parametrize(
     ("domain", "options"),
-    [("ngon:5", {}), ("disk", {"problem": "power", "power": 1.5}), ("cube", {"nodes": 8})]
+    [("ngon:5", {}), ("disk", {"q": 1.5}), ("cube", {"nodes": 8})]
     + [(name, {"nodes": 12}) for name in CIRCULAR],
 )
 def test_a_damaged_certificate_is_refused_or_true(folder, domain, options):

@@ -5,7 +5,7 @@ import shutil
 
 import numpy as np
 import pytest
-from support import PLANE, ROOT, SQUARE, assert_encloses, written
+from support import PLANE, ROOT, SQUARE, assert_encloses, by_envelope, written
 
 import maeig_fenicsx as maeig
 from maeig_fenicsx._runtime.together import on_root
@@ -115,6 +115,6 @@ def test_a_node_that_bulges_from_a_side_reaches_the_certificate(folder, bulge):
 def test_a_gap_out_of_reach_gives_the_best_proof_within_reach(monkeypatch):
     monkeypatch.setenv("MAEIG_MAX_MONOTONE_NODES", "3000")
     monkeypatch.setattr("maeig_fenicsx._methods.refinement.QUICK_NODES", 300)
-    modest, greedy = (maeig.solve("square", gap=gap) for gap in (4e-3, 1e-6))
+    modest, greedy = (maeig.solve("square", **by_envelope(), gap=gap) for gap in (4e-3, 1e-6))
     assert (modest.converged, greedy.converged) == (True, False)
     assert_encloses(greedy, SQUARE, modest.upper_bound / modest.lower_bound - 1)

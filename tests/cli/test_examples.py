@@ -89,6 +89,18 @@ def test_regular_polygons(folder):
     assert (values[0], values[-1]) == pytest.approx((TRIANGLE * 3 / 16, DISK * np.pi**2), abs=0.01)
 
 
+@pytest.mark.parametrize("most_sides", [4, pytest.param(64, marks=pytest.mark.long)])
+def test_polygon_proof(folder, most_sides):
+    output = demo("polygon_proof", most_sides, folder=folder)
+    bounds = np.column_stack([numbers("sides  ", output), numbers("² ≤", output)])
+    assert bounds.shape == (most_sides - 2, 2)
+    assert (np.diff(bounds.ravel()) > 0).all()
+    assert bounds[0, 0] < TRIANGLE * 3 / 16 < bounds[0, 1] < bounds[1, 0] < SQUARE < bounds[1, 1]
+    assert f"Proved: λ|Ω|² rises strictly from 3 to {most_sides} sides." in output
+    lower, upper = maeig.verify(folder / "output/polygon_proof/4.npz")
+    assert lower < SQUARE / 4 < upper
+
+
 @pytest.mark.long
 def test_platonic_solids(folder):
     output = demo("platonic_solids", folder=folder)

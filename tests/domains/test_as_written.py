@@ -13,7 +13,17 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.spatial import ConvexHull, HalfspaceIntersection
 from scipy.spatial.transform import Rotation
-from support import INPUTS, PLANE, SQUARE, assert_covers, body, random_polygon, read, written
+from support import (
+    INPUTS,
+    PLANE,
+    SQUARE,
+    assert_covers,
+    body,
+    by_envelope,
+    random_polygon,
+    read,
+    written,
+)
 
 import maeig_fenicsx as maeig
 
@@ -128,8 +138,11 @@ def test_the_estimate_has_the_rounding_of_a_needles_map():
     with pytest.warns(maeig.ConvergenceWarning, match="own uncertainty"):
         maeig.solve(body("needle_triangle.csv"), rtol=1e-8)
     with pytest.warns(maeig.ConvergenceWarning, match="own uncertainty"):
-        result = maeig.solve(body("needle_triangle.csv"), gap=1e-4)
+        result = maeig.solve(body("needle_triangle.csv"), **by_envelope(), gap=1e-4)
     assert result.lower_bound < exact < result.upper_bound
+    # Level sets are fitted to the corners themselves, and not to their round image.
+    result = maeig.solve(body("needle_triangle.csv"), gap=1e-4)
+    assert result.lower_bound < exact < result.upper_bound < 1.0001 * result.lower_bound
 
 
 def test_the_estimate_has_a_forgiven_dent():

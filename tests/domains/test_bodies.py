@@ -281,12 +281,10 @@ def test_bounds_are_proved_on_exact_bodies(domain):
     assert result.lower_bound < exact < result.upper_bound < 1.05 * result.lower_bound
 
 
-def test_bounds_are_refused_by_their_cause():
+def test_bounds_are_refused_on_a_function():
     for body in (Body(stadium), Body(stadium) + Body.of("disk"), bare_polytope(np.eye(4, 3))):
         with pytest.raises(maeig.InputError, match="only be sampled"):
             maeig.solve(body, bounds=True)
-    with pytest.raises(maeig.InputError, match="no exact description"):
-        maeig.solve(Body.of("lens") + Body.of("square"), bounds=True)
 
 
 @pytest.mark.parametrize(

@@ -132,7 +132,6 @@ def test_a_bad_weight_is_refused_with_its_cause(weight, cause):
     [
         ({"weight": "1", "bounds": True}, "With a weight"),
         ({"weight": "1", "gradient": True}, "With a weight"),
-        ({"problem": "power", "power": 0, "gap": 0.1}, "q above 0"),
         ({"problem": type("Local", (maeig.Problem,), {"g": lambda _, u, x: x})()}, "weight="),
     ],
 )

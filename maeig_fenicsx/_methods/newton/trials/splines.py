@@ -38,11 +38,10 @@ class Splines(Profiles):
 
         points, weights = gauss(DEGREE + 2)
         widths = np.diff(cuts)
-        self.s = (cuts[:-1, None] + np.outer(widths, points)).ravel()
-        self.ds = np.kron(widths, weights).astype(float)
+        self.s: Floats = (cuts[:-1, None] + np.outer(widths, points)).ravel()
+        self.ds: Floats = np.outer(widths, weights).ravel()
         self.values = self.values_at(self.s)
         self.speeds = self._splines(self.s, nu=1).T
-        self.slopes = self.speeds
         #: The weights of ∫ t^q dt on the levels, for T = 1.
         self.masses = self.height(self.s) ** q * 2 * self.s * self.ds
 
