@@ -1,6 +1,6 @@
 """Prove tight bounds in the plane, hold them to `newton`'s values, and measure what they cost.
 
-usage: plane_bounds.py [polygons] [shapes] [sums] [tightest] [cost] [--count 30] [--first 0]
+usage: plane_bounds.py [polygons] [shapes] [sums] [bent] [tightest] [cost] [--count 30] [--first 0]
 """
 
 import argparse
@@ -78,8 +78,23 @@ def sums(seeds):
     return summary(rows)
 
 
+def bent(seeds):
+    """Squares whose sides are cut into pieces, which bend by ever smaller angles."""
+    rows = []
+    for seed in seeds[:12]:
+        random = np.random.default_rng(seed)
+        x = np.sort(random.random(1 + seed % 4 * 3))
+        bend = 10.0 ** -(5 + seed % 6)
+        corners = [[0, 0], *np.column_stack([x, bend * x * (x - 1)]), [1, 0], [1, 1], [0, 1]]
+        rows.append(proves(f"seed {seed}, bent by {bend:g}", corners, seed // 2 % 3, 1e-7))
+    return summary(rows)
+
+
 def tightest(_):
-    return summary([proves("square", "square", 2, 1e-8)])
+    """The second has normals so close that rounding shows in the sides between them."""
+    x = np.sort(np.random.default_rng(0).random(30))
+    bent = [[0, 0], *np.column_stack([x, 2e-8 * x * (x - 1)]), [1, 0], [1, 1], [0, 1]]
+    return summary([proves("square", "square", 2, 1e-8), proves("bent square", bent, 2, 1e-8)])
 
 
 def cost_of(domain, q, gap):
@@ -122,7 +137,7 @@ def cost(seeds):
 
 
 def main():
-    tasks = {task.__name__: task for task in (polygons, shapes, sums, tightest, cost)}
+    tasks = {task.__name__: task for task in (polygons, shapes, sums, bent, tightest, cost)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("tasks", nargs="*", default=list(tasks))
     parser.add_argument("--count", type=int, default=30)

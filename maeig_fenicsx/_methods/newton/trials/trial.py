@@ -25,7 +25,8 @@ from ..levels.ring import ring_solver
 from .splines import Splines
 
 # At the height t, the sides vary over angles of about t^(1 + q/2). They are smoothed over this
-# share of that, times the gap to the power 1/4 (benchmarks/plane_bounds.py).
+# share of that, times the gap to the power 1/4. Without it, rounding spoils the gap where normals
+# are 1e-9 apart (benchmarks/plane_bounds.py tightest).
 SMOOTHING = 0.03
 
 
