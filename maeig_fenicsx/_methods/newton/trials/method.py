@@ -30,7 +30,7 @@ from .trial import Polygons, Step, Trial, in_units
 
 # The relative gap to prove if none is asked for.
 DEFAULT_GAP = 1e-5
-# A run has up to so many directions, which take about 5 GB.
+# A run has up to so many directions, which take about 6 GB.
 MOST_DIRECTIONS = 100_000
 # Those reach no gap below this, so nothing is prepared for one.
 LEAST_GAP = 3e-9
