@@ -61,7 +61,10 @@ def terms(count):
 
 def faults():
     crowded = [[1, 0], [1, 2**-54], [0, 1], [-1, 0], [0, -1]]
+    # These turn anticlockwise, but their midpoints do not.
+    spiked = [[-1, -2], [0.25, 0], [-1, 2]]
     return [
+        (pyramids(**trial("lower", spiked, LINEAR, [[0, 4]] * 3)), "do not turn anticlockwise"),
         (on(cone=[1.0, 1]), "not made of the plane shapes"),
         (on(**terms(1), term3_oval=[1.0, 1, 2]), "should not have .'term3_oval'"),
         (pyramids(q=1.5), "q is not 0, 1 or 2"),
@@ -121,8 +124,8 @@ def test_a_false_trial_is_refused_and_a_control_gives_its_value(folder, name):
 def test_without_the_checks_a_false_trial_gives_its_false_bound(monkeypatch, name):
     monkeypatch.setattr(checker, "require", lambda *_: None)
     case = CASES[name]
-    bound = checker.verify(of_case(case))[case["bound"] == "upper"]
-    assert bound == pytest.approx(case["formula_value"], rel=1e-10)
+    bound = checker.bounds_by_level_sets(of_case(case))[case["bound"] == "upper"]
+    assert float(bound) == pytest.approx(case["formula_value"], rel=1e-10)
 
 
 @pytest.mark.parametrize(("bound", "change"), [("lower", -1), ("upper", 1)])
