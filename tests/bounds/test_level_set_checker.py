@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.integrate import quad
 from scipy.interpolate import BSpline
-from support import ROOT, SQUARE, assert_encloses, finish, launch
+from support import DISK, ROOT, SQUARE, assert_encloses, finish, launch
 from trials import AXES, CASES, assert_every_check_is_reached, of_case, pyramids, trial
 
 import maeig_fenicsx as maeig
@@ -137,6 +137,31 @@ def test_the_fit_has_no_tolerance(bound, change):
         checker.verify(arrays)
 
 
+@pytest.mark.parametrize("flip", [1, -1])
+def test_the_upper_trial_must_fit_on_both_sides_of_a_direction(flip):
+    """Along p₀, the disk's farthest points in the directions m₀ and m₃ reach 0.45 and 0.89."""
+    p = [[1, 0], [0, 2.0**flip], [-1, 0], [0, -(2.0**-flip)]]
+
+    def reaching(height):
+        heights = [[0, height], [0, 0.125], [0, 0.125], [0, 0.125]]
+        return pyramids("disk", **trial("upper", p, LINEAR, heights))
+
+    assert checker.verify(reaching(0.44))[1] > DISK
+    with pytest.raises(checker.Refused, match="not shown to lie inside"):
+        checker.verify(reaching(0.45))
+
+
+def test_log_concavity_that_is_within_rounding_of_failing_is_refused():
+    """For y = s + k s³, the polynomial's Bernstein coefficient of s³ (1 − s) is 3 (1 − k) / 2."""
+
+    def with_cube(k):
+        return alike("lower", [0] * 4 + [1] * 4, [0, 1 / 3, 2 / 3, 1 + k])
+
+    assert checker.verify(with_cube(1 - 1e-9))[0] < SQUARE
+    with pytest.raises(checker.Refused, match="log-concave"):
+        checker.verify(with_cube(1 - 1e-13))
+
+
 def test_a_side_that_is_negative_by_one_unit_is_refused():
     arrays = pyramids(**trial("upper", OCTAGON, LINEAR, [[0, 0.25], [0, 0.5]] * 4))
     assert checker.verify(arrays)[1] > SQUARE
@@ -205,7 +230,7 @@ def test_the_bounds_are_the_formulas_of_the_theorem_and_err_outwards(q, degree, 
 def test_the_rules_error_is_counted_where_it_is_large(bound):
     """s grows 500 times on a cell of the lower trial, and so does dy/ds on one of the upper."""
     if bound == "lower":
-        arrays = alike(bound, [0, 0, 0, 2**-9, 1, 1, 1], [0, 2**-11, 0.25 + 2**-11, 0.5])
+        arrays = alike(bound, [0, 0, 0, 2**-9, 1, 1, 1], [0, 2**-9, 0.25 + 2**-9, 0.5])
     else:
         arrays = alike(bound, [0, 0, 0, 1, 1, 1], [0, 0.5 - 2**-10, 0.5])
     ratio = checker.verify(arrays)[bound == "upper"] / by_quadrature(arrays, bound)

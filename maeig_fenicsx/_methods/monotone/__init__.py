@@ -17,6 +17,6 @@ Read the files in this order. The first six solve on one lattice.
 6. `start.py` gives it a function to start from.
 7. `node_counts.py` says how many nodes each of the finer and finer lattices has.
 8. `nested_iteration.py` solves on them in turn, each from the one before.
-9. `proof.py` refines further for the bounds, and writes the certificate that proves them.
+9. `proof.py` refines further for the bounds, and writes the envelope's certificate.
 10. `method.py` offers all this to the rest of the package. It alone knows of other ranks.
 """
