@@ -53,6 +53,10 @@ def polygons(seeds):
     rows = []
     for seed in seeds:
         corners = random_polygon(seed, most=1000)
+        if seed % 15 == 0:
+            # These reach both ends of the range.
+            angles = 2 * np.pi * np.random.default_rng(seed).random(3 if seed % 2 else 1000)
+            corners = np.column_stack([np.cos(np.sort(angles)), np.sin(np.sort(angles))])
         if seed % 2:
             corners = corners * [1, 10.0 ** -(1 + seed % 6)]
         rows.append(proves(f"seed {seed}, {len(corners)} corners", corners, 2, 1e-7))

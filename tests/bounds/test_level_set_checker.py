@@ -228,9 +228,9 @@ def test_the_bounds_are_the_formulas_of_the_theorem_and_err_outwards(q, degree, 
 
 @pytest.mark.parametrize("bound", ["lower", "upper"])
 def test_the_rules_error_is_counted_where_it_is_large(bound):
-    """s grows 500 times on a cell of the lower trial, and so does dy/ds on one of the upper."""
+    """s grows 4,000 times on a cell of the lower trial, and dy/ds 500 times on the upper's."""
     if bound == "lower":
-        arrays = alike(bound, [0, 0, 0, 2**-9, 1, 1, 1], [0, 2**-9, 0.25 + 2**-9, 0.5])
+        arrays = alike(bound, [0, 0, 0, 2**-12, 1, 1, 1], [0, 2**-9, 0.25 + 2**-9, 0.5 + 2**-9])
     else:
         arrays = alike(bound, [0, 0, 0, 1, 1, 1], [0, 0.5 - 2**-10, 0.5])
     ratio = checker.verify(arrays)[bound == "upper"] / by_quadrature(arrays, bound)
