@@ -112,7 +112,7 @@ def solve(
         The order, the parameters and any parts of your own of the paper's scheme, as a `Scheme`.
     bounds
         Whether to prove a lower and an upper bound on λ too. The problem must be a power. In
-        the plane, for q = 0, 1 and 2, they are then within a relative 1e-5 of each other.
+        the plane, for q = 0, 1 and 2, the default gap is 1e-5, unless the domain is a curved mesh.
     gap
         Prove bounds with ``upper / lower - 1`` at most this.
     gradient

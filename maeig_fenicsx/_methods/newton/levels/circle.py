@@ -128,18 +128,18 @@ class Circle(Directions):
 
     def __init__(self, arcs: Arcs, weights: Floats | None = None) -> None:
         self._arcs = arcs
-        own_weights, self._gaps = _weights_and_gaps(arcs)
+        own_weights, self.gaps = _weights_and_gaps(arcs)
         self._weights = own_weights if weights is None else weights
         self._slope_form = _slope_form(arcs)
-        # Only a node where two arcs meet has an end term, which is one tangent from each.
-        self._end_terms = np.zeros(arcs.size)
-        self._end_terms[arcs.first] = np.tan(arcs.widths / 2) + np.tan(np.roll(arcs.widths, 1) / 2)
+        #: Only a node where two arcs meet has an end term, which is one tangent from each.
+        self.end_terms = np.zeros(arcs.size)
+        self.end_terms[arcs.first] = np.tan(arcs.widths / 2) + np.tan(np.roll(arcs.widths, 1) / 2)
 
     def fields(self, c: Floats) -> list[Floats]:
         """h, and the W whose load is the gradient of the area."""
         # Taking the rises first keeps the digits of a tiny arc.
         slopes = self._slope_form @ rises(c)
-        area_gradient = self._end_terms[:, None] * c + kinks(slopes)
+        area_gradient = self.end_terms[:, None] * c + kinks(slopes)
         return [c, area_gradient / self._weights[:, None]]
 
     def determinant(self, entries: list[Floats]) -> Floats:
@@ -175,12 +175,12 @@ class Circle(Directions):
         """
         # The form's two terms: of the speeds as [node, level], and of h′ as [gap, level].
         weights = self.load(stiffness)
-        links = tension / self._gaps[:, None]
+        links = tension / self.gaps[:, None]
 
         try:
             axes, masses = _diagonalised(profiles, tension)
             speeds = axes.T @ profiles.speeds[INNER]
-            solve_in_axes = ring_solver(weights, speeds, masses / self._gaps[:, None])
+            solve_in_axes = ring_solver(weights, speeds, masses / self.gaps[:, None])
         except LinAlgError:
             raise Breakdown("the matrix is not positive") from None
 

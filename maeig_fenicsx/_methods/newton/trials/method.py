@@ -53,9 +53,10 @@ MARGIN = 1e-12
 
 
 @dataclass(frozen=True)
-class _Coarser:
-    """What the next stage starts from, which only rank 0 holds."""
+class _Found:
+    """A stage's proof, and what the next stage starts from. Only rank 0 holds it."""
 
+    proof: Proof
     angles: Floats
     errors: Floats
     lower: Trial
@@ -84,8 +85,7 @@ class Enclosing(Refining[int, Proof]):
             "stretch": frame.stretch,
             **certificate_arrays(self.domain),
         }
-        self._coarser: _Coarser | None = None
-        self._proof: Proof | None = None
+        self._latest: _Found | None = None
 
     def stages(self) -> Iterator[int]:
         return itertools.count()
@@ -94,7 +94,7 @@ class Enclosing(Refining[int, Proof]):
         scale = self.domain.frame.jacobian ** (-size_exponent(self.problem, 2) / 2)
         for quotient, count in each_on_root(self.comm, self._steps(stage, task)):
             yield self._iterate(scale * quotient, count)
-        proof = on_root(self.comm, lambda: self._proof)
+        proof = on_root(self.comm, lambda: self._latest and self._latest.proof)
         assert proof
         self.proofs.append(proof)
         middle = (proof.lower + proof.upper) / 2
@@ -112,8 +112,8 @@ class Enclosing(Refining[int, Proof]):
     # The work of one stage, on rank 0.
 
     def _steps(self, stage: int, task: Task[Proof]) -> Iterator[Step]:
-        """Newton's steps for both trials. After them, the stage has its `_proof`."""
-        coarser = self._coarser if task.coarser else None
+        """Newton's steps for both trials. After them, the stage is the `_latest`."""
+        coarser = self._latest if task.coarser else None
         if coarser:
             count = self._next_count(task)
             angles = adapted_angles(self._normals, coarser.angles, coarser.errors, count)
@@ -136,9 +136,9 @@ class Enclosing(Refining[int, Proof]):
         boundary = polygons.tightened(inner - MARGIN)
         upper = yield from lower.moved_to(polygons, boundary).minimised(self.problem, step_tol)
 
-        self._proof = self._checked(directions, lower, upper)
+        proof = self._checked(directions, lower, upper)
         lost_heights = outer - (inner + np.roll(inner, -1)) / 2
-        self._coarser = _Coarser(angles, lower.errors(lost_heights), lower)
+        self._latest = _Found(proof, angles, lower.errors(lost_heights), lower)
 
     def _boundary_heights(self, directions: Ints) -> tuple[Floats, Floats]:
         """The least that the checker allows the lower trial, and the most for the upper.

@@ -16,6 +16,7 @@ from mpi4py import MPI
 
 from ...._checker import UNIT, Certificate
 from ...._numerics.arrays import Floats, Ints
+from ...._numerics.sampled_support import tangents
 from ...._problems.problem import Problem
 from ...._runtime.errors import Breakdown
 from ..levels.circle import Arcs, Circle
@@ -64,11 +65,9 @@ class Polygons:
 
     def smoothed(self, heights: Floats, sides: Floats, width: float) -> tuple[Floats, Floats]:
         """A polygon's heights and sides, after one implicit step that spreads the sides so far."""
-        widths = self.arcs.widths
-        halves = np.tan(widths / 2)
         # The second term keeps the polygon closed.
-        masses = self.weights - width**2 * (halves + np.roll(halves, 1))
-        couplings = width**2 / np.sin(widths)
+        masses = self.weights - width**2 * self.circle.end_terms
+        couplings = width**2 / self.circle.gaps
         solve = ring_solver(masses[:, None], np.ones((1, 1)), couplings[:, None])
         densities = solve(sides[:, None])[:, 0]
         return heights + width**2 * densities, self.weights * densities
@@ -105,8 +104,7 @@ class Polygons:
     def traced(self, sides: Floats) -> Floats:
         """The heights of the polygon whose first side starts at the origin."""
         normals = self.arcs.nodes
-        tangents = np.column_stack([-normals[:, 1], normals[:, 0]])
-        corners = (sides[:, None] * tangents).cumsum(axis=0)
+        corners = (sides[:, None] * tangents(normals)[0]).cumsum(axis=0)
         return (normals * corners).sum(axis=1)
 
     def start_of(self, heights: Floats, sides: Floats) -> Floats:
