@@ -22,7 +22,8 @@ def certificate(folder, domain, nodes=40, q=None):
     rough = maeig.solve(domain, method="monotone", h=1e9)
     h = (rough.volume / nodes) ** (1 / rough.dimension)
     options = {"method": "monotone", "h": h, "bounds": True, "out": folder, "overwrite": True}
-    result = maeig.solve(domain, **by_envelope(q or rough.dimension), **options)
+    problem = by_envelope(q or rough.dimension, rough.dimension)
+    result = maeig.solve(domain, **problem, **options)
     return dict(np.load(folder / "certificate.npz")), result
 
 

@@ -61,9 +61,10 @@ def arguments(case):
     return {"problem": name, "power" if name == "power" else "level": number}
 
 
-def by_envelope(q=2):
-    """A problem with the λ of q, to 1e-12, whose bounds come from an envelope in the plane too."""
-    return {"problem": "power", "power": q - 1e-13}
+def by_envelope(q=2, dimension=2):
+    """The power q, or one with its λ to 1e-12 where level sets would prove the bounds of q."""
+    has_level_sets = dimension == 2 and q in (1, 2)
+    return {"problem": "power", "power": q - 1e-13 if has_level_sets else q}
 
 
 def assert_covers(result, exact, rtol, slack=1e-12):

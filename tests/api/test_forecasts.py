@@ -13,21 +13,31 @@ from maeig_fenicsx._results import curves
 
 @pytest.mark.parallel([1, 2])
 @pytest.mark.parametrize(
-    ("domain", "options", "goal"),
+    ("domain", "options", "goal", "limit"),
     [
-        ("cube", {"gap": 1e-5}, "The gap 1e-05"),
-        ("square", {"gap": 1e-9, **by_envelope()}, "The gap 1e-09"),
-        ("square", {"gap": 1e-11}, "The gap 1e-11"),
-        ("cube", {"method": "monotone", "rtol": 1e-7}, "By monotone, the tolerance 1e-07"),
-        ("square", {"method": "steady", "rtol": 1e-7}, "By steady, the tolerance 1e-07"),
+        ("cube", {"gap": 1e-5}, "The gap 1e-05", "MAEIG_MAX_"),
+        ("square", {"gap": 1e-9, **by_envelope()}, "The gap 1e-09", "MAEIG_MAX_"),
+        ("square", {"gap": 1e-11}, "The gap 1e-11", "the finest stage"),
+        (
+            "cube",
+            {"method": "monotone", "rtol": 1e-7},
+            "By monotone, the tolerance 1e-07",
+            "MAEIG_MAX_",
+        ),
+        (
+            "square",
+            {"method": "steady", "rtol": 1e-7},
+            "By steady, the tolerance 1e-07",
+            "MAEIG_MAX_",
+        ),
     ],
     ids=str,
 )
-def test_a_goal_that_is_out_of_reach_is_forecast_on_the_first_stages(domain, options, goal):
+def test_a_goal_that_is_out_of_reach_is_forecast_on_the_first_stages(domain, options, goal, limit):
     reports = []
     with (
         warnings.catch_warnings(action="error"),
-        pytest.raises(UserWarning, match=f"{goal} is out of reach: it needs about .* where"),
+        pytest.raises(UserWarning, match=f"{goal} is out of reach: it needs about .* {limit}"),
     ):
         maeig.solve(domain, **options, progress=reports.append)
     assert int(reports[-1].stage.split()[-2].replace(",", "")) < 10_000

@@ -201,7 +201,7 @@ def test_each_check_refuses_its_own_fault_and_none_is_left_out(folder):
     cases = [(partial(checker.verify, arrays), fault) for arrays, fault in FAULTS]
     cases += [(partial(read_zipped, given), fault) for given, fault in FILES]
     cases.append((partial(read_with_overlap, folder), "members overlap"))
-    assert_every_check_is_reached(cases, parts=[1, 3])
+    assert_every_check_is_reached(cases, parts=[1, 3], more_than=25)
 
 
 @pytest.mark.parametrize("version", [(1, 0), (2, 0), (3, 0)])

@@ -103,7 +103,7 @@ def faults():
 
 def test_each_check_refuses_its_own_fault_and_none_is_left_out():
     runs = [(partial(checker.verify, arrays), fault) for arrays, fault in faults()]
-    assert_every_check_is_reached(runs, parts=[2])
+    assert_every_check_is_reached(runs, parts=[2], more_than=20)
 
 
 @pytest.mark.parametrize("name", CASES)

@@ -3,7 +3,6 @@
 import ast
 import json
 import traceback
-from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
@@ -20,7 +19,6 @@ DOMAINS = {
     "disk": {"oval": np.array([1.0, 1, 2])},
 }
 AXES = [[1, 0], [0, 1], [-1, 0], [0, -1]]
-exact = np.frompyfunc(Fraction, 1, 1)
 
 
 def stored(numbers, unit=checker.UNIT):
@@ -29,9 +27,12 @@ def stored(numbers, unit=checker.UNIT):
 
 def trial(bound, p, knots, heights, origin=(0, 0)):
     """The arrays of a trial, from its B-spline coefficients [direction, spline] about `origin`."""
-    p = exact(np.array(p, float))
+    p = checker.fractions(np.array(p, float))
     normals = (p + checker.after(p)) / 2 if bound == "lower" else p
-    y = exact(np.array(heights, float)) + (normals @ exact(np.array(origin, float)))[:, None]
+    y = (
+        checker.fractions(np.array(heights, float))
+        + (normals @ checker.fractions(np.array(origin, float)))[:, None]
+    )
     # Where each line crosses the next, by Cramer's rule, as [direction, spline, axis].
     tangents = normals[:, ::-1] * [-1, 1]
     crosses = checker.cross(normals, checker.after(normals))[:, None, None]
@@ -75,7 +76,7 @@ def of_case(case):
     return pyramids(case["domain"], case["q"], **own)
 
 
-def assert_every_check_is_reached(runs, parts):
+def assert_every_check_is_reached(runs, parts, more_than):
     """Each run is refused for its own fault, and between them they fail each `require` there."""
     reached = set()
     for run, fault in runs:
@@ -94,5 +95,5 @@ def assert_every_check_is_reached(runs, parts):
         if isinstance(call, ast.Call) and getattr(call.func, "id", "") == "require"
         if np.searchsorted(headings, call.lineno) in parts
     }
-    assert len(checks) > 20
+    assert len(checks) > more_than
     assert checks <= reached
