@@ -1,24 +1,35 @@
-# From the repository's root:
+# The software that `make setup` installs, for x86-64. `make image` builds it and tries it. By hand:
 #   docker build -f docker/Dockerfile -t maeig .
-#   mkdir -p output && docker run --init --rm --shm-size=1g -u "$(id -u)" -v "$PWD/output:/app/output" maeig
-FROM dolfinx/dolfinx:v0.11.0
+ARG BASE=docker.io/library/debian:trixie-slim
+FROM ${BASE}
 
-# The base image's release fixes the versions of these drivers, which PyVista renders with.
+# The compiler is for the scheme's forms, and the libraries are for Gmsh and PyVista. Debian's
+# release fixes their versions, but for its security updates.
 # hadolint ignore=DL3008
 RUN apt-get update \
-    && apt-get install -y --no-install-recommends libegl1 libgl1-mesa-dri \
-    && rm -rf /var/lib/apt/lists/*
+    && apt-get install -y --no-install-recommends python3-venv python3-dev gcc libc6-dev \
+        libglu1-mesa libgl1 libxft2 libxcursor1 libxinerama1 libgomp1 libegl1 libgl1-mesa-dri \
+    && rm -rf /var/lib/apt/lists/* \
+    && python3 -m venv /opt/venv \
+    && useradd --create-home --uid 10001 maeig
+ENV PATH=/opt/venv/bin:$PATH
 
+# The dependencies come first, so that a change to the source does not install them again.
 WORKDIR /app
+COPY pyproject.toml constraints.txt ./
+COPY docker/requirements.py docker/
+# Behind a proxy, pip needs the host's certificates. A secret is mounted, and stays out of the image.
+RUN --mount=type=secret,id=ca-bundle \
+    if [ -s /run/secrets/ca-bundle ]; then export PIP_CERT=/run/secrets/ca-bundle; fi \
+    && python docker/requirements.py >requirements.txt \
+    && pip install --no-cache-dir --constraint constraints.txt --requirement requirements.txt
+
 COPY . .
-# The image has its own DOLFINx, NumPy and Gmsh, which pip must leave as they are.
-RUN pip install --no-cache-dir h5py==3.16.0 matplotlib==3.11.2 meshio==5.3.5 python-flint==0.9.0 \
-        pyvista==0.49.3 rich==15.0.0 scipy==1.18.1 threadpoolctl==3.8.0 vtk==9.7.2 \
-    && pip install --no-cache-dir --no-deps . \
-    && useradd --create-home --uid 10001 maeig \
+RUN pip install --no-cache-dir --no-index --no-build-isolation --editable '.[binary,test]' \
+    && python -m compileall -q maeig_fenicsx \
     && install -d -o maeig output
 
 USER 10001
 ENV XDG_CACHE_HOME=/tmp/cache MPLCONFIGDIR=/tmp/matplotlib
 VOLUME /app/output
-CMD ["mpirun", "-n", "8", "python3", "demos/bratu_continuation.py"]
+CMD ["mpirun", "-n", "8", "python", "demos/bratu_continuation.py"]
