@@ -12,7 +12,7 @@ export OMPI_MCA_rmaps_base_oversubscribe ?= 1
 export PRTE_MCA_rmaps_default_mapping_policy ?= :oversubscribe
 PYTEST := python -m pytest -q -m 'parallel[match] and not long'
 
-.PHONY: setup demo test test-long test-lowest test-conda lint docs bench image
+.PHONY: setup demo test test-long test-lowest test-conda lint docs peer bench bench-check image
 
 setup:
 	@bash scripts/setup
@@ -24,7 +24,7 @@ demo: setup
 test test-long: export MPIR_CVAR_CH4_PROGRESS_THROTTLE ?= 1
 test test-long: export MPIR_CVAR_CH4_PROGRESS_THROTTLE_NO_PROGRESS_COUNT ?= 100
 # The tests start hundreds of processes, each of which would otherwise compile the package anew.
-test: export PYTHONDONTWRITEBYTECODE :=
+test bench-check: export PYTHONDONTWRITEBYTECODE :=
 test: setup
 	$(RUN) $(PYTEST) --numprocesses 2
 	$(RUN) mpirun -n 2 $(PYTEST) -x -p no:cacheprovider
@@ -73,9 +73,14 @@ docs: setup
 	@echo "The manual is build/docs/index.html"
 
 # agd is under the GPL, so it is no dependency of the package.
-bench: setup
+peer: setup
 	$(RUN) python -m pip install --quiet --no-deps agd==0.2.16
+
+bench: peer
 	$(RUN) python benchmarks/run.py
+
+bench-check: peer
+	$(RUN) python -m pytest -q --numprocesses 2 benchmarks/test_smallest.py
 
 image:
 	@bash scripts/image

@@ -1,8 +1,11 @@
 """Time this code beside an earlier commit, in turns and on one core.
 
-usage: against_commit.py COMMIT [WORD...]    only the cases whose names have one of the words
+usage: against_commit.py COMMIT [WORD...] [--turns 5]
+
+With words, only the cases whose names have one of them are timed.
 """
 
+import argparse
 import json
 import os
 import shutil
@@ -17,8 +20,7 @@ ROOT = Path(__file__).resolve().parents[1]
 ELEVEN, SIXTY = (
     str(ROOT / f"tests/inputs/bodies/{x}.csv") for x in ("eleven_sides", "sixty_corners")
 )
-# The machine's speed drifts, so a quick case is timed in several turns.
-MOST_TURNS = 5
+# The machine's speed drifts, so a case is timed in turns until it has taken this long.
 LONG_SECONDS = 10
 # The domain, and the options that both codes are given.
 CASES = [
@@ -85,26 +87,32 @@ def timed(code, domain, options):
     return json.loads(subprocess.check_output(command, env=environment, timeout=3000))
 
 
-def in_turns(other, domain, options):
+def in_turns(other, domain, options, most_turns):
     """The best times of this code and of the other. A long case evens out the drift by itself."""
     now = []
     then = []
-    while len(now) < MOST_TURNS and sum(now) < LONG_SECONDS:
+    while len(now) < most_turns and sum(now) < LONG_SECONDS:
         now.append(timed(ROOT, domain, options))
         then.append(timed(other, domain, EASIER.get((domain, str(options)), options)))
     return min(now), min(then)
 
 
-def main(commit, *words):
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("commit")
+    parser.add_argument("words", nargs="*")
+    parser.add_argument("--turns", type=int, default=5)
+    given = parser.parse_args()
     with tempfile.TemporaryDirectory() as other:
-        subprocess.run(["git", "-C", ROOT, "archive", "-o", f"{other}/a.tar", commit], check=True)
+        archive = ["git", "-C", ROOT, "archive", "-o", f"{other}/a.tar", given.commit]
+        subprocess.run(archive, check=True)
         shutil.unpack_archive(f"{other}/a.tar", other, filter="data")
         for domain, options in CASES:
             name = f"{Path(domain).name} {options}"
-            if not words or any(word in name for word in words):
-                now, then = in_turns(other, domain, options)
+            if not given.words or any(word in name for word in given.words):
+                now, then = in_turns(other, domain, options, given.turns)
                 print(f"{name:56} {now:7.3f} s  {then:7.3f} s  ratio {now / then:.2f}", flush=True)
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    main()

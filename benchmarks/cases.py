@@ -1,13 +1,19 @@
-"""The measurements, each made in a process of its own: cases.py NAME [NUMBER] prints JSON."""
+"""The measurements of run.py, each made in a process of its own, and printed as JSON.
+
+usage: cases.py FUNCTION [ARGUMENT...]
+"""
 
 import importlib
 import itertools
 import json
+import os
 import resource
+import subprocess
 import sys
 import tempfile
 import time
 import warnings
+from functools import partial
 
 import numpy as np
 from mpi4py import MPI
@@ -16,15 +22,13 @@ import maeig_fenicsx as maeig
 from maeig_fenicsx import splitting
 
 comm = MPI.COMM_WORLD
-# The reference λ, the accuracy wanted, and the peer's grids and stencils from the cheapest up.
-CONTESTS = {
-    "disk": (
-        7.490039398678,
-        1e-5,
-        [(120, 15), (140, 15), (160, 15), (180, 15), (200, 20), (240, 30)],
-    ),
-    "square": (52.24278039, 1e-3, [(120, 300), (140, 400), (160, 400)]),
+EXACT = {"disk": 7.490039398678, "square": 52.24278039}
+# The peer's grids and the widths of its stencils, from the cheapest up.
+PEER_SETTINGS = {
+    "disk": [(120, 15), (140, 15), (160, 15), (180, 15), (200, 20), (240, 30)],
+    "square": [(120, 300), (140, 400), (160, 400)],
 }
+MAEIG = "-m", "maeig_fenicsx", "solve", "disk", "--quiet"
 
 
 def timed(task):
@@ -38,48 +42,60 @@ def peak_megabytes():
     return comm.allreduce(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024, MPI.MAX)
 
 
-def contest(shape):
-    import peer
-
-    exact, rtol, settings = CONTESTS[shape]
-    tried = []
-    for setting in settings:
-        seconds, value = timed(lambda setting=setting: peer.eigenvalue(shape, *setting, rtol))
-        tried.append({"seconds": seconds, "setting": setting, "error": abs(value / exact - 1)})
-        if tried[-1]["error"] <= rtol:
-            break
-    best = min(tried, key=lambda run: run["error"])
-    runs = [timed(lambda: maeig.solve(shape, rtol=rtol)) for _ in range(8)]
-    assert abs(runs[-1][1].eigenvalue / exact - 1) <= rtol
-    ours = np.median([seconds for seconds, _ in runs[1:]])
-    monotone = [timed(lambda: maeig.solve(shape, method="monotone", rtol=1e-3)) for _ in range(8)]
-    monotone = np.median([seconds for seconds, _ in monotone[1:]])
-    found = {"newton": ours, "monotone": monotone, "best": best}
-    if shape == "disk":
-        runs = [timed(lambda: maeig.solve(shape, method="steady", rtol=rtol)) for _ in range(4)]
-        assert abs(runs[-1][1].eigenvalue / exact - 1) <= rtol
-        found["steady"] = np.median([seconds for seconds, _ in runs[1:]])
-    return found
+def repeated(task):
+    """The median seconds of three calls after a first, which may compile, and the last value."""
+    task()
+    runs = [timed(task) for _ in range(3)]
+    return np.median([seconds for seconds, _ in runs]), runs[-1][1]
 
 
-def smooth_contest():
-    """The smooth Dirichlet test to an error of 1e-6. The peer's first grid that meets it counts."""
-    import peer
+def summary(result, seconds):
+    assert result.converged
+    return {
+        "seconds": seconds,
+        "eigenvalue": result.eigenvalue,
+        "unknowns": result.dofs,
+        "iterations": result.iterations,
+    }
+
+
+def peer(shape, rtol):
+    """λ by the peer. Its first setting that meets the accuracy counts."""
+    from peer import eigenvalue
+
+    for cuts, width in PEER_SETTINGS[shape]:
+        seconds, value = timed(partial(eigenvalue, shape, cuts, width, float(rtol)))
+        if abs(value / EXACT[shape] - 1) <= float(rtol):
+            return {"seconds": seconds, "setting": f"{cuts}² cells, width {width}"}
+    raise SystemExit("No setting of the peer meets that accuracy.")
+
+
+def ours(shape, rtol, method):
+    seconds, result = repeated(lambda: maeig.solve(shape, method=method, rtol=float(rtol)))
+    assert abs(result.eigenvalue / EXACT[shape] - 1) <= float(rtol)
+    return {"seconds": seconds}
+
+
+def peer_with_data(error):
+    """The smooth Dirichlet test by the peer. Its first grid that meets the error counts."""
+    from peer import smooth_test
 
     for cuts in range(160, 600, 20):
-        seconds, error = timed(lambda cuts=cuts: peer.smooth_test(cuts, conditioning=4))
-        if error <= 1e-6:
-            break
+        seconds, reached = timed(partial(smooth_test, cuts, conditioning=4))
+        if reached <= float(error):
+            return {"seconds": seconds, "setting": f"{cuts}² cells"}
+    raise SystemExit("No grid of the peer meets that error.")
+
+
+def ours_with_data(error):
     arguments = "square", "(1 + r^2) * exp(r^2)", "exp(r^2/2)"
     # u's range is e − 1.
-    runs = [
-        timed(lambda: maeig.dirichlet(*arguments, degree=4, rtol=1e-6 / (np.e - 1)))
-        for _ in range(6)
-    ]
+    rtol = float(error) / (np.e - 1)
+    seconds, result = repeated(lambda: maeig.dirichlet(*arguments, degree=4, rtol=rtol))
     points = np.random.default_rng(0).random((10_000, 2))
-    assert np.abs(runs[-1][1].evaluate(points) - np.exp((points**2).sum(axis=1) / 2)).max() <= 1e-6
-    ours = np.median([each for each, _ in runs[1:]])
-    return {"peer": seconds, "cuts": cuts, "ours": ours, "dofs": runs[-1][1].dofs}
+    exact = np.exp((points**2).sum(axis=1) / 2)
+    assert np.abs(result.evaluate(points) - exact).max() <= float(error)
+    return {"seconds": seconds, "unknowns": result.dofs}
 
 
 def levels(shape, rtol):
@@ -89,7 +105,7 @@ def levels(shape, rtol):
         shape /= np.linalg.norm(shape, axis=1, keepdims=True)
     maeig.solve("ngon:3", degree=2)
     seconds = min(timed(lambda: maeig.solve(shape, rtol=float(rtol)))[0] for _ in range(2))
-    return {"seconds": seconds, "megabytes": peak_megabytes()}
+    return {"seconds": seconds, "setting": f"{peak_megabytes():.0f} MB"}
 
 
 def lattice(shape, nodes):
@@ -108,25 +124,27 @@ def lattice(shape, nodes):
     h = (small.volume / int(nodes)) ** (1 / small.dimension)
     seconds, result = timed(lambda: maeig.solve(domain, h=h, **options))
     megabytes = peak_megabytes() - libraries
-    field = result._field
-    first = np.unique(field.vertices, return_index=True)[1]
-    lifted = np.dstack([field.nodes, field.values]).reshape(-1, small.dimension + 1)[first]
+    lifted = result.u.function_space.tabulate_dof_coordinates()[:, : small.dimension]
+    lifted = np.column_stack([lifted, result.u.x.array])
     hull = np.median([timed(lambda: ConvexHull(lifted))[0] for _ in range(3)])
-    return {"seconds": seconds, "megabytes": megabytes, "hull": hull, "nodes": result.dofs}
+    setting = f"{megabytes:.0f} MB"
+    return {"seconds": seconds, "hull": hull, "unknowns": result.dofs, "setting": setting}
 
 
-def step():
-    """Steps 1000 to 1500 of the march on the disk at h = 1/80, and the same done plainly."""
-    scheme = maeig.Scheme(epsilon=1 / 80**2, tau=1 / 80**2, gamma=5.78)
-    states = splitting.iterate("disk", "linear", h=1 / 80, scheme=scheme)
+def step(cuts, count):
+    """The mean of `count` steps of the march, after twice as many, and the same done plainly."""
+    h = 1 / int(cuts)
+    count = int(count)
+    scheme = maeig.Scheme(epsilon=h**2, tau=h**2, gamma=5.78)
+    states = splitting.iterate("disk", "linear", h=h, scheme=scheme)
 
     def advance(iterator, count):
         return next(itertools.islice(iterator, count - 1, None))
 
-    advance(states, 1000)
-    seconds, state = timed(lambda: advance(states, 500))
+    advance(states, 2 * count)
+    seconds, state = timed(lambda: advance(states, count))
     if comm.size > 1:
-        return {"ours": seconds / 500}
+        return {"seconds": seconds / count}
     from plain_step import steps
 
     plain = steps(state, scheme)
@@ -134,16 +152,16 @@ def step():
     next(plain)
     slow, u = timed(lambda: advance(plain, 20))
     assert np.abs(u - advance(states, 21).u.x.array).max() < 0.02 * np.abs(u - before).max()
-    return {"ours": seconds / 500, "plain": slow / 20}
+    return {"seconds": seconds / count, "plain": slow / 20}
 
 
-def scheme(method, cuts):
+def first(method, cuts):
+    """The paper's own scheme, of first order, for `linear`."""
     options = {"problem": "linear", "method": method}
     maeig.solve("disk", **options, h=0.5)
     maeig.solve("disk", **options | {"method": "steady"}, h=1 / 45)
     seconds, result = timed(lambda: maeig.solve("disk", **options, h=1 / int(cuts)))
-    assert result.converged
-    return result.to_dict() | {"seconds": seconds, "megabytes": peak_megabytes()}
+    return summary(result, seconds)
 
 
 def second(cuts):
@@ -153,8 +171,7 @@ def second(cuts):
     importlib.import_module("scipy.spatial")
     libraries = peak_megabytes()
     seconds, result = timed(lambda: maeig.solve("disk", **options, h=1 / int(cuts)))
-    assert result.converged
-    return result.to_dict() | {"seconds": seconds, "megabytes": peak_megabytes() - libraries}
+    return summary(result, seconds) | {"megabytes": peak_megabytes() - libraries}
 
 
 def to_tolerance(domain, degree, rtol):
@@ -163,8 +180,7 @@ def to_tolerance(domain, degree, rtol):
     options = {"method": "steady", "degree": int(degree), "rtol": float(rtol)}
     maeig.solve(domain, **options, max_steps=30)
     seconds, result = timed(lambda: maeig.solve(domain, **options))
-    assert result.converged
-    return result.to_dict() | {"seconds": seconds}
+    return summary(result, seconds)
 
 
 def at_degree(degree, cuts):
@@ -172,8 +188,7 @@ def at_degree(degree, cuts):
     options = {"method": "steady", "degree": int(degree)}
     maeig.solve("disk", **options, h=0.1)
     seconds, result = timed(lambda: maeig.solve("disk", **options, h=1 / int(cuts)))
-    assert result.converged
-    return result.to_dict() | {"seconds": seconds}
+    return summary(result, seconds)
 
 
 def footprint(cuts):
@@ -185,23 +200,29 @@ def footprint(cuts):
         maeig.solve("disk", "bratu", level=0.5, h=0.5, out=folder, **options)
         libraries = peak_megabytes()
         result = maeig.solve("disk", "bratu", level=0.5, h=1 / int(cuts), out=folder, **options)
-        return {"megabytes": peak_megabytes() - libraries, "dofs": result.dofs}
+        return {"megabytes": peak_megabytes() - libraries, "unknowns": result.dofs}
+
+
+def new_process(*words, **environment):
+    """The seconds of a run of Python."""
+    run = partial(subprocess.run, check=True, stdout=subprocess.DEVNULL, timeout=300)
+    return timed(lambda: run([sys.executable, *words], env=os.environ | environment))[0]
+
+
+def command():
+    imports = "import mpi4py.MPI, dolfinx.fem.petsc"
+    return {"seconds": new_process(*MAEIG), "import": new_process("-c", imports)}
+
+
+def first_run():
+    """`steady` with an empty form cache, and then again."""
+    with tempfile.TemporaryDirectory() as cache:
+        steady = partial(new_process, *MAEIG, "--method", "steady", XDG_CACHE_HOME=cache)
+        return {"first": steady(), "seconds": steady()}
 
 
 if __name__ == "__main__":
-    functions = (
-        contest,
-        smooth_contest,
-        levels,
-        lattice,
-        step,
-        scheme,
-        second,
-        to_tolerance,
-        at_degree,
-        footprint,
-    )
-    cases = {case.__name__: case for case in functions}
-    measured = cases[sys.argv[1]](*sys.argv[2:])
+    name, *arguments = sys.argv[1:]
+    measured = globals()[name](*arguments)
     if comm.rank == 0:
         print(json.dumps(measured))

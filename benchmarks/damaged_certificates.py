@@ -1,8 +1,12 @@
 """Damage certificates at random. Each must be refused, or give bounds that are true.
 
-usage: damaged_certificates.py [COPIES]    of each of twenty certificates; 1000 by default
+usage: damaged_certificates.py [COPIES] [--count 10]
+
+It makes 1000 copies by default, of each of so many certificates of each kind.
 """
 
+import argparse
+import itertools
 import sys
 import tempfile
 from collections import Counter
@@ -42,15 +46,19 @@ def level_sets(folder):
         yield f"level sets on {name}", dict(np.load(folder / "out/certificate.npz")), result
 
 
-copies = int([*sys.argv, 1000][1])
+parser = argparse.ArgumentParser(description=__doc__)
+parser.add_argument("copies", nargs="?", type=int, default=1000)
+parser.add_argument("--count", type=int, default=10)
+given = parser.parse_args()
 total = Counter()
 with tempfile.TemporaryDirectory() as name:
     folder = Path(name)
     for kind in (envelopes, level_sets):
-        for seed, (label, original, result) in enumerate(kind(folder)):
+        originals = itertools.islice(kind(folder), given.count)
+        for seed, (label, original, result) in enumerate(originals):
             random = np.random.default_rng(seed)
             path = folder / "a.npz"
-            counts = Counter(verdict(original, result, path, random) for _ in range(copies))
+            counts = Counter(verdict(original, result, path, random) for _ in range(given.copies))
             print(label, dict(counts), flush=True)
             total += counts
 print("in all", dict(total))

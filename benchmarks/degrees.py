@@ -1,7 +1,9 @@
 """Print the errors of λₕ and of p at each degree, for `eigen` on the disk.
 
-usage: degrees.py
+usage: degrees.py [DEGREE...]
 """
+
+import sys
 
 import numpy as np
 
@@ -31,6 +33,8 @@ def main():
     print("|---|---|---|---|---|---|")
     options = {"method": "steady", "scheme": maeig.Scheme(order=2)}
     for degree, cuts in MESHES:
+        if sys.argv[1:] and str(degree) not in sys.argv[1:]:
+            continue
         *_, state = splitting.iterate("disk", degree=degree, h=1 / cuts, **options)
         points = state.u.function_space.tabulate_dof_coordinates()[:, :2]
         of_p = np.abs(state.p.x.array.reshape(-1, 2, 2) - exact_hessians(profile, points)).max()

@@ -1,9 +1,9 @@
 """Measure the errors of u, which has no estimate, and hold the shape gradient to its estimate.
 
-usage: fields.py [u] [gradient]
+usage: fields.py [u] [gradient] [--count N]    only the first N rows of each
 """
 
-import sys
+import argparse
 import warnings
 
 import numpy as np
@@ -22,7 +22,7 @@ def on_sphere(seed, count, d):
     return points / np.linalg.norm(points, axis=1, keepdims=True)
 
 
-def u():
+def u(rows):
     """At the default tolerance against a far finer solve, at random points, over the depth."""
     cases = [
         ("disk", "disk", {"rtol": 1e-11}),
@@ -34,7 +34,7 @@ def u():
         ("10 corners in space", on_sphere(0, 10, 3), {"rtol": 4e-6}),
         ("25 corners in space", on_sphere(0, 25, 3), {"degree": 10}),
     ]
-    for name, domain, finer in cases:
+    for name, domain, finer in cases[:rows]:
         usual = maeig.solve(domain)
         reference = maeig.solve(domain, **finer)
         points = np.random.default_rng(0).uniform(-1, 1, (20_000, usual.dimension))
@@ -74,10 +74,10 @@ def gradient_error(corners, problem, options):
     return error, result.parameters["gradient_error"]
 
 
-def gradient():
+def gradient(rows):
     """The largest error on three seeded bodies of each kind, and that over the estimate."""
     monotone = {"method": "monotone"}
-    for d, count, problem, options in [
+    cases = [
         (2, 9, "eigen", {}),
         (2, 9, "eigen", {"rtol": 1e-10}),
         (2, 12, "eigen", monotone),
@@ -87,7 +87,8 @@ def gradient():
         (3, 8, "linear", {}),
         (3, 12, "eigen", monotone),
         (3, 50, "eigen", monotone),
-    ]:
+    ]
+    for d, count, problem, options in cases[:rows]:
         found = [gradient_error(on_sphere(seed, count, d), problem, options) for seed in range(3)]
         errors, estimates = np.transpose(found)
         print(
@@ -99,6 +100,10 @@ def gradient():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", UserWarning)
-    for part in (u, gradient):
-        if part.__name__ in sys.argv or len(sys.argv) == 1:
-            part()
+    parts = {"u": u, "gradient": gradient}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", choices=list(parts))
+    parser.add_argument("--count", type=int)
+    given = parser.parse_args()
+    for name in given.parts or parts:
+        parts[name](given.count)

@@ -66,7 +66,7 @@ def main():
     options = parser.parse_args()
     warnings.simplefilter("ignore", maeig.ConvergenceWarning)
 
-    domains = {f"superellipse:{p:g}": f"superellipse:{p:g}" for p in EXPONENTS}
+    domains = {f"superellipse:{p:g}": f"superellipse:{p:g}" for p in EXPONENTS[: options.count]}
     for seed in range(options.first, options.first + options.count):
         corners = random_polygon(seed)
         domains[f"seed {seed}, {len(corners)} corners"] = corners

@@ -1,197 +1,210 @@
-"""Print the table of speed ratios, each measured side by side. Run it on an idle machine.
+"""Print the tables of docs/performance.md. Run it on an idle machine.
 
-usage: run.py [PART...] [--large]    PART names a function below, to run only that.
---large instead solves a million unknowns, and measures memory a rank
+usage: run.py [PART...] [--turns N] [--large]
+
+The machine's speed drifts, so the cases of a part take turns. A row has the median of the turns'
+ratios, and their range. --large stands for the parts with a million unknowns, which run only if
+they are named.
 """
 
+import argparse
 import json
 import os
 import statistics
 import subprocess
 import sys
-import tempfile
-import time
 from pathlib import Path
+from typing import NamedTuple
+
+SECONDS_ALLOWED = 3000
 
 
-def python(*words, ranks=1, **environment):
-    command = [sys.executable, *map(str, words)]
-    if ranks > 1:
-        command = [
-            "mpirun",
-            "-n",
-            str(ranks),
-            *(["--bind-to", "core"] if ranks == 2 else []),
-            *command,
-        ]
-    start = time.perf_counter()
-    environment = os.environ | {"MPIEXEC_TIMEOUT": "3000"} | environment
-    done = subprocess.run(
-        command, env=environment, stdout=subprocess.PIPE, check=True, timeout=3000
-    )
-    return time.perf_counter() - start, done.stdout
+class Figure(NamedTuple):
+    """One number that `cases.py` prints for these words."""
+
+    words: str
+    key: str = "seconds"
+    ranks: int = 1
+
+    @property
+    def case(self):
+        return self.words, self.ranks
 
 
-def case(*words, ranks=1):
-    return json.loads(python(Path(__file__).with_name("cases.py"), *words, ranks=ranks)[1])
+class Row(NamedTuple):
+    """The ratio of two figures. Their eigenvalues must agree to `rtol`, if there is one."""
+
+    what: str
+    numerator: Figure
+    denominator: Figure
+    rtol: float | None = None
 
 
-def median_run(runs):
-    return sorted(runs, key=lambda run: run["seconds"])[len(runs) // 2]
+def versus(what, first, second, key="seconds", rtol=None):
+    return Row(what, Figure(first, key), Figure(second, key), rtol)
 
 
-def row(what, ratio, detail):
-    print(f"| {what} | {ratio:.3g} | {detail} |", flush=True)
+def within(what, words, first_key, second_key):
+    return Row(what, Figure(words, first_key), Figure(words, second_key))
 
 
-def against_the_peer():
-    for shape, rtol in (("disk", "1e-5"), ("square", "1e-3")):
-        found = case("contest", shape)
-        peer = "{seconds:.1f} s on {setting[0]}², width {setting[1]}".format(**found["best"])
-        for method in ("newton", "monotone") if shape == "square" else ("newton", "steady"):
-            ratio = found["best"]["seconds"] / found[method]
-            detail = f"{found[method]:.3f} s"
-            row(f"`agd` against `{method}`, {shape}, {rtol}", ratio, f"{peer}; {detail}")
+def by_ranks(what, words, rtol=None):
+    return Row(f"{what}, one rank against two", Figure(words), Figure(words, ranks=2), rtol)
 
 
-def boundary_data():
-    found = case("smooth_contest")
-    detail = "{peer:.1f} s on {cuts}²; {ours:.2f} s, {dofs:,} unknowns".format(**found)
-    row("`agd` against `dirichlet`, the smooth test, 1e-6", found["peer"] / found["ours"], detail)
+def against_the_peer(method, shape, rtol):
+    case = f"{shape} {rtol}"
+    return versus(f"`agd` against `{method}`, {case}", f"peer {case}", f"ours {case} {method}")
 
 
-def newton():
-    for shape, rtol in (("ngon:200", 1e-8), ("hull:1000", 1e-4)):
-        turns = [
-            (case("levels", shape, rtol), case("levels", shape, rtol, ranks=2)) for _ in range(3)
-        ]
-        one, two = map(median_run, zip(*turns, strict=True))
-        detail = "{seconds:.2f} s".format
-        row(
-            f"`newton`, {shape}, one rank against two",
-            one["seconds"] / two["seconds"],
-            f"{detail(**one)}; {detail(**two)}",
-        )
-    few, many = (case("levels", f"hull:{count}", 1e-4) for count in (10_000, 100_000))
-    detail = "; ".join("{seconds:.1f} s, {megabytes:.0f} MB".format(**x) for x in (many, few))
-    row("`newton`, 100,000 corners against 10,000", many["seconds"] / few["seconds"], detail)
-
-
-def the_monotone_scheme():
-    for shape, name in (("cube", "the cube"), ("random", "12 random points")):
-        found = case("lattice", shape, 30_000)
-        what = f"`monotone` with bounds, {name}, 30,000 nodes, against one hull"
-        row(what, found["seconds"] / found["hull"], "{seconds:.1f} s; {hull:.2f} s".format(**found))
-    for shape, count in (("square", 100**2), ("cube", 14**3)):
-        few, many = (case("lattice", shape, k * count) for k in (1, 10))
-        what = f"the same on the {shape}, {many['nodes']:,} nodes against {few['nodes']:,}"
-        detail = "; ".join("{seconds:.1f} s, {megabytes:.0f} MB".format(**x) for x in (many, few))
-        row(what, many["seconds"] / few["seconds"], detail)
-
-
-def the_papers_scheme():
-    # The machine's speed drifts, so take turns.
-    turns = [(case("step"), case("step", ranks=2)) for _ in range(3)]
-    times = [(one["ours"], one["plain"], two["ours"]) for one, two in turns]
-    ours, plain, shared = (1e3 * statistics.median(column) for column in zip(*times, strict=True))
-    row("a plain marching step against ours", plain / ours, f"{plain:.0f} ms; {ours:.1f} ms")
-    row("that step, one rank against two", ours / shared, f"{ours:.1f} ms; {shared:.1f} ms")
-
-    fast = case("scheme", "steady", 80)
-    slow = case("scheme", "splitting", 80)
-    assert abs(fast["eigenvalue"] / slow["eigenvalue"] - 1) < 1e-6
-    detail = "; ".join("{seconds:.1f} s, {iterations} steps".format(**run) for run in (slow, fast))
-    row("marching against `steady`, h = 1/80", slow["seconds"] / fast["seconds"], detail)
-
-
-def ten_times(few, many):
-    sizes = f"{many['dofs']:,} unknowns against {few['dofs']:,}"
-    times = "; ".join("{seconds:.1f} s, {iterations} iterations".format(**x) for x in (many, few))
-    row(f"order 2, {sizes}: time", many["seconds"] / few["seconds"], times)
-    memory = "; ".join("{megabytes:.0f} MB".format(**x) for x in (many, few))
-    row(f"order 2, {sizes}: memory", many["megabytes"] / few["megabytes"], memory)
-
-
-def against_two_ranks(one, two):
-    assert abs(one["eigenvalue"] / two["eigenvalue"] - 1) < 1e-8
-    what = f"order 2, {one['dofs']:,} unknowns, one rank against two"
-    row(what, one["seconds"] / two["seconds"], f"{one['seconds']:.1f} s; {two['seconds']:.1f} s")
-
-
-def order_2(turns=11, few=52, many=166):
-    runs = [
-        (case("second", few), case("second", many), case("second", many, ranks=2))
-        for _ in range(turns)
+def order_2(few, many):
+    cases = f"second {many}", f"second {few}"
+    return [
+        versus(f"order 2, h = 1/{many} against 1/{few}: time", *cases),
+        versus("the same: memory", *cases, key="megabytes"),
+        by_ranks(f"order 2, h = 1/{many}", f"second {many}", rtol=1e-8),
     ]
-    small, big, shared = map(median_run, zip(*runs, strict=True))
-    ten_times(small, big)
-    against_two_ranks(big, shared)
 
 
-def degrees():
-    detail = "{seconds:.2f} s, {dofs:,} unknowns".format
-    for domain, linear, higher, turns in (
-        ("disk", (1, 1e-8), (6, 1e-8), 1),
-        ("disk", (1, 1e-5), (6, 1e-5), 5),
-        ("ball", (1, 3e-3), (4, 1e-3), 3),
-    ):
-        runs = [
-            (case("to_tolerance", domain, *linear), case("to_tolerance", domain, *higher))
-            for _ in range(turns)
-        ]
-        slow, fast = map(median_run, zip(*runs, strict=True))
-        what = "{}: degree {} to {:g} against degree {} to {:g}".format(domain, *linear, *higher)
-        row(what, slow["seconds"] / fast["seconds"], f"{detail(**slow)}; {detail(**fast)}")
-
-    runs = [(case("at_degree", 4, 42), case("at_degree", 4, 42, ranks=2)) for _ in range(11)]
-    one, two = map(median_run, zip(*runs, strict=True))
-    assert abs(one["eigenvalue"] / two["eigenvalue"] - 1) < 1e-9
-    ratios = sorted(alone["seconds"] / shared["seconds"] for alone, shared in runs)
-    what = f"degree 4, {one['dofs']:,} unknowns, one rank against two"
-    times = f"{one['seconds']:.1f} s; {two['seconds']:.1f} s"
-    row(what, statistics.median(ratios), f"{times}; from {ratios[0]:.2f} to {ratios[-1]:.2f}")
-
-
-def whole_runs():
-    solve = "-m", "maeig_fenicsx", "solve", "disk", "--quiet"
-    imports = "-c", "import mpi4py.MPI, dolfinx.fem.petsc"
-    pairs = [(python(*solve)[0], python(*imports)[0]) for _ in range(7)]
-    ours, base = map(statistics.median, zip(*pairs, strict=True))
-    row("`maeig solve disk` against importing DOLFINx", ours / base, f"{ours:.2f} s; {base:.2f} s")
-    with tempfile.TemporaryDirectory() as cache:
-        first, second = (
-            python(*solve, "--method", "steady", XDG_CACHE_HOME=cache)[0] for _ in "ab"
-        )
-    row(
-        "a first run by `steady` against the second",
-        first / second,
-        f"{first:.1f} s; {second:.1f} s",
+def degrees(domain, linear_rtol, degree, rtol):
+    return versus(
+        f"the {domain}, degree 1 to {linear_rtol} against degree {degree} to {rtol}",
+        f"to_tolerance {domain} 1 {linear_rtol}",
+        f"to_tolerance {domain} {degree} {rtol}",
     )
 
 
-def large():
-    for ranks in (1, 2, 4):
-        found = case("footprint", 300, ranks=ranks)
-        print(
-            "{dofs:,} unknowns on {}: {megabytes:.0f} MB a rank".format(ranks, **found), flush=True
-        )
-    order_2(turns=3, few=166, many=526)
+# The number of turns, and the rows.
+PARTS = {
+    "peer": (
+        3,
+        [
+            against_the_peer("newton", "disk", "1e-5"),
+            against_the_peer("steady", "disk", "1e-5"),
+            against_the_peer("newton", "square", "1e-3"),
+            against_the_peer("monotone", "square", "1e-3"),
+            versus("`agd` against `dirichlet`", "peer_with_data 1e-6", "ours_with_data 1e-6"),
+        ],
+    ),
+    "march": (
+        3,
+        [
+            within("a plain marching step against ours", "step 80 500", "plain", "seconds"),
+            by_ranks("that step", "step 80 500"),
+            versus(
+                "the march against `steady`", "first splitting 80", "first steady 80", rtol=1e-6
+            ),
+        ],
+    ),
+    "order_2": (7, order_2(52, 166)),
+    "degrees": (
+        3,
+        [
+            degrees("disk", "1e-8", 6, "1e-8"),
+            degrees("disk", "1e-5", 6, "1e-5"),
+            degrees("ball", "3e-3", 4, "1e-3"),
+        ],
+    ),
+    "degree_4": (7, [by_ranks("the disk at degree 4", "at_degree 4 42", rtol=1e-9)]),
+    "newton": (
+        3,
+        [
+            by_ranks("`ngon:200`", "levels ngon:200 1e-8"),
+            by_ranks("1,000 corners", "levels hull:1000 1e-4"),
+            versus(
+                "100,000 corners against 10,000",
+                "levels hull:100000 1e-4",
+                "levels hull:10000 1e-4",
+            ),
+        ],
+    ),
+    "monotone": (
+        3,
+        [
+            within("the cube against one hull", "lattice cube 27440", "seconds", "hull"),
+            within("12 random corners against one hull", "lattice random 30000", "seconds", "hull"),
+            versus(
+                "the square, ten times the nodes", "lattice square 100000", "lattice square 10000"
+            ),
+            versus("the cube, ten times the nodes", "lattice cube 27440", "lattice cube 2744"),
+        ],
+    ),
+    "commands": (
+        7,
+        [
+            within("`maeig solve disk` against the import", "command", "seconds", "import"),
+            within("a first run by `steady` against the second", "first_run", "first", "seconds"),
+        ],
+    ),
+}
+LARGE_PARTS = {
+    "million": (3, order_2(166, 526)),
+    "footprint": (
+        3,
+        [
+            Row(
+                f"memory of a rank, on one against on {ranks}",
+                Figure("footprint 300", "megabytes"),
+                Figure("footprint 300", "megabytes", ranks),
+            )
+            for ranks in (2, 4)
+        ],
+    ),
+}
+
+
+def measure(words, ranks):
+    """What one case prints, in a process of its own."""
+    command = [sys.executable, Path(__file__).with_name("cases.py"), *words.split()]
+    if ranks > 1:
+        binding = ["--bind-to", "core"] if ranks == 2 else []
+        command = ["mpirun", "-n", str(ranks), *binding, *command]
+    environment = os.environ | {"MPIEXEC_TIMEOUT": str(SECONDS_ALLOWED)}
+    return json.loads(subprocess.check_output(command, env=environment, timeout=SECONDS_ALLOWED))
+
+
+def described(figure, turns):
+    """The figure's median, with the sizes of its case."""
+    runs = [turn[figure.case] for turn in turns]
+    median = statistics.median(run[figure.key] for run in runs)
+    parts = [f"{median:,.0f} MB" if figure.key == "megabytes" else f"{median:.3g} s"]
+    parts += [f"{runs[0][size]:,} {size}" for size in ("unknowns", "iterations") if size in runs[0]]
+    if "setting" in runs[0]:
+        parts.append(runs[0]["setting"])
+    return ", ".join(parts)
+
+
+def print_row(row, turns):
+    above = row.numerator
+    below = row.denominator
+    if row.rtol:
+        first, second = (turns[0][figure.case]["eigenvalue"] for figure in (above, below))
+        assert abs(first / second - 1) < row.rtol, row.what
+    ratios = [turn[above.case][above.key] / turn[below.case][below.key] for turn in turns]
+    print(
+        f"| {row.what} | {statistics.median(ratios):.3g} | {min(ratios):.3g} to {max(ratios):.3g} "
+        f"| {len(turns)} | {described(above, turns)}; {described(below, turns)} |",
+        flush=True,
+    )
+
+
+def main():
+    parts = PARTS | LARGE_PARTS
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", choices=list(parts))
+    parser.add_argument("--turns", type=int)
+    parser.add_argument("--large", action="store_true")
+    options = parser.parse_args()
+
+    print("| what | ratio | range | runs | figures |\n|---|---|---|---|---|")
+    for name in options.parts or (LARGE_PARTS if options.large else PARTS):
+        count, rows = parts[name]
+        figures = [figure for row in rows for figure in (row.numerator, row.denominator)]
+        cases = dict.fromkeys(figure.case for figure in figures)
+        turns = [{case: measure(*case) for case in cases} for _ in range(options.turns or count)]
+        for row in rows:
+            print_row(row, turns)
 
 
 if __name__ == "__main__":
-    if "--large" in sys.argv:
-        large()
-    else:
-        print("| what | ratio | times |\n|---|---|---|")
-        for part in (
-            against_the_peer,
-            boundary_data,
-            newton,
-            the_monotone_scheme,
-            the_papers_scheme,
-            order_2,
-            degrees,
-            whole_runs,
-        ):
-            if part.__name__ in sys.argv or len(sys.argv) == 1:
-                part()
+    main()
