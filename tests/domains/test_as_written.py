@@ -6,6 +6,7 @@ import re
 from fractions import Fraction
 from types import SimpleNamespace
 
+import gmsh
 import meshio
 import numpy as np
 import pytest
@@ -20,6 +21,7 @@ from support import (
     assert_covers,
     body,
     by_envelope,
+    gmsh_file,
     random_polygon,
     read,
     written,
@@ -65,7 +67,7 @@ def test_files_are_read_as_their_formats_specify(name, dimension, volume):
 )
 def test_a_refusal_names_the_true_cause(name, cause):
     with pytest.raises(maeig.InputError, match=cause):
-        read(INPUTS / "refuse_or_read" / name)
+        maeig.Body.of(INPUTS / "refuse_or_read" / name)
 
 
 @settings(max_examples=150)
@@ -117,11 +119,11 @@ def test_the_volume_is_that_of_the_points_hull(seed, d, decimals):
 )
 def test_where_the_numbers_cannot_tell_both_readings_are_named(corners):
     with pytest.raises(maeig.InputError, match=r"ambiguous.*polygon:.*polyhedron:"):
-        read(corners)
+        maeig.Body.of(corners)
     listed = " ".join(",".join(map(str, corner)) for corner in corners)
     assert read(f"polygon:{listed}", hull=True).dimension == 2
     assert read(f"polyhedron:{listed}", hull=True).dimension == 3
-    assert read(ConvexHull(corners)).dimension == 3
+    assert maeig.Body.of(ConvexHull(corners)).dimension == 3
 
 
 def test_a_blunt_corner_is_kept_and_counts():
@@ -154,14 +156,14 @@ def test_the_estimate_has_a_forgiven_dent():
 @pytest.mark.parametrize("last", ["0,1#2", "0,1.#INF", "0,1//2nd", "0,1.%", "0,1.!"])
 def test_what_only_looks_like_a_comment_cuts_no_number_short(folder, last):
     with pytest.raises(maeig.InputError, match="line 4"):
-        read(written(folder, {"a.csv": f"0,0\n1,0\n1,1\n{last}\n0,0"}))
+        maeig.Body.of(written(folder, {"a.csv": f"0,0\n1,0\n1,1\n{last}\n0,0"}))
 
 
 def test_real_comments_may_touch_a_number(folder):
     text = "0,0# origin\n1,0 // 2\n1,1//top\n0,1 #4"
-    assert read(written(folder, {"a.csv": text})).volume == pytest.approx(1)
+    assert maeig.Body.of(written(folder, {"a.csv": text})).volume == pytest.approx(1)
     with pytest.raises(maeig.InputError, match="line 2"):
-        read(written(folder, {"a.obj": "v 0 0 0\nv 1.#INF 0 0\nv 0 1 0\nf 1 2 3"}))
+        maeig.Body.of(written(folder, {"a.obj": "v 0 0 0\nv 1.#INF 0 0\nv 0 1 0\nf 1 2 3"}))
 
 
 @pytest.mark.parametrize("suffix", ["vtk", "vtu", "ply"])
@@ -169,21 +171,28 @@ def test_text_is_never_read_in_single_precision(folder, suffix):
     path, corners = folder / f"a.{suffix}", np.array([[0, 0, 0], [7, 0, 0], [0, 7, 0]], np.float32)
     meshio.write(path, meshio.Mesh(corners, [("triangle", [[0, 1, 2]])]), binary=False)
     path.write_text(re.sub(r"\b7\.0(0*e\+00)?\b", "1000.1", path.read_text()))
-    assert read(path).volume == pytest.approx(1000.1**2 / 2, rel=1e-13)
+    assert maeig.Body.of(path).volume == pytest.approx(1000.1**2 / 2, rel=1e-13)
+
+
+def gmsh_build_options():
+    gmsh.initialize(readConfigFiles=False, interruptible=False)
+    options = gmsh.option.getString("General.BuildOptions")
+    gmsh.finalize()
+    return options.lower().split()
 
 
 @pytest.mark.parametrize("suffix", ["med", "cgns"])
 def test_gmshs_own_exports(folder, suffix):
-    import gmsh
-
-    gmsh.initialize(interruptible=False)
-    gmsh.option.setNumber("General.Terminal", 0)
-    gmsh.model.occ.addBox(0, 0, 0, 1, 2, 3)
-    gmsh.model.occ.synchronize()
-    gmsh.model.mesh.generate(3)
-    gmsh.write(str(folder / f"box.{suffix}"))
-    gmsh.finalize()
-    assert read(folder / f"box.{suffix}").volume == pytest.approx(6)
+    path = folder / f"box.{suffix}"
+    if suffix in gmsh_build_options():
+        gmsh_file(path, lambda occ: occ.addBox(0, 0, 0, 1, 2, 3), d=3)
+        assert maeig.Body.of(path).volume == pytest.approx(6)
+    elif suffix == "cgns":
+        path.write_bytes(b"ADF Database")
+        with pytest.raises(maeig.InputError, match="this build of Gmsh cannot read CGNS"):
+            maeig.Body.of(path)
+    else:
+        pytest.skip("this build of Gmsh cannot write MED")
 
 
 @pytest.mark.parametrize(
@@ -200,20 +209,22 @@ def test_gmshs_own_exports(folder, suffix):
 def test_vertices_and_faces_are_the_solid_that_they_enclose(faces, decimals):
     points = np.vstack([CUBE, [0, 0, 0.37]]) * [1, 2, 3]
     points = Rotation.from_rotvec([0.3, 0.5, 0.7]).apply(points).round(decimals)
-    assert read(SimpleNamespace(vertices=points, faces=faces)).volume == pytest.approx(6, rel=1e-4)
+    assert maeig.Body.of(SimpleNamespace(vertices=points, faces=faces)).volume == pytest.approx(
+        6, rel=1e-4
+    )
     with pytest.raises(maeig.InputError, match="not closed"):
-        read(SimpleNamespace(vertices=points, faces=faces[:-1]))
+        maeig.Body.of(SimpleNamespace(vertices=points, faces=faces[:-1]))
 
 
 @pytest.mark.parametrize("d", [2, 3])
 def test_half_spaces_give_their_polytope_if_it_is_bounded(d):
     planes = np.array([[*signs, -1.0] for signs in itertools.product((1, -1), repeat=d)])
-    assert read(HalfspaceIntersection(planes, np.zeros(d))).volume == pytest.approx(
+    assert maeig.Body.of(HalfspaceIntersection(planes, np.zeros(d))).volume == pytest.approx(
         2**d / math.factorial(d)
     )
     open_ended = np.vstack([planes[: 2 ** (d - 1)], [1, *[0] * (d - 1), -0.8]])
     with pytest.raises(maeig.InputError, match="not bounded"):
-        read(HalfspaceIntersection(open_ended, np.zeros(d)))
+        maeig.Body.of(HalfspaceIntersection(open_ended, np.zeros(d)))
 
 
 def test_a_refusal_is_in_the_files_own_coordinates():
@@ -221,14 +232,14 @@ def test_a_refusal_is_in_the_files_own_coordinates():
     tilted = np.column_stack([corners, corners[:, 0] + 5])
     for given_as in (tilted, SimpleNamespace(vertices=tilted, faces=[range(5)])):
         with pytest.raises(maeig.InputError, match=re.escape("(1, 0.5, 6)")):
-            read(given_as)
+            maeig.Body.of(given_as)
 
 
 def test_a_readers_time_leaves_out_imports_and_can_be_changed(folder, monkeypatch):
     monkeypatch.setenv("MAEIG_MAX_READ_SECONDS", "0.01")
-    assert read(INPUTS / "read/field_called_cells.vtk").volume == pytest.approx(1)
+    assert maeig.Body.of(INPUTS / "read/field_called_cells.vtk").volume == pytest.approx(1)
     with pytest.raises(maeig.InputError, match="MAEIG_MAX_READ_SECONDS"):
-        read(written(folder, {"spin.geo": "For i In {1:1e9}\nx = i;\nEndFor\n"}))
+        maeig.Body.of(written(folder, {"spin.geo": "For i In {1:1e9}\nx = i;\nEndFor\n"}))
 
 
 def test_tiny_triangles_join_no_two_faces():
@@ -245,4 +256,4 @@ def test_every_corner_of_a_fine_polygon_stays():
 def test_a_solid_with_an_empty_column_is_refused_for_that(folder, heading):
     rows = "".join(f"{x},{y},\n" for x in (0.25, 1.5) for y in (-0.5, 2.25) for _ in range(2))
     with pytest.raises(maeig.InputError, match="One of its columns is empty"):
-        read(written(folder, {"box.csv": heading + rows}))
+        maeig.Body.of(written(folder, {"box.csv": heading + rows}))

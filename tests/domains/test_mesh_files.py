@@ -122,7 +122,7 @@ def test_curved_solids_keep_their_node_order(folder, suffix, hexahedra):
         ElementOrder=2,
         SubdivisionAlgorithm=hexahedra,
     )
-    assert read(path).volume == pytest.approx(4 * np.pi / 3, rel=3e-3)
+    assert maeig.Body.of(path).volume == pytest.approx(4 * np.pi / 3, rel=3e-3)
 
 
 def test_newton_works_on_curved_cells(folder):
@@ -173,20 +173,20 @@ def test_the_stored_meshes_are_those_of_their_scripts(name):
 def test_meshes_that_are_not_convex_are_refused_with_a_place(folder, cutter):
     path = gmsh_file(folder / "a.msh", lambda occ: occ.cut([(2, square(occ))], [(2, cutter(occ))]))
     with pytest.raises(maeig.InputError, match=r"not convex.*\(0\.[456]\d*, 0\.\d+\)"):
-        read(path)
+        maeig.Body.of(path)
 
 
 @pytest.mark.parametrize(("order", "accuracy"), [(1, 0.1), (2, 2e-3), (3, 2e-3)])
 def test_a_closed_surface_is_the_solid_inside_and_an_open_one_is_refused(folder, order, accuracy):
     path = gmsh_file(folder / "a.msh", lambda occ: occ.addSphere(0, 0, 0, 1), ElementOrder=order)
-    assert read(path).volume == pytest.approx(4 * np.pi / 3, rel=accuracy)
+    assert maeig.Body.of(path).volume == pytest.approx(4 * np.pi / 3, rel=accuracy)
 
     def dome(occ):
         occ.remove([(3, occ.addSphere(0, 0, 0, 1, angle1=0))])
         occ.remove([(2, 2)])
 
     with pytest.raises(maeig.InputError, match="curved surface that is not closed"):
-        read(gmsh_file(folder / "a.msh", dome, ElementOrder=order))
+        maeig.Body.of(gmsh_file(folder / "a.msh", dome, ElementOrder=order))
 
 
 @pytest.mark.parallel([1, 2])
@@ -217,14 +217,14 @@ def test_bad_files_are_refused_on_every_rank(comm, folder, name, text, cause):
 def test_only_a_geo_file_is_run_as_a_script(folder):
     witness = folder / "ran"
     script = f'Printf("ran") > "{witness}";\n'
-    for name in ("a.msh.opt", "a.opt", "b.msh", "b.txt", "b.vtk", "c.geo"):
+    for name in ("a.msh.opt", "a.opt", "b.msh", "b.txt", "b.vtk", "b.cgns", "b.med", "c.geo"):
         (folder / name).write_text(script)
     (folder / "a.msh").write_text(UNTIDY)
     assert_is_box(folder / "a.msh")
-    for name in ("b.msh", "b.txt", "b.vtk", "c.geo"):
+    for name in ("b.msh", "b.txt", "b.vtk", "b.cgns", "b.med", "c.geo"):
         assert not witness.exists()
         with pytest.raises(maeig.InputError):
-            read(folder / name)
+            maeig.Body.of(folder / name)
     assert witness.exists()
 
 
@@ -240,4 +240,4 @@ def test_a_damaged_mesh_gives_a_domain_or_the_documented_error(tmp_path_factory,
     path = tmp_path_factory.mktemp("damaged") / "a.msh"
     path.write_text(" ".join(words))
     with contextlib.suppress(maeig.InputError):
-        assert read(path).volume > 0
+        assert maeig.Body.of(path).volume > 0

@@ -66,6 +66,9 @@ def from_gmsh(path: Path) -> list[Piece]:
 
     gmsh.initialize(readConfigFiles=False)
     gmsh.option.setNumber("General.Terminal", 0)
+    # A build with no reader of CGNS, such as conda's, would run the file as a script.
+    if path.suffix == ".cgns" and "Cgns" not in gmsh.option.getString("General.BuildOptions"):
+        raise Unreadable("this build of Gmsh cannot read CGNS. Export the mesh as .msh or VTU")
     gmsh.merge(str(path))
     if path.suffix == ".geo" and not len(gmsh.model.mesh.getElementTypes()):
         gmsh.model.mesh.generate(3)
