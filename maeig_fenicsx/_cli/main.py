@@ -50,7 +50,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     comm = MPI.COMM_WORLD
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors=SPELLED_OUT)
+            # Whole lines, since Open MPI can pass a part of one on to the other stream.
+            stream.reconfigure(errors=SPELLED_OUT, line_buffering=True, write_through=False)
     # An interrupt ends every rank at once, and with no traceback.
     signal.signal(signal.SIGINT, signal.SIG_DFL)
     with contextlib.ExitStack() as stack:
