@@ -69,12 +69,14 @@ def test_the_steady_state_depends_on_neither_sqp_nor_gamma(case, options):
 
 @pytest.mark.parametrize("case", PROBLEMS, ids=str)
 def test_the_defaults_approach_shooting_at_first_order(case):
-    cuts = (20, 40, 60)
+    cuts = (20, 40, 80, 160)
     results = [maeig.solve("disk", **arguments(case), method="steady", h=1 / n) for n in cuts]
-    errors = np.abs(np.array([[r.eigenvalue, r.u_min] for r in results]) - RADIAL[case][:2])
-    rates = np.log(errors[:-1] / errors[1:]) / np.diff(np.log(cuts))[:, None]
-    assert (rates > 0.15).all()
-    assert 0.75 < rates[-1, 0] < 1.25
+    errors = np.array([[r.eigenvalue, r.u_min] for r in results]) - RADIAL[case][:2]
+    of_eigenvalue, of_minimum = np.log2(errors[:-1] / errors[1:]).T
+    assert of_eigenvalue == pytest.approx(1, abs=0.15)
+    # The minimum reaches its order only on the finest meshes.
+    assert (np.diff([0, *of_minimum]) > 0).all()
+    assert of_minimum[-1] == pytest.approx(1, abs=0.15)
 
 
 @pytest.mark.parallel([2, 3])
