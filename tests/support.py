@@ -80,6 +80,7 @@ def assert_encloses(result, exact, gap=np.inf):
 
 
 def read(given, **options):
+    """The private `Domain`, for what `Body.of` does not show: corners, notes, hulls and ranks."""
     return resolve(MPI.COMM_WORLD, given, **options)[0]
 
 

@@ -6,7 +6,7 @@ from support import DISK, RADIAL, assert_covers
 
 import maeig_fenicsx as maeig
 from maeig_fenicsx._methods.newton.levels.plane import ArcElements
-from maeig_fenicsx._runtime.errors import Breakdown
+from maeig_fenicsx.splitting import Breakdown
 
 
 def make_newton_raise(monkeypatch, error, above=0):

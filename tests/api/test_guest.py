@@ -212,9 +212,9 @@ def test_numbers_may_be_arrays_of_no_axes_and_modules_need_no_import():
 def test_tecplots_oldest_zone_counts_nodes_by_i_and_elements_by_j(folder):
     text = 'VARIABLES = "X" "Y"\nZONE I=4, J=1, F=FEPOINT, ET=QUADRILATERAL\n'
     text += "0 0\n2 0\n2 1\n0 1\n1 2 3 4\n"
-    assert read(written(folder, {"old.dat": text})).volume == pytest.approx(2)
+    assert maeig.Body.of(written(folder, {"old.dat": text})).volume == pytest.approx(2)
     without_kind = text.replace(", ET=QUADRILATERAL", "")
-    assert read(written(folder, {"older.dat": without_kind})).volume == pytest.approx(2)
+    assert maeig.Body.of(written(folder, {"older.dat": without_kind})).volume == pytest.approx(2)
 
 
 def test_a_result_can_be_cited_and_reproduced(folder):

@@ -11,9 +11,9 @@ from support import finish, launch
 import maeig_fenicsx as maeig
 from maeig_fenicsx._methods import driver
 from maeig_fenicsx._numerics.assembly import RepeatedMatrix
-from maeig_fenicsx._runtime.errors import Breakdown
 from maeig_fenicsx._runtime.parallel import largest, total
 from maeig_fenicsx._runtime.together import fail_together, on_root
+from maeig_fenicsx.splitting import Breakdown
 
 PACKAGE = str(Path(maeig.__file__).parent)
 RUNS = {

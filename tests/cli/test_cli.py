@@ -1,4 +1,5 @@
 import json
+import runpy
 import shlex
 import signal
 
@@ -7,17 +8,18 @@ import pytest
 from support import DISK, command, finish, launch
 
 import maeig_fenicsx as maeig
-from maeig_fenicsx._cli.main import main
 
 
 @pytest.fixture
-def run(capfd):
+def run(capfd, monkeypatch):
     def call(line):
         handlers = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
-        status = main(shlex.split(line))
+        monkeypatch.setattr("sys.argv", ["maeig", *shlex.split(line)])
+        with pytest.raises(SystemExit) as ending:
+            runpy.run_module("maeig_fenicsx")
         for number, handler in handlers.items():
             signal.signal(number, handler or signal.SIG_DFL)
-        return status, *capfd.readouterr()
+        return ending.value.code, *capfd.readouterr()
 
     return call
 

@@ -7,12 +7,10 @@ import meshio
 import numpy as np
 import pytest
 import pyvista
-from mpi4py import MPI
 from scipy.spatial import ConvexHull
 from support import random_polygon
 
 import maeig_fenicsx as maeig
-from maeig_fenicsx._domains.resolve import resolve
 
 ABAQUS = {
     "triangle": "CPE3",
@@ -152,7 +150,7 @@ def save_everywhere(folder, d, points, pieces):
 
 def outcome(path):
     try:
-        return resolve(MPI.COMM_SELF, path)[0].volume
+        return maeig.Body.of(path).volume
     except maeig.InputError as error:
         return str(error)
 

@@ -4,13 +4,11 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from mpi4py import MPI
 from support import random_polygon
 
 import maeig_fenicsx as maeig
 from maeig_fenicsx._domains.convex.corners import from_points
 from maeig_fenicsx._domains.readers.corner_list import parse
-from maeig_fenicsx._domains.resolve import resolve
 
 CORNERS = [[-0.5, 0], [2, 0], [2.5, 1.25], [0, 3]]
 CLEAN = "-0.5,0\n2,0\n2.5,1.25\n0,3\n"
@@ -189,4 +187,4 @@ def test_a_damaged_list_gives_a_polygon_or_the_documented_error(text, at, length
 )
 def test_any_name_gives_a_domain_or_the_documented_error(name, rest):
     with contextlib.suppress(maeig.InputError):
-        assert resolve(MPI.COMM_SELF, name + rest)[0].volume > 0
+        assert maeig.Body.of(name + rest).volume > 0

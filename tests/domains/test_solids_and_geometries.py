@@ -82,7 +82,7 @@ def test_files_of_corners(folder, name, text, d, volume):
 )
 def test_what_is_no_one_convex_domain_is_refused(folder, name, text, cause):
     with pytest.raises(maeig.InputError, match=cause):
-        read(written(folder, {name: text}))
+        maeig.Body.of(written(folder, {name: text}))
 
 
 def test_row_numbers_stay_row_numbers_and_the_user_is_told(folder):
@@ -94,10 +94,10 @@ def test_row_numbers_stay_row_numbers_and_the_user_is_told(folder):
 
 def test_arrays_are_read_and_never_unpickled(folder):
     np.save(folder / "a.npy", CUBE.astype(np.float32))
-    assert read(folder / "a.npy").volume == pytest.approx(1)
+    assert maeig.Body.of(folder / "a.npy").volume == pytest.approx(1)
     np.save(folder / "b.npy", CUBE.astype(object))
     with pytest.raises(maeig.InputError, match="unpickled"):
-        read(folder / "b.npy")
+        maeig.Body.of(folder / "b.npy")
     for array, cause in (
         (CUBE.T, r"shape \(3, 8\), so they seem to be transposed"),
         (CUBE * 1j, "are complex"),
@@ -105,7 +105,7 @@ def test_arrays_are_read_and_never_unpickled(folder):
         (np.hstack([CUBE, CUBE]), "two columns or three"),
     ):
         with pytest.raises(maeig.InputError, match=cause):
-            read(array)
+            maeig.Body.of(array)
 
 
 @pytest.mark.parametrize(
@@ -117,7 +117,7 @@ def test_a_tecplot_zone_of_no_type_is_refused_unless_it_must_be_quadrilaterals(
 ):
     text = f"VARIABLES = {variables}\nZONE I=4, J=1, F=FEPOINT\n{numbers}\n"
     with pytest.raises(maeig.InputError, match="no ET or ZONETYPE"):
-        read(written(folder, {"untyped.dat": text}))
+        maeig.Body.of(written(folder, {"untyped.dat": text}))
 
 
 @pytest.mark.parallel([1, 2])
@@ -184,6 +184,6 @@ def test_surfaces_that_bound_no_convex_solid_are_refused(folder):
     }.items():
         meshio.write(folder / "a.off", meshio.Mesh(mesh[0], [("triangle", mesh[1])]))
         with pytest.raises(maeig.InputError, match=name):
-            read(folder / "a.off")
+            maeig.Body.of(folder / "a.off")
     meshio.write(folder / "a.off", meshio.Mesh(points * [1, 1, 1e-5], [("triangle", faces)]))
-    assert read(folder / "a.off").volume == pytest.approx(1e-5)
+    assert maeig.Body.of(folder / "a.off").volume == pytest.approx(1e-5)

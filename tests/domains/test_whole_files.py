@@ -264,7 +264,7 @@ def test_the_whole_square_is_read(folder, trait):
 @pytest.mark.parametrize("cause", REFUSED)
 def test_what_cannot_be_read_is_named(folder, cause):
     with pytest.raises(maeig.InputError, match=cause):
-        read(written(folder, REFUSED[cause]))
+        maeig.Body.of(written(folder, REFUSED[cause]))
 
 
 def test_cells_that_do_not_conform_serve_every_method(folder):
@@ -278,7 +278,7 @@ def test_cells_that_do_not_conform_serve_every_method(folder):
 def test_the_files_that_one_names_count_towards_the_limit(folder, monkeypatch):
     monkeypatch.setenv("MAEIG_MAX_FILE_MB", "0.0005")
     with pytest.raises(maeig.InputError, match="MAEIG_MAX_FILE_MB"):
-        read(written(folder, SQUARES["pvtu"]))
+        maeig.Body.of(written(folder, SQUARES["pvtu"]))
 
 
 @pytest.mark.parametrize("suffix", ["vti", "vtr", "vts", "vtp", "vtm", "vtk", "stl", "ply", "obj"])
@@ -324,14 +324,14 @@ def test_every_straight_vtk_cell_is_the_hull_of_its_nodes(cell):
     from pyvista.examples import cells
 
     mesh = getattr(cells, cell)()
-    assert read(mesh).volume == pytest.approx(read(mesh.points, hull=True).volume)
+    assert maeig.Body.of(mesh).volume == pytest.approx(read(mesh.points, hull=True).volume)
 
 
 def test_hidden_cells_are_no_part_of_a_grid():
     mesh = pyvista.ImageData(dimensions=(4, 4, 1)).cast_to_structured_grid()
-    assert read(mesh.hide_cells([0, 1, 2])).volume == pytest.approx(6)
+    assert maeig.Body.of(mesh.hide_cells([0, 1, 2])).volume == pytest.approx(6)
     with pytest.raises(maeig.InputError, match="not convex"):
-        read(mesh.hide_cells([4]))
+        maeig.Body.of(mesh.hide_cells([4]))
 
 
 @pytest.mark.parallel([1, 2])
@@ -391,9 +391,9 @@ def test_what_gmsh_exports_reads_back(folder, order):
     gmsh.write(str(folder / "split.msh"))
     gmsh.finalize()
     for name in [*names, "whole.msh"]:
-        assert read(folder / name).volume == pytest.approx(6), name
+        assert maeig.Body.of(folder / name).volume == pytest.approx(6), name
     with pytest.raises(maeig.InputError, match="partition 1 of 2"):
-        read(folder / "split_1.msh")
+        maeig.Body.of(folder / "split_1.msh")
 
 
 def test_a_second_zone_in_a_cgns_file_is_refused(folder):
@@ -402,8 +402,8 @@ def test_a_second_zone_in_a_cgns_file_is_refused(folder):
     meshio.write(
         folder / "a.cgns", meshio.Mesh(np.eye(4, 3), [("tetra", np.array([[0, 1, 2, 3]]))])
     )
-    assert read(folder / "a.cgns").volume == pytest.approx(1 / 6)
+    assert maeig.Body.of(folder / "a.cgns").volume == pytest.approx(1 / 6)
     with h5py.File(folder / "a.cgns", "a") as file:
         file.copy("Base/Zone1", "Base/Zone2")
     with pytest.raises(maeig.InputError, match="Zone2"):
-        read(folder / "a.cgns")
+        maeig.Body.of(folder / "a.cgns")

@@ -13,7 +13,6 @@ from maeig_fenicsx._methods.newton.levels.spectrum import of_polyhedron
 from maeig_fenicsx._methods.newton.levels.sphere import grid, harmonics_at
 from maeig_fenicsx._methods.settings import Settings
 from maeig_fenicsx._methods.solvers import ARCS, FLAGS, HARMONICS, MONOTONE
-from maeig_fenicsx._problems.problem import Bratu
 
 # λ times the squared volume, and its uncertainty, by a separate program at degree 96 or 128.
 SOLIDS = {
@@ -96,11 +95,11 @@ def test_the_edges_give_the_harmonics_of_the_support_function():
     ("domain", "problem", "options", "order"),
     [
         ("disk", maeig.Power(2), {}, [ARCS, MONOTONE]),
-        ("cone", Bratu(), {}, [HARMONICS, MONOTONE]),
+        ("cone", maeig.Bratu(), {}, [HARMONICS, MONOTONE]),
         ("dodecahedron", maeig.Power(3), {}, [FLAGS, HARMONICS, MONOTONE]),
         ("cube", maeig.Power(3), {"method": "newton"}, [FLAGS, HARMONICS]),
         ("cube", maeig.Power(1), {}, [MONOTONE, HARMONICS]),
-        ("cube", Bratu(), {"degree": 5}, [HARMONICS]),
+        ("cube", maeig.Bratu(), {"degree": 5}, [HARMONICS]),
         ("sixty_corners.csv", maeig.Power(3), {}, [HARMONICS, MONOTONE]),
         ("sixty_corners.csv", maeig.Power(1), {}, [HARMONICS, MONOTONE]),
     ],

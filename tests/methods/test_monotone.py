@@ -101,7 +101,7 @@ def test_the_cylinder_and_the_cone_lie_between_their_polygons():
     ],
 )
 def test_the_named_solids_have_their_volumes(name, volume):
-    assert read(name).volume == pytest.approx(volume)
+    assert maeig.Body.of(name).volume == pytest.approx(volume)
 
 
 @settings(max_examples=20)

@@ -22,7 +22,7 @@ from maeig_fenicsx._numerics.predictor import Predictor
 from maeig_fenicsx._numerics.subdivide import refine
 from maeig_fenicsx._numerics.tiling import tile
 from maeig_fenicsx._results.digits import right_digits
-from maeig_fenicsx.splitting import Hessian, forms
+from maeig_fenicsx.splitting import Hessian, forms, project
 
 seeds, dimensions = st.integers(0, 10**6), st.sampled_from([2, 3])
 
@@ -32,26 +32,33 @@ def symmetric_matrices(seed, d):
     return matrices + matrices.swapaxes(1, 2)
 
 
+def projected(matrices):
+    """P₊ of the matrices, which take the first nodes of a tensor function."""
+    count, d, _ = matrices.shape
+    space = dolfinx.fem.functionspace(box(MPI.COMM_SELF, d, 4), ("Lagrange", 1, (d, d)))
+    p = dolfinx.fem.Function(space)
+    at_nodes = p.x.array.reshape(-1, d, d)[:count]
+    at_nodes[:] = matrices
+    project(p)
+    return at_nodes.copy()
+
+
 @given(seeds, dimensions)
 def test_the_projection_clips_the_spectrum(seed, d):
-    matrices, upper = symmetric_matrices(seed, d), np.triu_indices(d)
+    matrices = symmetric_matrices(seed, d)
     values, vectors = np.linalg.eigh(matrices)
     expected = np.einsum("nik,nk,njk->nij", vectors, np.maximum(values, 0), vectors)
-    assert (
-        pytest.approx(expected[:, *upper], abs=1e-12)
-        == cone.project(matrices[:, *upper].T.copy()).T
-    )
+    assert projected(matrices) == pytest.approx(expected, abs=1e-12)
 
 
 @given(seeds, st.tuples(*[st.sampled_from([-1, -1e-9, 0, 1e-9, 1, 1e6])] * 3))
 def test_the_projection_holds_where_eigenvalues_meet(seed, values):
-    axes, upper = np.linalg.qr(symmetric_matrices(seed, 3))[0], np.triu_indices(3)
+    axes = np.linalg.qr(symmetric_matrices(seed, 3))[0]
     given, expected = (axes * v @ axes.swapaxes(1, 2) for v in (values, np.maximum(values, 0)))
-    found = cone.project(given[:, *upper].T.copy()).T
     # Viète's formula has half the digits of a double root, which matters only at a double zero.
     is_double_zero = np.sort(np.abs(values))[1] <= 1e-6 * np.abs(values).max()
     error = np.abs(values).max() * (1e-7 if is_double_zero else 1e-13)
-    assert found == pytest.approx(expected[:, *upper], abs=error)
+    assert projected(given) == pytest.approx(expected, abs=error)
 
 
 @given(seeds, dimensions)

@@ -143,10 +143,10 @@ def test_the_same_on_any_ranks_even_where_cells_meet(comm, folder, options):
 
 def test_folders_of_earlier_releases():
     with_p = maeig.load(ROOT / "tests/format-3/march")
-    nodal = with_p._nodal
-    assert with_p.evaluate(nodal.points, 2).reshape(-1, 4)[:, [0, 1, 3]] == pytest.approx(
-        nodal.values[:, 1:]
-    )
+    # A row has a key, a number, the node's two coordinates, u, and the upper triangle of p.
+    nodes = np.load(ROOT / "tests/format-3/march/fields-1/u-nodes/part-0.npy")
+    hessians = with_p.evaluate(nodes[:, 2:4], 2)
+    assert hessians.reshape(-1, 4)[:, [0, 1, 3]] == pytest.approx(nodes[:, 5:])
     by_newton = maeig.load(ROOT / "tests/format-1/newton").last
     assert (np.linalg.eigvalsh(by_newton.evaluate(by_newton.u_min_at, 2)) > 0).all()
     without_p = maeig.load(ROOT / "tests/format-1/steady").last

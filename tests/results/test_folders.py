@@ -13,7 +13,9 @@ from support import DISK, RADIAL, ROOT, SQUARE, assert_covers
 
 import maeig_fenicsx as maeig
 from maeig_fenicsx import radial
-from maeig_fenicsx._results.draft import DRAFT
+
+# The hidden folder in which new files are written, by its name in the manual.
+DRAFT = ".result.part"
 
 POINTS = np.array([[0.1, 0.2], [0.5, 0.5], [0.3, 0.8]])
 STORED = ROOT / "tests/format-1"
@@ -44,7 +46,7 @@ def test_paraview_gets_the_field_at_full_degree(folder, domain):
 
     result = maeig.solve(domain, degree=4, out=folder)
     grid = pyvista.read(folder / "u.pvd")[0]
-    assert grid.get_cell(0).n_points == result._field.element.size > 30
+    assert grid.get_cell(0).n_points == result.u.function_space.element.space_dimension > 30
     for index in range(0, grid.n_cells, 7):
         cell, place = grid.GetCell(index), [0.0] * 3
         weights = [0.0] * cell.GetNumberOfPoints()

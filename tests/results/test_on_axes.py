@@ -1,5 +1,7 @@
 """What `Result.plot` and `Branch.plot` put on Matplotlib's axes."""
 
+import dataclasses
+
 import numpy as np
 import pytest
 from made import length
@@ -7,7 +9,6 @@ from matplotlib.contour import ContourSet
 from matplotlib.figure import Figure
 
 import maeig_fenicsx as maeig
-from maeig_fenicsx._results.captions import of_data
 
 
 def drawn(outcome):
@@ -69,9 +70,14 @@ def test_a_result_that_has_not_converged_says_so():
 
 
 def test_a_formula_in_a_title_keeps_its_meaning():
-    assert of_data("1e-3*x**2-y^2^3+r^-1") == [
+    result = maeig.solve("disk", rtol=1e-2)
+
+    def title_with(weight):
+        return drawn(dataclasses.replace(result, weight=weight)).get_title().splitlines()
+
+    assert title_with("1e-3*x**2-y^2^3+r^-1") == [
         "with the weight f = 1e−3·x$^{2}$ − y^2$^{3}$ + r^−1"
     ]
-    lines = of_data("+".join(["exp(-2*x^2)"] * 30))
+    lines = title_with("+".join(["exp(-2*x^2)"] * 30))
     assert len(lines) == 3
     assert lines[-1].endswith("…")

@@ -11,10 +11,9 @@ from support import command, finish, launch
 import maeig_fenicsx as maeig
 
 # Each rank says who it is, so that the test signals only the processes that it started.
-RANK = """import os, sys
-from maeig_fenicsx._cli.main import main
+RANK = """import os, runpy, maeig_fenicsx
 open(f"pid-{os.getpid()}", "w").close()
-sys.exit(main(sys.argv[1:]))"""
+runpy.run_module('maeig_fenicsx')"""
 
 
 def wait_for(condition, process):

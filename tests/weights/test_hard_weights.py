@@ -8,15 +8,12 @@ import hard_weights
 import numpy as np
 import pytest
 from hard_weights import LEAST_RADIUS, Radial, power_case, projective_case, radial_case
-from mpi4py import MPI
 from scipy.spatial import KDTree
-from support import DISK, assert_covers
+from support import DISK, assert_covers, read
 
 import maeig_fenicsx as maeig
 from maeig_fenicsx import radial
-from maeig_fenicsx._domains.resolve import resolve
 from maeig_fenicsx._weights.function import WeightFunction
-from maeig_fenicsx._weights.survey import FEATURE
 from maeig_fenicsx._weights.weight import Weight
 
 pytestmark = pytest.mark.filterwarnings("ignore::maeig_fenicsx.ConvergenceWarning")
@@ -54,7 +51,7 @@ def test_a_moved_weight_has_the_stated_eigenvalue():
     ],
 )
 def test_every_feature_of_the_stated_size_holds_a_sample(name, width):
-    domain, _ = resolve(MPI.COMM_SELF, name, hull=False)
+    domain = read(name)
     d = domain.dimension
     asked = []
 
@@ -66,7 +63,8 @@ def test_every_feature_of_the_stated_size_holds_a_sample(name, width):
     y = np.random.default_rng(0).uniform(-2, 2, (60_000, d))
     places = domain.frame.from_round(y[domain.gauge(y)[:, 0] < 1])
     distances, _ = KDTree(np.vstack(asked), balanced_tree=False).query(places)
-    assert distances.max() < FEATURE[d] * width / 2
+    stated_share = {2: 0.01, 3: 0.03}[d]
+    assert distances.max() < stated_share * width / 2
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -72,7 +72,7 @@ def test_a_long_sum_is_solved_and_resumed(folder):
 )
 def test_a_refusal_has_the_right_hint_or_none(text, cause):
     with pytest.raises(maeig.InputError, match=re.escape(f"{cause}. A formula has")):
-        Formula(text)
+        maeig.solve("disk", weight=text)
 
 
 @given(st.text("xyrpie0129.+-*/^(), _a", max_size=12))
