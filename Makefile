@@ -21,8 +21,8 @@ demo: setup
 	$(RUN) mpirun -n $(RANKS) python demos/bratu_continuation.py
 
 # Where ranks outnumber cores, MPICH's waiting ranks would spin, and hold back those at work.
-test test-long: export MPIR_CVAR_CH4_PROGRESS_THROTTLE ?= 1
-test test-long: export MPIR_CVAR_CH4_PROGRESS_THROTTLE_NO_PROGRESS_COUNT ?= 100
+demo test test-long: export MPIR_CVAR_CH4_PROGRESS_THROTTLE ?= 1
+demo test test-long: export MPIR_CVAR_CH4_PROGRESS_THROTTLE_NO_PROGRESS_COUNT ?= 100
 # The tests start hundreds of processes, each of which would otherwise compile the package anew.
 test bench-check: export PYTHONDONTWRITEBYTECODE :=
 test: setup

@@ -35,6 +35,7 @@ ROWS = [
     ("disk", {"method": "monotone"}),
     ("superellipse:3", {}),
     ("superellipse:3", {"rtol": 1e-10}),
+    ("superellipse:3", STEADY | {"degree": 6, "h": 1 / 8}),
     ("square", {}),
     ("square", {"rtol": 1e-10}),
     ("square", ORDER_2 | {"h": 1 / 200}),

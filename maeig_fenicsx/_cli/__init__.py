@@ -1,1 +1,4 @@
-"""The command `maeig`."""
+"""The command `maeig`.
+
+arguments.py has its grammar, main.py runs it, and progress.py shows how far it has come.
+"""

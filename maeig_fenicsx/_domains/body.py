@@ -24,7 +24,7 @@ type Shape = tuple[int, ...]
 
 
 class Body(Description):
-    """A convex body, given by its support function h(n) = max n · x over its points x.
+    """A convex body, given by its support function H(n) = max n · x over its points x.
 
     A body is a domain for every function that takes one, and λ is that of the body itself, not of
     a polygon near it. ``a + b`` is the Minkowski sum, and ``t * a`` the multiple by a t ≥ 0.
@@ -35,7 +35,7 @@ class Body(Description):
     Parameters
     ----------
     support
-        The function h. It is passed many unit vectors at once, as the rows ``n[0]``, ``n[1]`` and,
+        The function H. It is passed many unit vectors at once, as the rows ``n[0]``, ``n[1]`` and,
         in space, ``n[2]``, and gives one number for each. It must be the same on every rank.
     dimension
         2 or 3.

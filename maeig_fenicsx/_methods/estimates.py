@@ -26,7 +26,7 @@ type Terms = dict[str, float]
 CHANGE = "change between stages"
 ITERATION = "iteration"
 EXTRAPOLATION = "extrapolation"
-GAP = "gap to a second eigenvalue"
+GAP = "difference of two formulas"
 ROUGH_G = "unresolved part of g"
 
 # Rounding in a solve.

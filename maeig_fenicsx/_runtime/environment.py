@@ -16,10 +16,10 @@ RANK_COUNTS = (
     ("OMPI_COMM_WORLD_LOCAL_SIZE", "OMPI_COMM_WORLD_SIZE"),
 )
 WANTED = "maeig-fenicsx needs DOLFINx 0.11 with petsc4py, for real numbers in double precision"
-REMEDY = """Get it in one of these ways:
-  pip install "maeig-fenicsx[binary]"    (in a new environment; Linux on x86-64, glibc 2.34)
+REMEDY = """Get it in one of these ways, in a copy of the repository:
+  pip install ".[binary]"    (in a new environment; Linux on x86-64, glibc 2.34)
   conda env create -f environment.yml
-  docker run --init -it dolfinx/dolfinx:v0.11.0"""
+  docker build -f docker/Dockerfile -t maeig ."""
 
 
 def prepare() -> None:

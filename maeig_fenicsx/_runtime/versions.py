@@ -17,7 +17,7 @@ import ufl
 from mpi4py import MPI
 from petsc4py import PETSc
 
-VERSION = "0.4.0"
+VERSION = "0.5.0"
 
 
 def versions() -> dict[str, str]:

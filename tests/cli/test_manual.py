@@ -1,11 +1,15 @@
 """Every example and every link in the README and the manual."""
 
+import dataclasses
+import inspect
 import re
 import shlex
 import shutil
+from operator import attrgetter
 from pathlib import Path
 
 import pytest
+from mpi4py import MPI
 from support import ROOT, command, finish, launch
 
 import maeig_fenicsx as maeig
@@ -69,8 +73,8 @@ def test_every_demo_has_a_page():
     assert sorted(included) == sorted(path.name for path in (ROOT / "demos").glob("*.py"))
 
 
-def test_every_public_name_is_in_the_reference():
-    text = (ROOT / "docs/api.md").read_text()
+def test_every_public_name_has_its_docstring_in_the_manual():
+    text = (ROOT / "docs/docstrings.md").read_text()
     listed = set(re.findall(r"^\.\. auto\w+:: ([\w.]+)", text, re.MULTILINE))
     public = {
         f"{module.__name__}.{name}"
@@ -79,6 +83,38 @@ def test_every_public_name_is_in_the_reference():
         if name != "__version__"
     }
     assert public <= listed
+
+
+MODULES = {"maeig": maeig, "radial": radial, "splitting": splitting}
+REFERENCE = " ".join((ROOT / "docs/api.md").read_text().split())
+
+
+def test_the_reference_has_every_public_name_and_attribute():
+    for prefix, module in MODULES.items():
+        for name in set(module.__all__) - {"__version__"}:
+            assert f"{prefix}.{name}" in REFERENCE
+    records = maeig.Result, maeig.Branch, maeig.Point, maeig.Progress
+    for record in (*records, splitting.State, radial.Profile):
+        for field in dataclasses.fields(record):
+            assert field.name.startswith("_") or f"`{field.name}`" in REFERENCE
+
+
+def plain_signature(function):
+    """As the reference writes it, with no types, and with no catch-all for refused options."""
+    parameters = [
+        each.replace(annotation=each.empty)
+        for each in inspect.signature(function).parameters.values()
+        if each.name != "self" and each.name[0] != "_" and each.kind != each.VAR_KEYWORD
+    ]
+    return str(inspect.Signature(parameters)).replace(repr(MPI.COMM_WORLD), "MPI.COMM_WORLD")
+
+
+def test_the_reference_has_the_true_signatures():
+    modules = MODULES | {"forms": splitting.forms}
+    calls = re.findall(rf"\b({'|'.join(modules)})\.([\w.]+)(\(.*?\))", REFERENCE)
+    assert len(calls) > 25
+    for prefix, name, signature in calls:
+        assert signature == plain_signature(attrgetter(name)(modules[prefix])), name
 
 
 def test_every_option_is_in_the_reference():

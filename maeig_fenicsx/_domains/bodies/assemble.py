@@ -171,7 +171,7 @@ def _frame(terms: Sequence[Term], d: int) -> Frame:
 
 def _no_interior(direction: Floats) -> NoInterior:
     return NoInterior(
-        f"The body has no interior: its width h(n) + h(−n) in the direction "
-        f"{describe_direction(direction)} is zero, or is lost in the errors of h. A point or a "
+        f"The body has no interior: its width H(n) + H(−n) in the direction "
+        f"{describe_direction(direction)} is zero, or is lost in the errors of H. A point or a "
         "flat body can be added to another, but not solved on."
     )

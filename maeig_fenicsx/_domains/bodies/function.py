@@ -22,7 +22,7 @@ def not_convex(direction: Floats) -> InputError:
     """The error for a function that is no support function near this direction."""
     return InputError(
         f"The function is not convex near the direction {describe_direction(direction)}, so it is "
-        "the support function of no body. In the plane, h + h″ must be nowhere negative, and h′ "
+        "the support function of no body. In the plane, H + H″ must be nowhere negative, and H′ "
         "may jump only upwards."
     )
 

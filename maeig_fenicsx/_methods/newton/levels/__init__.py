@@ -1,6 +1,6 @@
 """`newton` on the level sets of v = −u, which are given by their support functions h(θ, t).
 
-docs/newton.md has the formulas. Read the files in this order.
+docs/newton.md has the formulas, with H for h. Read the files in this order.
 
 The unknown, and the energy that it minimises:
 
