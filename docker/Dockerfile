@@ -25,11 +25,13 @@ RUN --mount=type=secret,id=ca-bundle \
     && pip install --no-cache-dir --constraint constraints.txt --requirement requirements.txt
 
 COPY . .
-RUN pip install --no-cache-dir --no-index --no-build-isolation --editable '.[binary,test]' \
+RUN pip install --quiet --no-cache-dir --no-index --no-build-isolation --editable '.[binary,test]' \
     && python -m compileall -q maeig_fenicsx \
     && install -d -o maeig output
 
 USER 10001
 ENV XDG_CACHE_HOME=/tmp/cache MPLCONFIGDIR=/tmp/matplotlib
+# Where ranks outnumber cores, MPICH's waiting ranks would spin, and hold back those at work.
+ENV MPIR_CVAR_CH4_PROGRESS_THROTTLE=1 MPIR_CVAR_CH4_PROGRESS_THROTTLE_NO_PROGRESS_COUNT=100
 VOLUME /app/output
 CMD ["mpirun", "-n", "8", "python", "demos/bratu_continuation.py"]
