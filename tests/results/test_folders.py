@@ -314,3 +314,22 @@ def test_the_stored_samples_of_format_4_open(comm, folder):
     branch = maeig.branch("disk", to=3, **options, out=folder / "branch", resume=True)
     assert branch.points[:2] == stored
     assert_covers(branch.last, RADIAL["bratu", 3][0], 1e-2)
+
+
+@pytest.mark.parallel([1, 2])
+def test_the_stored_flat_branch_of_format_4_keeps_its_hessian_and_its_plane(comm, folder):
+    if comm.rank == 0:
+        shutil.copytree(ROOT / "tests/format-4/flat", folder, dirs_exist_ok=True)
+    comm.Barrier()
+    tilted = [[0, 0, 0], [1, 0, 0], [1, 0.6, 0.8], [0, 0.6, 0.8]]
+    options = {"step": 0.2, "method": "steady", "degree": 2, "h": 0.3}
+    stored = maeig.load(folder)
+    fresh = maeig.branch(tilted, to=0.4, **options)
+    for derivative in (0, 2):
+        found, expected = (b.last.evaluate([0.3, 0.3, 0.4], derivative) for b in (stored, fresh))
+        assert found == pytest.approx(expected, rel=1e-6)
+
+    resumed = maeig.branch(tilted, to=0.6, **options, out=folder, resume=True)
+    unbroken = maeig.branch(tilted, to=0.6, **options)
+    assert resumed.points[:2] == stored.points
+    assert resumed.last.eigenvalue == pytest.approx(unbroken.last.eigenvalue, rel=1e-7)
