@@ -6,6 +6,7 @@ mpirun -n 8 python demos/bratu_continuation.py [--march] [--cuts 20 40] [--to 15
 import argparse
 import csv
 import time
+import warnings
 from pathlib import Path
 
 from matplotlib.figure import Figure
@@ -21,6 +22,9 @@ parser.add_argument("--to", type=float, default=15.0, help="the last level C")
 parser.add_argument("--out", type=Path, default=Path("output/bratu"))
 options = parser.parse_args()
 is_root = MPI.COMM_WORLD.rank == 0
+if not is_root:
+    # Every rank gets the same warnings.
+    warnings.simplefilter("ignore")
 
 
 def say(*words):
