@@ -140,7 +140,7 @@ PARTS = {
 LARGE_PARTS = {
     "million": (3, order_2(166, 526)),
     "footprint": (
-        3,
+        1,
         [
             Row(
                 f"memory of a rank, on one against on {ranks}",
