@@ -1,7 +1,7 @@
 RUN := env PATH="$(CURDIR)/.venv/bin:$$PATH"
 RANKS ?= 8
-CONDA ?= $(firstword $(foreach name,micromamba mamba conda,$(shell command -v $(name))))
-MPI ?= mpich
+CONDA = $(firstword $(foreach name,micromamba mamba conda,$(shell command -v $(name))))
+MPI = mpich
 IN_CONDA = $(CONDA) run --prefix "$(CURDIR)/build/conda-$(MPI)"
 # MPICH and Open MPI both read this limit. Open MPI needs the rest to run as root, and to have more
 # ranks than cores.
@@ -20,9 +20,10 @@ setup:
 demo: setup
 	$(RUN) mpirun -n $(RANKS) python demos/bratu_continuation.py
 
-# Where ranks outnumber cores, MPICH's waiting ranks would spin, and hold back those at work.
+# Where ranks outnumber cores, the waiting ranks would spin, and hold back those at work.
 demo test test-long: export MPIR_CVAR_CH4_PROGRESS_THROTTLE ?= 1
 demo test test-long: export MPIR_CVAR_CH4_PROGRESS_THROTTLE_NO_PROGRESS_COUNT ?= 100
+demo test test-long: export OMPI_MCA_mpi_yield_when_idle ?= 1
 # The tests start hundreds of processes, each of which would otherwise compile the package anew.
 test bench-check: export PYTHONDONTWRITEBYTECODE :=
 test: setup

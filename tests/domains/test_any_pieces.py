@@ -156,7 +156,7 @@ def outcome(path):
 
 
 @pytest.mark.parametrize(
-    ("seed", "d"), [(0, 2), (1, 3), pytest.param(4, 3, marks=pytest.mark.long)]
+    ("seed", "d"), [(0, 2), *(pytest.param(seed, 3, marks=pytest.mark.long) for seed in (1, 4))]
 )
 def test_every_format_gives_the_volume_and_misses_a_piece(folder, seed, d):
     volume, points, pieces = cut(seed, d)

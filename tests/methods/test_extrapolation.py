@@ -26,7 +26,7 @@ def steady(domain, rtol, **options):
         ("superellipse:2.5", 1e-5, None),
         ("square", 1e-2, SQUARE),
         ("ngon:3", 1e-2, TRIANGLE / 9),
-        ("ball", 3e-3, BALL),
+        pytest.param("ball", 3e-3, BALL, marks=pytest.mark.long),
     ],
 )
 def test_the_tolerance_is_met_and_the_estimate_covers_the_error(domain, rtol, exact):

@@ -31,7 +31,11 @@ def petsc_options(solver, choice):
             del options[key]
 
 
-@pytest.mark.parametrize("row", ROWS, ids=lambda row: f"table{row['table']}-{row['cuts']}")
+@pytest.mark.parametrize(
+    "row",
+    [pytest.param(row, marks=pytest.mark.long if row["cuts"] == "160" else ()) for row in ROWS],
+    ids=lambda row: f"table{row['table']}-{row['cuts']}",
+)
 def test_the_papers_tables(row):
     h, level = 1 / int(row["cuts"]), float(row["level"]) if row["level"] else None
     scheme = maeig.Scheme(epsilon=h**2, tau=float(row["tau_over_h2"]) * h**2)
@@ -67,7 +71,11 @@ def test_the_steady_state_depends_on_neither_sqp_nor_gamma(case, options):
     assert marched.eigenvalue == pytest.approx(steady.eigenvalue, rel=1e-6)
 
 
-@pytest.mark.parametrize("case", PROBLEMS, ids=str)
+@pytest.mark.parametrize(
+    "case",
+    [PROBLEMS[0], *(pytest.param(case, marks=pytest.mark.long) for case in PROBLEMS[1:])],
+    ids=str,
+)
 def test_the_defaults_approach_shooting_at_first_order(case):
     cuts = (20, 40, 80, 160)
     results = [maeig.solve("disk", **arguments(case), method="steady", h=1 / n) for n in cuts]

@@ -161,6 +161,7 @@ def test_a_mesh_with_ghost_cells_gives_the_same(comm):
     assert together == pytest.approx(alone, rel=1e-8)
 
 
+@pytest.mark.long
 def test_eight_ranks_agree_with_one():
     words = ["solve", "disk", "--method", "steady", "--order", "2", "--h", "1/10", "--json"]
     status, output, _ = command(*words, ranks=8)
