@@ -10,6 +10,8 @@ dependencies:
   - petsc=*=real*
   - petsc4py
   - mpich
+  # Left to itself, conda may choose a BLAS with no kernels for the processor, which is far slower.
+  - libblas=*=*openblas
   - c-compiler
   - h5py>=3.11
   - matplotlib-base>=3.8.4
