@@ -235,9 +235,28 @@ def test_a_refusal_is_in_the_files_own_coordinates():
             maeig.Body.of(given_as)
 
 
+# In a process that starts with this, the import of VTK takes two more seconds on any machine.
+SLOW_VTK = """import pathlib, sys, time
+
+class SlowFinder:
+    def find_spec(name, *_):
+        if name == "vtkmodules":
+            pathlib.Path(__file__).with_name("imported").touch()
+            end = time.process_time() + 2
+            while time.process_time() < end:
+                pass
+
+sys.meta_path.insert(0, SlowFinder)
+"""
+
+
 def test_a_readers_time_leaves_out_imports_and_can_be_changed(folder, monkeypatch):
-    monkeypatch.setenv("MAEIG_MAX_READ_SECONDS", "0.01")
+    written(folder, {"sitecustomize.py": SLOW_VTK})
+    monkeypatch.setenv("PYTHONPATH", str(folder))
+    monkeypatch.setenv("MAEIG_MAX_READ_SECONDS", "1")
     assert maeig.Body.of(INPUTS / "read/field_called_cells.vtk").volume == pytest.approx(1)
+    assert (folder / "imported").exists()
+    monkeypatch.setenv("MAEIG_MAX_READ_SECONDS", "0.01")
     with pytest.raises(maeig.InputError, match="MAEIG_MAX_READ_SECONDS"):
         maeig.Body.of(written(folder, {"spin.geo": "For i In {1:1e9}\nx = i;\nEndFor\n"}))
 
