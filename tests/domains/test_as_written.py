@@ -184,15 +184,13 @@ def gmsh_build_options():
 @pytest.mark.parametrize("suffix", ["med", "cgns"])
 def test_gmshs_own_exports(folder, suffix):
     path = folder / f"box.{suffix}"
-    if suffix in gmsh_build_options():
-        gmsh_file(path, lambda occ: occ.addBox(0, 0, 0, 1, 2, 3), d=3)
-        assert maeig.Body.of(path).volume == pytest.approx(6)
-    elif suffix == "cgns":
+    if suffix == "cgns" and suffix not in gmsh_build_options():
         path.write_bytes(b"ADF Database")
         with pytest.raises(maeig.InputError, match="this build of Gmsh cannot read CGNS"):
             maeig.Body.of(path)
     else:
-        pytest.skip("this build of Gmsh cannot write MED")
+        gmsh_file(path, lambda occ: occ.addBox(0, 0, 0, 1, 2, 3), d=3)
+        assert maeig.Body.of(path).volume == pytest.approx(6)
 
 
 @pytest.mark.parametrize(

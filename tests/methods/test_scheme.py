@@ -83,7 +83,7 @@ def test_the_defaults_approach_shooting_at_first_order(case):
     of_eigenvalue, of_minimum = np.log2(errors[:-1] / errors[1:]).T
     assert of_eigenvalue == pytest.approx(1, abs=0.15)
     # The minimum reaches its order only on the finest meshes.
-    assert (np.diff([0, *of_minimum]) > 0).all()
+    assert 0.3 < of_minimum[0] < of_minimum[1] < of_minimum[2]
     assert of_minimum[-1] == pytest.approx(1, abs=0.15)
 
 

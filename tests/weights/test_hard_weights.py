@@ -63,8 +63,7 @@ def test_every_feature_of_the_stated_size_holds_a_sample(name, width):
     y = np.random.default_rng(0).uniform(-2, 2, (60_000, d))
     places = domain.frame.from_round(y[domain.gauge(y)[:, 0] < 1])
     distances, _ = KDTree(np.vstack(asked), balanced_tree=False).query(places)
-    stated_share = {2: 0.01, 3: 0.03}[d]
-    assert distances.max() < stated_share * width / 2
+    assert distances.max() < LEAST_RADIUS[d] * width / 2
 
 
 @pytest.mark.parametrize("seed", range(3))
