@@ -105,7 +105,7 @@ def levels(shape, rtol):
         shape /= np.linalg.norm(shape, axis=1, keepdims=True)
     maeig.solve("ngon:3", degree=2)
     seconds = min(timed(lambda: maeig.solve(shape, rtol=float(rtol)))[0] for _ in range(2))
-    return {"seconds": seconds, "setting": f"{peak_megabytes():.0f} MB"}
+    return {"seconds": seconds, "megabytes": peak_megabytes()}
 
 
 def lattice(shape, nodes):
@@ -127,8 +127,7 @@ def lattice(shape, nodes):
     lifted = result.u.function_space.tabulate_dof_coordinates()[:, : small.dimension]
     lifted = np.column_stack([lifted, result.u.x.array])
     hull = np.median([timed(lambda: ConvexHull(lifted))[0] for _ in range(3)])
-    setting = f"{megabytes:.0f} MB"
-    return {"seconds": seconds, "hull": hull, "unknowns": result.dofs, "setting": setting}
+    return {"seconds": seconds, "hull": hull, "unknowns": result.dofs, "megabytes": megabytes}
 
 
 def step(cuts, count):

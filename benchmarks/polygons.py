@@ -1,6 +1,8 @@
 """Solve on seeded random polygons and on superellipses, and hold each estimate to a finer solve.
 
 usage: polygons.py [eigen] [linear] [bratu] [fold] [bounds] [--count 100] [--first 0]
+
+A count below ten also takes only that many of the superellipses.
 """
 
 import argparse

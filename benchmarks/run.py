@@ -166,8 +166,11 @@ def measure(words, ranks):
 def described(figure, turns):
     """The figure's median, with the sizes of its case."""
     runs = [turn[figure.case] for turn in turns]
-    median = statistics.median(run[figure.key] for run in runs)
-    parts = [f"{median:,.0f} MB" if figure.key == "megabytes" else f"{median:.3g} s"]
+    parts = []
+    if figure.key != "megabytes":
+        parts.append(f"{statistics.median(run[figure.key] for run in runs):.3g} s")
+    if "megabytes" in runs[0]:
+        parts.append(f"{statistics.median(run['megabytes'] for run in runs):,.0f} MB")
     parts += [f"{runs[0][size]:,} {size}" for size in ("unknowns", "iterations") if size in runs[0]]
     if "setting" in runs[0]:
         parts.append(runs[0]["setting"])
