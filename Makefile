@@ -10,7 +10,8 @@ export OMPI_ALLOW_RUN_AS_ROOT ?= 1
 export OMPI_ALLOW_RUN_AS_ROOT_CONFIRM ?= 1
 export OMPI_MCA_rmaps_base_oversubscribe ?= 1
 export PRTE_MCA_rmaps_default_mapping_policy ?= :oversubscribe
-PYTEST := python -m pytest -q -m 'parallel[match] and not long'
+CHOSEN = not long
+PYTEST = python -m pytest -q -m 'parallel[match] and $(CHOSEN)'
 
 .PHONY: setup demo test test-long test-lowest test-conda lint docs peer bench bench-check image
 
@@ -25,14 +26,12 @@ demo test test-long: export MPIR_CVAR_CH4_PROGRESS_THROTTLE ?= 1
 demo test test-long: export MPIR_CVAR_CH4_PROGRESS_THROTTLE_NO_PROGRESS_COUNT ?= 100
 demo test test-long: export OMPI_MCA_mpi_yield_when_idle ?= 1
 # The tests start hundreds of processes, each of which would otherwise compile the package anew.
-test bench-check: export PYTHONDONTWRITEBYTECODE :=
-test: setup
+test test-long bench-check: export PYTHONDONTWRITEBYTECODE :=
+test-long: CHOSEN = long
+test test-long: setup
 	$(RUN) $(PYTEST) --numprocesses 2
 	$(RUN) mpirun -n 2 $(PYTEST) -x -p no:cacheprovider
 	$(RUN) mpirun -n 3 $(PYTEST) -x -p no:cacheprovider
-
-test-long: setup
-	$(RUN) python -m pytest -q -m long --numprocesses 2
 
 # The quick tests, in an environment of its own, at the lowest versions that pyproject.toml allows.
 # mpi4py is the exception, since its first wheels are those of 4.1.

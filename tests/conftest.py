@@ -17,6 +17,14 @@ hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, 
 hypothesis.settings.load_profile("seeded")
 
 
+def pytest_itemcollected(item):
+    """Of a test marked `long_on_ranks(n)`, only the cases on n ranks are long."""
+    marker = item.get_closest_marker("long_on_ranks")
+    # mpi-pytest makes the number of ranks a parameter by this name.
+    if marker and item.callspec.params["_nprocs"] in marker.args:
+        item.add_marker(pytest.mark.long)
+
+
 @pytest.fixture
 def comm():
     return MPI.COMM_WORLD

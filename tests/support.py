@@ -6,6 +6,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pytest
 from mpi4py import MPI
 
 from maeig_fenicsx._domains.resolve import resolve
@@ -50,6 +51,11 @@ POLYHEDRA = {
     "dodecahedron": 291.07285,
     "icosahedron": 293.95390,
 }
+
+
+def long(*case):
+    """A case of `parametrize` that only `make test-long` runs."""
+    return pytest.param(*case, marks=pytest.mark.long)
 
 
 def body(name):

@@ -1,7 +1,7 @@
 """Extreme options give a true estimate, or a run that says it has not converged."""
 
 import pytest
-from support import BALL, CUBE, DISK, FOLD, SQUARE, assert_covers
+from support import BALL, CUBE, DISK, FOLD, SQUARE, assert_covers, long
 
 import maeig_fenicsx as maeig
 from maeig_fenicsx import radial
@@ -10,7 +10,7 @@ ROUND = {2: "disk", 3: "ball"}
 
 
 @pytest.mark.parametrize("d", [2, 3])
-@pytest.mark.parametrize("level", [pytest.param(1e-30, marks=pytest.mark.long), 1e-8, 1e12, 1e30])
+@pytest.mark.parametrize("level", [long(1e-30), 1e-8, 1e12, 1e30])
 def test_a_huge_or_tiny_level(d, level):
     result = maeig.solve(ROUND[d], "bratu", level=level, rtol=1e-2)
     assert_covers(result, radial.solve("bratu", dimension=d, level=level).eigenvalue, 1e-2)
@@ -39,6 +39,7 @@ def test_a_loose_step_tolerance(monkeypatch, domain, options, exact, step_tol):
         assert abs(result.eigenvalue - exact) <= result.error_estimate
 
 
+@pytest.mark.long_on_ranks(2)
 @pytest.mark.parallel([1, 2])
 @pytest.mark.parametrize(
     "goal", [{"to": 1e6, "step": 1e6}, {"step": 300, "stop_at_fold": True}, {"to": 18, "step": 9}]

@@ -4,20 +4,21 @@ import signal
 import warnings
 
 import pytest
-from support import FOLD, by_envelope
+from support import FOLD, by_envelope, long
 
 import maeig_fenicsx as maeig
 from maeig_fenicsx._methods.forecast import Need, forecast
 from maeig_fenicsx._results import curves
 
 
+@pytest.mark.long_on_ranks(2)
 @pytest.mark.parallel([1, 2])
 @pytest.mark.parametrize(
     ("domain", "options", "goal", "limit"),
     [
         ("cube", {"gap": 1e-5}, "The gap 1e-05", "MAEIG_MAX_"),
         ("square", {"gap": 1e-9, **by_envelope()}, "The gap 1e-09", "MAEIG_MAX_"),
-        ("square", {"gap": 1e-11}, "The gap 1e-11", "the finest stage"),
+        long("square", {"gap": 1e-11}, "The gap 1e-11", "the finest stage"),
         (
             "cube",
             {"method": "monotone", "rtol": 1e-7},
@@ -43,6 +44,7 @@ def test_a_goal_that_is_out_of_reach_is_forecast_on_the_first_stages(domain, opt
     assert int(reports[-1].stage.split()[-2].replace(",", "")) < 10_000
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("domain", "options"),
     [
@@ -81,6 +83,7 @@ def test_a_branch_of_very_many_points_is_forecast(monkeypatch):
         maeig.branch("disk", to=1e6, step=1)
 
 
+@pytest.mark.long
 @pytest.mark.parallel([1, 2])
 def test_the_points_of_a_weighted_solid_are_quick_by_default_and_say_how_rough(comm):
     reports = []
@@ -100,6 +103,7 @@ def test_a_weighted_cube_reaches_its_fold():
     assert abs(fold.eigenvalue - finer.eigenvalue) < fold.error_estimate < 0.01 * fold.eigenvalue
 
 
+@pytest.mark.long_on_ranks(2)
 @pytest.mark.parallel([1, 2])
 def test_an_interrupted_branch_is_drawn_as_far_as_it_came(comm, folder, monkeypatch):
     drawn = []

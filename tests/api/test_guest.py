@@ -139,6 +139,7 @@ def test_summaries_are_spelled_out_where_the_output_has_no_greek(monkeypatch, en
     assert "\\" not in text
 
 
+@pytest.mark.long
 def test_an_ascii_locale(folder):
     ascii_only = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
     written(folder, {"corners.csv": "# Carré\nx,y\n0,0\n1,0\n1,1\n0,1\n"})
@@ -203,6 +204,7 @@ def test_a_wrong_argument_is_named(call, cause):
         call()
 
 
+@pytest.mark.long
 def test_numbers_may_be_arrays_of_no_axes_and_modules_need_no_import():
     code = "import maeig_fenicsx as maeig; print(maeig.radial.fold().level > 10, maeig.splitting)"
     assert finish(launch("-c", code))[1].startswith("True <module")

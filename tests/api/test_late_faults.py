@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from support import long
 
 import maeig_fenicsx as maeig
 
@@ -40,7 +41,7 @@ def with_weight(fuse):
 
 @pytest.mark.parallel([2])
 @pytest.mark.parametrize("fused", [with_g, with_weight])
-@pytest.mark.parametrize("method", ["newton", "steady"])
+@pytest.mark.parametrize("method", ["newton", long("steady")])
 def test_a_fault_at_any_call_on_one_rank_is_raised_on_all(comm, method, fused):
     whole = Fuse(is_faulty=False)
     maeig.solve("disk", method=method, rtol=0.05, **fused(whole))

@@ -82,6 +82,7 @@ def assert_same_on_all(comm, value):
     assert comm.allgather(repr(value)) == [repr(value)] * comm.size
 
 
+@pytest.mark.long_on_ranks(3)
 @pytest.mark.parallel([2, 3])
 def test_a_failure_anywhere_in_a_step_ends_it_on_all_ranks(comm, fault):
     for name, options in RUNS.items():

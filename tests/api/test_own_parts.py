@@ -89,6 +89,7 @@ def test_the_packages_own_parts_run_when_given_and_change_nothing(method, degree
     assert plain.replaced_parts == {}
 
 
+@pytest.mark.long_on_ranks(2)
 @pytest.mark.parallel([1, 2])
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("part", [{"hessian": doubled_hessian}, {"normalise": to_twice_the_norm}])

@@ -211,6 +211,7 @@ def test_iterate_refuses_bad_options_at_once(options, cause):
         splitting.iterate("disk", **options)
 
 
+@pytest.mark.long_on_ranks(2)
 @pytest.mark.parallel([1, 2])
 @pytest.mark.filterwarnings("ignore::maeig_fenicsx.ConvergenceWarning")
 @pytest.mark.parametrize(

@@ -27,6 +27,7 @@ from support import (
     by_envelope,
     command,
     gmsh_file,
+    long,
     read,
 )
 
@@ -64,7 +65,7 @@ def test_verify_gives_the_runs_own_bounds_on_each_kind_of_domain(folder, domain,
     assert_encloses(result, exact, (0.02 if result.dimension == 2 else 0.4) / min(q, 1))
 
 
-@pytest.mark.parametrize(("n", "order", "q"), [(2, 2, 2), (2, 4, 1.5), (3, 2, 3)])
+@pytest.mark.parametrize(("n", "order", "q"), [(2, 2, 2), (2, 4, 1.5), long(3, 2, 3)])
 def test_a_curved_meshs_certificate_has_the_files_own_nodes(folder, n, order, q):
     import meshio
 

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from mpi4py import MPI
 from scipy.special import zeta
-from support import DISK, PLANE, RADIAL, SQUARE, assert_encloses, command, gmsh_file
+from support import DISK, PLANE, RADIAL, SQUARE, assert_encloses, command, gmsh_file, long
 
 import maeig_fenicsx as maeig
 from maeig_fenicsx import Body, _checker
@@ -53,7 +53,7 @@ def test_the_square_is_proved_to_eight_digits():
 
 
 @pytest.mark.parametrize("q", [0, 2])
-@pytest.mark.parametrize("bend", [1e-6, 3e-8, 1e-13])
+@pytest.mark.parametrize("bend", [long(1e-6), 3e-8, long(1e-13)])
 def test_two_long_sides_that_are_nearly_in_line_cost_no_digits(bend, q):
     """So slight a bend raises the area by less than the gap's share of it."""
     result = prove(
@@ -63,6 +63,7 @@ def test_two_long_sides_that_are_nearly_in_line_cost_no_digits(bend, q):
     assert result.eigenvalue == pytest.approx({0: EXACT[2][2], 2: SQUARE}[q], rel=1e-5)
 
 
+@pytest.mark.long
 @settings(max_examples=8)
 @given(st.integers(0, 10**6), st.sampled_from([0, 1, 2]))
 def test_any_triangle_has_the_bounds_of_the_affine_law(seed, q):
@@ -80,10 +81,10 @@ def test_any_triangle_has_the_bounds_of_the_affine_law(seed, q):
     "body",
     [
         Body.of("lens") + Body.of("square"),
-        Body.of("reuleaux") + -Body.of("reuleaux"),
-        np.diag([1, 1e-4]) @ Body.of("superellipse:3") + 0.5 * Body.of("halfdisk"),
-        np.ones((2, 2)) @ Body.of("lens") + Body.of("stadium") + Body.of("ellipse:2,1"),
-        np.array([[1, 0, 0.5], [0, 1, 0.3]]) @ Body.of("cube") + Body.of("lens"),
+        long(Body.of("reuleaux") + -Body.of("reuleaux")),
+        long(np.diag([1, 1e-4]) @ Body.of("superellipse:3") + 0.5 * Body.of("halfdisk")),
+        long(np.ones((2, 2)) @ Body.of("lens") + Body.of("stadium") + Body.of("ellipse:2,1")),
+        long(np.array([[1, 0, 0.5], [0, 1, 0.3]]) @ Body.of("cube") + Body.of("lens")),
         np.eye(2, 3) @ Body.of("ball") + Body.of("halfdisk"),
         0.1 * Body.of(np.add(TRIANGLE, 2.0**40)) + Body.of("lens"),
         np.array([[2, 1], [0, -1]]) @ (Body.of("ngon:5") + Body.of("reuleaux:5")) + [1e9, 0],
@@ -110,6 +111,7 @@ def test_a_folder_knows_each_term_of_its_certificate(folder):
         maeig.verify(folder)
 
 
+@pytest.mark.long
 def test_the_gap_falls_as_the_square_of_the_directions(folder):
     products = []
     for gap in (1e-4, 1e-6):
@@ -119,6 +121,7 @@ def test_the_gap_falls_as_the_square_of_the_directions(folder):
     assert products[1] == pytest.approx(products[0], rel=0.2)
 
 
+@pytest.mark.long_on_ranks(3)
 @pytest.mark.parallel([1, 2, 3])
 def test_ranks_agree(folder):
     alone = maeig.solve("halfdisk", gap=1e-3, comm=MPI.COMM_SELF)
@@ -136,6 +139,7 @@ def test_the_log_names_the_kind_of_certificate(caplog, domain, q, kind):
     assert f"by a certificate of {kind}." in caplog.text
 
 
+@pytest.mark.long
 @pytest.mark.parallel([1, 2])
 def test_an_envelope_takes_over_if_level_sets_fail(monkeypatch, folder):
     monkeypatch.setattr(_checker, "MOST_SPLINES", 2)

@@ -61,6 +61,7 @@ def test_resume_tells_powers_and_kinks_apart(folder):
         maeig.solve("disk", "power", power=1.5 + 1e-13, degree=2, out=folder / "q", resume=True)
 
 
+@pytest.mark.long_on_ranks(2)
 @pytest.mark.parallel([1, 2])
 @pytest.mark.parametrize("harm", ["junk", "missing", "another's"])
 def test_a_stored_certificate_is_checked_again(comm, folder, harm):

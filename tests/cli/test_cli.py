@@ -145,6 +145,7 @@ def test_without_dolfinx_the_error_names_the_ways_to_get_it():
     assert all(way in errors for way in ("[binary]", "conda", "docker"))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("line", "style", "names"),
     [

@@ -16,6 +16,7 @@ from support import (
     TRIANGLE,
     finish,
     launch,
+    long,
 )
 
 import maeig_fenicsx as maeig
@@ -51,6 +52,7 @@ def test_own_loop(folder):
     assert (folder / "output/own_loop/convergence.png").exists()
 
 
+@pytest.mark.long
 def test_hessian_recovery(folder):
     output = demo("hessian_recovery", folder=folder, ranks=2)
     rows = np.array(re.findall(r"1/(\d+) +\d+ +(\S+) +(\S+)", output), dtype=float)
@@ -70,6 +72,7 @@ def test_dirichlet_problem(folder):
     assert (errors < published).tolist() == [True, True, False, True, False, True]
 
 
+@pytest.mark.long
 def test_paper_tables(folder):
     output = demo("paper_tables", folder=folder)
     assert numbers("Table", output) == [1, 2, 3, 4, 5, 6]
@@ -89,7 +92,7 @@ def test_regular_polygons(folder):
     assert (values[0], values[-1]) == pytest.approx((TRIANGLE * 3 / 16, DISK * np.pi**2), abs=0.01)
 
 
-@pytest.mark.parametrize("most_sides", [4, pytest.param(64, marks=pytest.mark.long)])
+@pytest.mark.parametrize("most_sides", [4, long(64)])
 def test_polygon_proof(folder, most_sides):
     output = demo("polygon_proof", most_sides, folder=folder)
     bounds = np.column_stack([numbers("sides  ", output), numbers("² ≤", output)])
@@ -134,6 +137,7 @@ def test_parallel_sweep(folder):
     assert (folder / "output/sweep/sweep.png").exists()
 
 
+@pytest.mark.long
 def test_own_problem(folder):
     class Sinh(maeig.Problem):
         level = 2.0
@@ -146,6 +150,7 @@ def test_own_problem(folder):
     assert (folder / "output/own_problem/surface.png").exists()
 
 
+@pytest.mark.long
 def test_moving_weight(folder):
     values = numbers("λ =", demo("moving_weight", folder=folder))
     # The weight is at least 1, and counts most where u is deepest.

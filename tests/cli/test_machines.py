@@ -96,6 +96,7 @@ def test_a_whole_cache_is_only_read_whatever_ffcxs_options(first_run, folder):
     assert {path: path.stat().st_mtime_ns for path in cache.rglob("*")} == before
 
 
+@pytest.mark.long
 def test_a_cache_that_is_partly_purged_is_rebuilt(first_run, folder):
     whole, eigenvalue = first_run
     cache = shutil.copytree(whole, folder / "cache")
@@ -108,6 +109,7 @@ def test_a_cache_that_is_partly_purged_is_rebuilt(first_run, folder):
     assert len(list(cache.glob("fenics/*"))) == len(list(whole.glob("fenics/*")))
 
 
+@pytest.mark.long
 def test_a_cache_that_cannot_be_written_is_done_without(first_run, folder):
     (folder / "file").touch()
     assert solve_with(folder / "file/cache", folder, ranks=2) == (first_run[1], True)

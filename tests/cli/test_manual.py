@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 from mpi4py import MPI
-from support import ROOT, command, finish, launch
+from support import ROOT, command, finish, launch, long
 
 import maeig_fenicsx as maeig
 from maeig_fenicsx import radial, splitting
@@ -31,8 +31,14 @@ def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
 
 
+WITH_EXAMPLES = [page for page in PAGES if blocks(page, "python") + blocks(page, "console")]
+SLOW_PAGES = {"building", "dirichlet", "evaluating", "proving", "tutorial", "weights"}
+
+
 @pytest.mark.parametrize(
-    "page", [p for p in PAGES if blocks(p, "python") + blocks(p, "console")], ids=lambda p: p.name
+    "page",
+    [long(page) if page.stem in SLOW_PAGES else page for page in WITH_EXAMPLES],
+    ids=lambda page: page.name,
 )
 def test_examples_print_what_the_page_says(page, folder):
     """A `print` with a comment prints that, and a `$ maeig` line prints the lines below it."""

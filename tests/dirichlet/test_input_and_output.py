@@ -10,7 +10,7 @@ import pytest
 import ufl
 from made import STANDARD
 from mpi4py import MPI
-from support import command
+from support import command, long
 
 import maeig_fenicsx as maeig
 
@@ -152,7 +152,7 @@ def test_the_summary_speaks_of_u():
     assert maeig.solve("disk").u_error is None
 
 
-@pytest.mark.parametrize("ranks", [1, 2])
+@pytest.mark.parametrize("ranks", [1, long(2)])
 def test_the_command(folder, ranks):
     case = STANDARD["unbounded slope"]
     words = ["dirichlet", "square", "--f", case.f, "--boundary", "-sqrt(2-r^2)", "--h", "1/16"]
@@ -164,6 +164,7 @@ def test_the_command(folder, ranks):
     assert (status, errors.count("not convex")) == (2, 1)
 
 
+@pytest.mark.long_on_ranks(3)
 @pytest.mark.parallel([1, 3])
 @pytest.mark.parametrize(
     ("name", "options"),

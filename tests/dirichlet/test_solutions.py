@@ -8,7 +8,7 @@ import scipy
 import ufl
 from made import STANDARD, Made, length
 from mpi4py import MPI
-from support import ROOT
+from support import ROOT, long
 
 import maeig_fenicsx as maeig
 
@@ -106,12 +106,13 @@ def test_a_high_degree_that_stalls_says_so():
         assert not STANDARD["C1"].solve(h=1 / 8, degree=2).converged
 
 
-@pytest.mark.parametrize("seed", [0, 1, 2, 5, 7, 11, 13, 20, 22, 23, 24])
+@pytest.mark.parametrize("seed", [0, 1, 5, 7, 20, 22, *map(long, [2, 11, 13, 23, 24])])
 def test_the_estimate_covers_made_solutions(seed):
     case = made.seeded(seed)
     assert_covers(case, case.solve())
 
 
+@pytest.mark.long
 def test_constant_data_go_to_newton():
     case = STANDARD["zero data"]
     result = case.solve(rtol=1e-6)
@@ -120,7 +121,7 @@ def test_constant_data_go_to_newton():
     assert_covers(case, result, 1e-6 * -result.u_min)
 
 
-@pytest.mark.parametrize(("domain", "d"), [("ellipse:2,0.5", 2), ("ball", 3)])
+@pytest.mark.parametrize(("domain", "d"), [("ellipse:2,0.5", 2), long("ball", 3)])
 def test_constant_data_shift_u_and_f_scales_it(domain, d):
     axes = [2, 0.5] if d == 2 else 1
 
@@ -133,7 +134,8 @@ def test_constant_data_shift_u_and_f_scales_it(domain, d):
     assert_covers(case, result, 1e-3)
 
 
-@pytest.mark.parametrize("domain", ["cube", pytest.param("tetrahedron", marks=pytest.mark.long)])
+@pytest.mark.long
+@pytest.mark.parametrize("domain", ["cube", "tetrahedron"])
 def test_with_constant_data_a_solid_with_edges_is_right_up_to_its_faces(domain):
     coarse = maeig.dirichlet(domain, rtol=0.3)
     fine = maeig.dirichlet(domain, method="newton", degree=8)
@@ -142,7 +144,7 @@ def test_with_constant_data_a_solid_with_edges_is_right_up_to_its_faces(domain):
     assert fine.u_error < 0.25 * -fine.u_min
 
 
-@pytest.mark.parametrize("f", ["1/(1 - r^2)^0.5", 0])
+@pytest.mark.parametrize("f", [long("1/(1 - r^2)^0.5"), 0])
 def test_an_f_that_newton_cannot_take_goes_to_steady(f):
     def u(x):
         # From (u′)² = 2 (1 − √(1 − r²)) = 4 sin²(t/2), with r = sin t.
@@ -183,7 +185,7 @@ def test_a_dip_of_the_data_between_the_nodes_counts():
     [
         "stadium",
         "reuleaux",
-        "ngon:200",
+        long("ngon:200"),
         "rectangle:30,1",
         ROOT / "meshes/superellipse.msh",
         maeig.Body.of("square") + 0.3 * maeig.Body.of("disk"),
@@ -197,7 +199,9 @@ def test_any_plane_domain(domain, options):
     assert_covers(case, case.solve())
 
 
-@pytest.mark.parametrize("domain", ["cone", "cylinder", "prism:3", "ellipsoid:1,1.2,0.8"])
+@pytest.mark.parametrize(
+    "domain", [long("cone"), long("cylinder"), "prism:3", "ellipsoid:1,1.2,0.8"]
+)
 def test_any_solid(domain):
     case = bowl(domain, 3, rtol=0.3)
     assert_covers(case, case.solve())
@@ -272,6 +276,7 @@ def test_the_papers_own_order_converges_too():
     assert_covers(SMOOTH, SMOOTH.solve(h=1 / 32, scheme=maeig.Scheme(order=1)), 0.3)
 
 
+@pytest.mark.long_on_ranks(2)
 @pytest.mark.parallel([2, 3])
 @pytest.mark.parametrize(
     ("name", "options"),

@@ -155,9 +155,8 @@ def outcome(path):
         return str(error)
 
 
-@pytest.mark.parametrize(
-    ("seed", "d"), [(0, 2), *(pytest.param(seed, 3, marks=pytest.mark.long) for seed in (1, 4))]
-)
+@pytest.mark.long
+@pytest.mark.parametrize(("seed", "d"), [(0, 2), (1, 3), (4, 3)])
 def test_every_format_gives_the_volume_and_misses_a_piece(folder, seed, d):
     volume, points, pieces = cut(seed, d)
     whole = list(save_everywhere(folder / "whole", d, points, pieces))

@@ -248,6 +248,7 @@ sys.meta_path.insert(0, SlowFinder)
 """
 
 
+@pytest.mark.long
 def test_a_readers_time_leaves_out_imports_and_can_be_changed(folder, monkeypatch):
     written(folder, {"sitecustomize.py": SLOW_VTK})
     monkeypatch.setenv("PYTHONPATH", str(folder))

@@ -170,6 +170,7 @@ def test_the_brunn_minkowski_inequality(seed):
     assert maeig.solve(a + moved(a, np.eye(2))).eigenvalue ** -0.25 == pytest.approx(2 * at_a)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("d", "seed"), [(2, 0), (2, 1), (2, 2), (3, 0), (3, 1)])
 def test_a_polytope_as_a_function_has_the_polytopes_value(d, seed):
     random = np.random.default_rng(seed)
@@ -187,6 +188,7 @@ def test_a_random_sum_is_the_limit_of_its_inscribed_polygons():
     assert_covers(maeig.solve(case.as_one_function()), exact, 1e-6, 1e-6)
 
 
+@pytest.mark.long
 def test_a_smooth_solid_gets_eight_digits_in_any_position():
     shear = np.array([[1.2, 0.3, 0.1], [0.0, 0.9, -0.2], [0.1, 0.0, 1.1]])
     body = Body.of("ellipsoid:1,2,0.7") + Body.of("ball")
@@ -216,6 +218,7 @@ def test_a_sums_harmonics_are_those_of_its_support_function(comm):
     assert spectrum.up_to(8) == pytest.approx(of_any_solid(comm, body.support, 8, 400), abs=1e-5)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("d", [2, 3])
 def test_u_is_in_its_place(d):
     random = np.random.default_rng(0)
@@ -255,6 +258,7 @@ def test_the_papers_mesh_of_a_solid_has_its_apex_and_lies_on_the_boundary(comm):
     assert np.minimum(np.abs(np.hypot(x - 0.15 * z, y) - 1 + z / 2), np.abs(z)).max() < 1e-5
 
 
+@pytest.mark.long_on_ranks(2)
 @pytest.mark.parallel([1, 2])
 def test_the_other_methods_estimates_cover_their_errors():
     exact = CURVED["reuleaux"][0]
@@ -343,6 +347,7 @@ def test_a_function_that_fails_on_one_rank_fails_on_all(comm):
         maeig.solve(Body(support))
 
 
+@pytest.mark.long_on_ranks(2)
 @pytest.mark.parallel([1, 2])
 def test_a_folder_is_resumed_only_with_the_same_body(comm, folder):
     first = maeig.solve(Body(stadium), out=folder)
@@ -369,6 +374,7 @@ def test_each_members_example_prints_what_it_shows(name):
     assert doctest.DocTestRunner().run(example).failed == 0
 
 
+@pytest.mark.long
 def test_the_demo_shows_a_concave_path(folder):
     status, output, errors = finish(launch(ROOT / "demos/minkowski_path.py", cwd=folder))
     assert status == 0, errors

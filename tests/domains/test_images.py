@@ -96,6 +96,7 @@ def test_the_support_function_of_an_image(seed, name, rows):
     assert (body - w).support(np.eye(len(w))) == pytest.approx(body.support(np.eye(len(w))) - w)
 
 
+@pytest.mark.long_on_ranks(2)
 @pytest.mark.parallel([1, 2])
 @pytest.mark.parametrize(
     ("name", "options"),
@@ -161,6 +162,7 @@ def test_a_matrix_and_its_inverse_leave_no_rounding():
     assert_covers(maeig.solve(body, rtol=1e-9), OF_TRIANGLE / 0.005**2, 1e-9, 1e-10)
 
 
+@pytest.mark.long_on_ranks(2)
 @pytest.mark.parallel([1, 2])
 @pytest.mark.parametrize("distance", [1e3, 1e13])
 def test_far_terms_lose_no_digits(distance):
@@ -177,6 +179,7 @@ def test_far_terms_lose_no_digits(distance):
     assert maeig.solve(0.3 * far).u_min_at == pytest.approx([0.3 * distance + 0.1] * 2, abs=2e-3)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("distance", [1e5, 1e8, 1e9])
 @pytest.mark.parametrize("weight", ["exp(3*{x})", "1 + 20*{x}^8"])
 def test_a_far_weight_counts_the_rounding_of_its_points(weight, distance):
@@ -216,6 +219,7 @@ def test_two_squares_sum_to_a_box(seed):
     assert_encloses(result, CUBE / 4)
 
 
+@pytest.mark.long
 def test_a_flat_term_and_a_ball():
     cushion = Body.of(WALL) + 0.5 * Body.of("ball")
     as_function = Body(lambda n: 0.5 + n[0].clip(0) + n[2].clip(0), 3)
@@ -226,6 +230,7 @@ def test_a_flat_term_and_a_ball():
     assert_encloses(result, exact.eigenvalue)
 
 
+@pytest.mark.long
 def test_a_disk_and_a_segment_sum_to_a_cylinder():
     segment = np.diag([0, 0, 1]) @ Body.of("cube")
     exact = maeig.solve("cylinder", rtol=1e-4).eigenvalue

@@ -111,6 +111,7 @@ def test_quadratic_cells_keep_their_node_order(folder, suffix, options):
     assert domain.volume == pytest.approx(np.pi, rel=3e-4)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("suffix", ["msh", "vtk"])
 @pytest.mark.parametrize("hexahedra", [0, 2])
 def test_curved_solids_keep_their_node_order(folder, suffix, hexahedra):
@@ -176,6 +177,7 @@ def test_meshes_that_are_not_convex_are_refused_with_a_place(folder, cutter):
         maeig.Body.of(path)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("order", "accuracy"), [(1, 0.1), (2, 2e-3), (3, 2e-3)])
 def test_a_closed_surface_is_the_solid_inside_and_an_open_one_is_refused(folder, order, accuracy):
     path = gmsh_file(folder / "a.msh", lambda occ: occ.addSphere(0, 0, 0, 1), ElementOrder=order)
@@ -228,6 +230,7 @@ def test_only_a_geo_file_is_run_as_a_script(folder):
     assert witness.exists()
 
 
+@pytest.mark.long
 @settings(max_examples=40)
 @given(
     st.sampled_from([UNTIDY, FREEFEM, MEDIT]),

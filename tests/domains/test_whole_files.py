@@ -9,7 +9,7 @@ import meshio
 import numpy as np
 import pytest
 import pyvista
-from support import SQUARE, assert_covers, read, written
+from support import SQUARE, assert_covers, long, read, written
 
 import maeig_fenicsx as maeig
 from maeig_fenicsx._domains.polytope import Polytope
@@ -253,6 +253,7 @@ REFUSED = {
 }
 
 
+@pytest.mark.long_on_ranks(2)
 @pytest.mark.parallel([1, 2])
 @pytest.mark.parametrize("trait", SQUARES)
 def test_the_whole_square_is_read(folder, trait):
@@ -334,6 +335,7 @@ def test_hidden_cells_are_no_part_of_a_grid():
         maeig.Body.of(mesh.hide_cells([4]))
 
 
+@pytest.mark.long_on_ranks(2)
 @pytest.mark.parallel([1, 2])
 @pytest.mark.parametrize("cell", ["triangle", "quadrilateral", "tetrahedron", "hexahedron"])
 def test_what_dolfinx_writes_reads_back(comm, folder, cell):
@@ -357,7 +359,7 @@ def test_what_dolfinx_writes_reads_back(comm, folder, cell):
         assert (len(domain.corners), domain.volume) == (2**d, pytest.approx(1))
 
 
-@pytest.mark.parametrize("domain", ["square", "ngon:5", "ellipse:2,1", "ball", "prism:5"])
+@pytest.mark.parametrize("domain", ["square", "ngon:5", "ellipse:2,1", long("ball"), "prism:5"])
 def test_our_own_fields_read_back(folder, domain):
     result = maeig.solve(domain, out=folder)
     assert not list(folder.glob(".*"))
@@ -368,6 +370,7 @@ def test_our_own_fields_read_back(folder, domain):
         assert again.volume == pytest.approx(result.volume, rel=1e-12)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("order", [1, 2])
 def test_what_gmsh_exports_reads_back(folder, order):
     gmsh.initialize(readConfigFiles=False, interruptible=False)

@@ -27,6 +27,7 @@ def small(monkeypatch):
     monkeypatch.setattr(method, "COARSENING", 3)
 
 
+@pytest.mark.long_on_ranks(2)
 @pytest.mark.parallel([1, 2])
 @pytest.mark.parametrize(
     ("domain", "options"),

@@ -7,7 +7,18 @@ import numpy as np
 import pytest
 import ufl
 from mpi4py import MPI
-from support import BALL, DISK, FOLD, RADIAL, SQUARE, arguments, assert_covers, command, gmsh_file
+from support import (
+    BALL,
+    DISK,
+    FOLD,
+    RADIAL,
+    SQUARE,
+    arguments,
+    assert_covers,
+    command,
+    gmsh_file,
+    long,
+)
 
 import maeig_fenicsx as maeig
 from maeig_fenicsx import radial, splitting
@@ -65,6 +76,7 @@ def test_the_ball_at_degree_2():
     assert_covers(steady("ball", 2, rtol=0.1), BALL, 0.1)
 
 
+@pytest.mark.long
 def test_the_fold_to_seven_digits():
     options = {"method": "steady", "degree": 6, "rtol": 1e-7}
     fold = maeig.branch("disk", stop_at_fold=True, step=4, **options).fold
@@ -104,6 +116,7 @@ def test_p_is_the_hessian_at_every_node():
     assert np.abs(state.p.x.array.reshape(-1, 2, 2) - exact).max() < 1e-4
 
 
+@pytest.mark.long
 def test_a_fine_mesh_of_a_long_ellipse_starts_from_a_coarse_one():
     result = steady("ellipse:10,1", 4, h=0.15)
     assert result.eigenvalue == pytest.approx(DISK / 100, rel=2e-6)
@@ -141,6 +154,7 @@ def test_with_the_same_tau_the_march_ends_where_steady_does(case):
     assert marched.eigenvalue == pytest.approx(iterated.eigenvalue, rel=1e-6)
 
 
+@pytest.mark.long_on_ranks(3)
 @pytest.mark.parallel([2, 3])
 @pytest.mark.parametrize(
     ("domain", "options"),
@@ -170,7 +184,7 @@ def test_eight_ranks_agree_with_one(words):
 
 
 @pytest.mark.parallel([1, 3])
-@pytest.mark.parametrize("h", [0.3, 1 / 25], ids=["gmsh", "tiled"])
+@pytest.mark.parametrize("h", [0.3, long(1 / 25)], ids=["gmsh", "tiled"])
 def test_a_checkpoint_and_a_result_go_on_on_other_ranks(comm, folder, h):
     options = {"h": h, "step_tol": 1e-7}
     if comm.rank == 0:
@@ -203,6 +217,7 @@ def test_a_given_c_or_epsilon_is_used_at_any_degree():
         assert steady("disk", 2, h=0.2, scheme=scheme).eigenvalue != pytest.approx(plain, rel=1e-3)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("options", [{"h": 1 / 12}, {"rtol": 1e-2}], ids=str)
 def test_a_stall_at_corners_names_degree_1(options):
     with pytest.warns(maeig.ConvergenceWarning, match="stall.*try degree 1"):

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from mpi4py import MPI
-from support import BALL, DISK, FOLD, RADIAL, SQUARE, TRIANGLE, assert_covers, gmsh_file
+from support import BALL, DISK, FOLD, RADIAL, SQUARE, TRIANGLE, assert_covers, gmsh_file, long
 
 import maeig_fenicsx as maeig
 from maeig_fenicsx import radial
@@ -26,7 +26,7 @@ def steady(domain, rtol, **options):
         ("superellipse:2.5", 1e-5, None),
         ("square", 1e-2, SQUARE),
         ("ngon:3", 1e-2, TRIANGLE / 9),
-        pytest.param("ball", 3e-3, BALL, marks=pytest.mark.long),
+        long("ball", 3e-3, BALL),
     ],
 )
 def test_the_tolerance_is_met_and_the_estimate_covers_the_error(domain, rtol, exact):
@@ -71,12 +71,14 @@ def test_a_first_mesh_that_is_too_coarse_to_converge_is_passed_over():
     assert_covers(steady("ball", 0.2, h=0.5), BALL, 0.2)
 
 
+@pytest.mark.long
 def test_the_fold():
     fold = maeig.branch("disk", stop_at_fold=True, step=4, method="steady", rtol=1e-4).fold
     assert abs(fold.eigenvalue - FOLD[2][0]) <= fold.error_estimate <= 1e-4 * fold.eigenvalue
     assert abs(fold.level - FOLD[2][1]) <= fold.level_error_estimate < 0.1
 
 
+@pytest.mark.long_on_ranks(2)
 @pytest.mark.parallel([1, 2])
 def test_a_branch_resumes(folder):
     options = {"step": 1.5, "method": "steady", "rtol": 1e-2, "h": 0.25, "out": folder}
@@ -85,6 +87,7 @@ def test_a_branch_resumes(folder):
     assert_covers(last, RADIAL["bratu", 3][0], 1e-2)
 
 
+@pytest.mark.long_on_ranks(2)
 @pytest.mark.parallel([1, 2])
 @pytest.mark.parametrize("name", ["MAEIG_MAX_UNKNOWNS", "MAEIG_MAX_REFINED_UNKNOWNS"])
 def test_an_aim_beyond_the_limits_gives_the_best_value(name, monkeypatch):
@@ -103,6 +106,7 @@ def test_too_few_meshes_give_no_estimate(monkeypatch):
     assert result.eigenvalue == pytest.approx(DISK, rel=0.02)
 
 
+@pytest.mark.long_on_ranks(3)
 @pytest.mark.parallel([2, 3])
 @pytest.mark.parametrize("domain", ["disk", "square"])
 def test_ranks_agree(domain):

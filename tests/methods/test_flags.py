@@ -80,6 +80,7 @@ def test_the_slightest_edges_are_left_out_and_allowed_for(corners):
     assert_covers(result, CUBE, 1e-4, 1e-6)
 
 
+@pytest.mark.long
 def test_shallow_edges_lie_within_the_bounds_and_near_monotones_value():
     points = np.random.default_rng(1).normal(size=(6, 3))
     points /= np.linalg.norm(points, axis=1, keepdims=True)
@@ -133,6 +134,7 @@ def test_the_penaltys_derivatives_are_those_of_its_eigenvalues(seed):
     assert here.hessian()[0] @ change == pytest.approx(bend, abs=1e-5)
 
 
+@pytest.mark.long_on_ranks(3)
 @pytest.mark.parallel([1, 2, 3])
 @pytest.mark.parametrize("domain", ["cube", WEDGE], ids=["cube", "wedge"])
 def test_ranks_agree_and_u_has_unit_norm(comm, folder, domain):

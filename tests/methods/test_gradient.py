@@ -91,6 +91,7 @@ def test_the_rows_are_the_users_own_under_any_affine_map(corners, options, error
     )
 
 
+@pytest.mark.long_on_ranks(2)
 @pytest.mark.parallel([1, 2])
 @pytest.mark.filterwarnings("error")
 def test_the_default_is_the_better_method_where_monotone_would_find_lambda():

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from mpi4py import MPI
-from support import BALL, CUBE, POLYHEDRA, RADIAL, arguments, assert_covers, body, read
+from support import BALL, CUBE, POLYHEDRA, RADIAL, arguments, assert_covers, body, long, read
 
 import maeig_fenicsx as maeig
 from maeig_fenicsx import radial
@@ -71,6 +71,7 @@ def test_the_other_problems_on_the_cube(options, exact, slack):
     assert_covers(maeig.solve("cube", **options, method="levels", rtol=1e-2), exact, 1e-2, slack)
 
 
+@pytest.mark.long_on_ranks(3)
 @pytest.mark.parallel([1, 2, 3])
 def test_ranks_agree_and_u_is_zero_on_the_faces():
     corners = read(body("sixty_corners.csv"))
@@ -110,6 +111,7 @@ def test_the_choice_of_solvers(comm, domain, problem, options, order):
     assert choose(Case(comm=comm, weight=None, **given, **names)) == order
 
 
+@pytest.mark.long
 def test_the_estimate_allows_for_the_drift_of_the_tails_factor_on_a_blunt_body():
     points = np.random.default_rng(1023).normal(size=(300, 3))
     points /= np.linalg.norm(points, axis=1, keepdims=True)
@@ -117,7 +119,7 @@ def test_the_estimate_allows_for_the_drift_of_the_tails_factor_on_a_blunt_body()
     assert abs(result.eigenvalue - finer.eigenvalue) < 0.6 * result.error_estimate
 
 
-@pytest.mark.parametrize("name", ["cone", "pyramid:40"])
+@pytest.mark.parametrize("name", ["cone", long("pyramid:40")])
 def test_u_is_in_its_place_on_a_body_whose_steiner_point_is_not_its_centroid(name):
     # Flags give these values on pyramid:100, and monotone confirms them on the cone.
     result = maeig.solve(name, method="levels")

@@ -80,6 +80,7 @@ def test_the_balls_bounds_for_a_fractional_power():
     assert_encloses(result, RADIAL["power", 1.5][2], 0.15)
 
 
+@pytest.mark.long
 def test_the_cylinder_and_the_cone_lie_between_their_polygons():
     for round_one, cornered in (("cylinder:2,3", "prism:24,{},3"), ("cone:2,3", "pyramid:24,{},3")):
         inner = solve(cornered.format(2), h=0.25)
@@ -154,6 +155,7 @@ def test_monotone_takes_over_from_a_newton_that_fails(monkeypatch):
     assert_covers(result, SQUARE, 1e-3)
 
 
+@pytest.mark.long_on_ranks(3)
 @pytest.mark.parallel([1, 2, 3])
 def test_ranks_agree_and_u_has_unit_norm(comm, folder):
     options = {"h": 0.1, "bounds": True}
@@ -182,6 +184,7 @@ def test_u_is_the_radial_profile_and_serves_as_a_start():
     assert_covers(maeig.solve("disk", start=result), DISK, 1e-6)
 
 
+@pytest.mark.long_on_ranks(2)
 @pytest.mark.parallel([1, 2])
 def test_a_branch_resumes_and_passes_the_fold(folder):
     options = {"step": 4, "method": "monotone", "rtol": 3e-3, "out": folder}

@@ -10,7 +10,7 @@ import pytest
 import ufl
 from mpi4py import MPI
 from petsc4py import PETSc
-from support import RADIAL, ROOT, arguments, command
+from support import RADIAL, ROOT, arguments, command, long
 
 import maeig_fenicsx as maeig
 
@@ -33,7 +33,7 @@ def petsc_options(solver, choice):
 
 @pytest.mark.parametrize(
     "row",
-    [pytest.param(row, marks=pytest.mark.long if row["cuts"] == "160" else ()) for row in ROWS],
+    [long(row) if int(row["cuts"]) > 40 else row for row in ROWS],
     ids=lambda row: f"table{row['table']}-{row['cuts']}",
 )
 def test_the_papers_tables(row):
@@ -47,9 +47,7 @@ def test_the_papers_tables(row):
     assert result.u_min == pytest.approx(float(row["u_min"]), rel=0.02)
 
 
-@pytest.mark.parametrize(
-    ("domain", "h"), [("disk", 1 / 10), pytest.param("ball", 1 / 3, marks=pytest.mark.long)]
-)
+@pytest.mark.parametrize(("domain", "h"), [("disk", 1 / 10), long("ball", 1 / 3)])
 @pytest.mark.parametrize("case", PROBLEMS, ids=str)
 def test_marching_reaches_the_steady_state(case, domain, h):
     marched, steady = (
@@ -71,11 +69,8 @@ def test_the_steady_state_depends_on_neither_sqp_nor_gamma(case, options):
     assert marched.eigenvalue == pytest.approx(steady.eigenvalue, rel=1e-6)
 
 
-@pytest.mark.parametrize(
-    "case",
-    [PROBLEMS[0], *(pytest.param(case, marks=pytest.mark.long) for case in PROBLEMS[1:])],
-    ids=str,
-)
+@pytest.mark.long
+@pytest.mark.parametrize("case", PROBLEMS, ids=str)
 def test_the_defaults_approach_shooting_at_first_order(case):
     cuts = (20, 40, 80, 160)
     results = [maeig.solve("disk", **arguments(case), method="steady", h=1 / n) for n in cuts]
@@ -87,6 +82,7 @@ def test_the_defaults_approach_shooting_at_first_order(case):
     assert of_minimum[-1] == pytest.approx(1, abs=0.15)
 
 
+@pytest.mark.long_on_ranks(2)
 @pytest.mark.parallel([2, 3])
 @pytest.mark.parametrize(
     ("domain", "method", "h"),
@@ -182,6 +178,7 @@ def test_each_solver_takes_options_and_its_loss_is_reported(method, name):
         assert not maeig.solve("disk", method=method, h=0.25).converged
 
 
+@pytest.mark.long_on_ranks(2)
 @pytest.mark.parallel([1, 2])
 @pytest.mark.parametrize(
     "choice", [{"pc_type": "gamg"}, {"ksp_type": "preonly", "pc_type": "lu"}], ids=str
@@ -196,6 +193,7 @@ def test_a_users_choice_of_solver_gives_the_same_answer(name, choice):
         )
 
 
+@pytest.mark.long_on_ranks(2)
 @pytest.mark.parallel([1, 2])
 @pytest.mark.filterwarnings("ignore::maeig_fenicsx.ConvergenceWarning")
 @pytest.mark.parametrize(

@@ -39,12 +39,14 @@ def test_steady_has_second_order_on_the_disk_in_few_iterations(case):
     assert {(r.parameters["order"], r.parameters["tau"]) for r in results} == {(2, 0)}
 
 
+@pytest.mark.long
 def test_the_march_has_second_order():
     options = {"method": "splitting", "scheme": SECOND, "step_tol": 1e-8}
     results = [maeig.solve("disk", h=1 / cuts, **options) for cuts in (15, 22, 30)]
     assert fitted_order(results, DISK) >= 1.8
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("case", [PROBLEMS[0], ("bratu", 3)], ids=str)
 def test_the_order_on_the_ball(case):
     # Finer meshes are cut from coarse ones, and their error has another constant.
@@ -135,6 +137,7 @@ def test_a_users_problem_gives_what_the_built_in_one_does():
     assert own.eigenvalue == pytest.approx(steady("disk", 0.2, problem=maeig.Bratu(3)).eigenvalue)
 
 
+@pytest.mark.long_on_ranks(3)
 @pytest.mark.parallel([2, 3])
 @pytest.mark.parametrize(
     ("domain", "method", "h"),

@@ -13,7 +13,8 @@ def test_shooting_matches_the_reference(case, d):
     assert (profile.eigenvalue, profile.u_min) == pytest.approx(expected, rel=1e-10)
 
 
-@pytest.mark.parametrize("d", [2, pytest.param(3, marks=pytest.mark.long)])
+@pytest.mark.long
+@pytest.mark.parametrize("d", [2, 3])
 def test_fold_is_the_top_of_the_branch(d):
     fold = radial.fold(dimension=d)
     assert fold.eigenvalue == pytest.approx(FOLD[d][0], rel=1e-10)

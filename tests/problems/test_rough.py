@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import rough
-from support import RADIAL, assert_covers
+from support import RADIAL, assert_covers, long
 
 import maeig_fenicsx as maeig
 from maeig_fenicsx import radial
@@ -19,7 +19,7 @@ def test_the_independent_shooting_gives_the_reference():
 
 
 # The peak of seed 35 leaves λ on a plateau, and the table of seed 32 aliases on too few levels.
-@pytest.mark.parametrize("seed", [0, 3, 8, 11, 16, 19, 21, 24, 32, 35])
+@pytest.mark.parametrize("seed", [0, 3, 16, 21, *map(long, [8, 11, 19, 24, 32, 35])])
 def test_the_estimate_covers_the_error(seed):
     problem, source, d = rough.seeded(seed)
     result = maeig.solve({2: "disk", 3: "ball"}[d], problem)
@@ -28,6 +28,7 @@ def test_the_estimate_covers_the_error(seed):
     assert radial.solve(problem, dimension=d).eigenvalue == pytest.approx(exact, rel=1e-8)
 
 
+@pytest.mark.long_on_ranks(2)
 @pytest.mark.parallel([1, 2])
 @pytest.mark.parametrize(
     "options", [{}, {"method": "monotone"}, {"method": "steady", "rtol": 1e-2}], ids=str

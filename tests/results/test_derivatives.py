@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from made import STANDARD, from_profile, length
 from mpi4py import MPI
-from support import ROOT
+from support import ROOT, long
 
 import maeig_fenicsx as maeig
 from maeig_fenicsx import radial, splitting
@@ -57,7 +57,7 @@ def test_on_one_mesh_of_an_ellipse():
 
 
 @pytest.mark.parametrize(
-    ("options", "most"), [({}, [1e-3, 1e-2]), (STEADY | {"degree": 3, "h": 0.4}, [6e-2, 0.15])]
+    ("options", "most"), [({}, [1e-3, 1e-2]), long(STEADY | {"degree": 3, "h": 0.4}, [6e-2, 0.15])]
 )
 def test_on_the_ball(options, most):
     assert (errors(maeig.solve("ball", **options), np.eye(3), in_ball(3, 0.95, 60)) < most).all()
@@ -155,6 +155,7 @@ def test_folders_of_earlier_releases():
         without_p.evaluate(without_p.u_min_at, 2)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("d", [2, 3])
 @pytest.mark.parametrize("weight", [None, "exp(-2*r^2)", "r^2"])
 def test_a_profiles_derivatives_are_those_of_its_values(d, weight):

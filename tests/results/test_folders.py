@@ -167,6 +167,7 @@ def test_a_full_disk_leaves_the_last_checkpoint_whole(comm, folder, monkeypatch,
     assert len(maeig.branch("disk", to=2, **options, resume=True).points) == 2
 
 
+@pytest.mark.long_on_ranks(2)
 @pytest.mark.parallel([1, 2])
 # A result with a certificate is synced eight times before it takes its place.
 @pytest.mark.parametrize("calls", range(8))
@@ -216,6 +217,7 @@ def test_the_drafts_of_a_killed_run_are_cleared_away(folder):
     assert not (folder / "checkpoint").exists()
 
 
+@pytest.mark.long_on_ranks(2)
 @pytest.mark.parallel([1, 2])
 def test_a_march_that_ran_out_of_steps_goes_on(folder):
     options = {"method": "splitting", "h": 0.2, "out": folder}

@@ -7,6 +7,7 @@ import pytest
 from made import length
 from matplotlib.contour import ContourSet
 from matplotlib.figure import Figure
+from support import long
 
 import maeig_fenicsx as maeig
 
@@ -23,8 +24,9 @@ def contours_on(axes):
     return zip(lines.levels, (path.vertices for path in lines.get_paths()), strict=True)
 
 
+@pytest.mark.long_on_ranks(2)
 @pytest.mark.parallel([1, 2])
-@pytest.mark.parametrize("d", [2, 3])
+@pytest.mark.parametrize("d", [2, long(3)])
 def test_the_contours_lie_where_u_has_their_values(d):
     axes = drawn(maeig.solve("disk" if d == 2 else "ball", "bratu", level=3))
     u = maeig.radial.solve("bratu", level=3, dimension=d).u
@@ -37,6 +39,7 @@ def test_the_contours_lie_where_u_has_their_values(d):
     assert ("$x_3$ = 0" in axes.get_title()) == (d == 3)
 
 
+@pytest.mark.long
 def test_boundary_data_have_their_own_range(tmp_path):
     result = maeig.dirichlet("square", 4, "r^2 + 5", h=0.25, degree=2)
     axes = drawn(result)

@@ -6,7 +6,7 @@ import signal
 import time
 
 import pytest
-from support import command, finish, launch
+from support import command, finish, launch, long
 
 import maeig_fenicsx as maeig
 
@@ -31,7 +31,7 @@ def signal_ranks(folder, number, count):
 
 @pytest.mark.parametrize(
     ("options", "before", "after"),
-    [({"method": "steady", "h": 0.1}, 2, 3), ({"rtol": 1e-8}, 1, 2)],
+    [long({"method": "steady", "h": 0.1}, 2, 3), ({"rtol": 1e-8}, 1, 2)],
     ids=str,
 )
 def test_a_killed_branch_gives_the_unbroken_runs_points_each_once(folder, options, before, after):
@@ -55,7 +55,7 @@ def test_a_killed_branch_gives_the_unbroken_runs_points_each_once(folder, option
     assert len(table.read_text().splitlines()) == len(unbroken.points) + 1
 
 
-@pytest.mark.parametrize(("number", "ranks"), [(signal.SIGTERM, 2), (signal.SIGINT, 1)])
+@pytest.mark.parametrize(("number", "ranks"), [(signal.SIGTERM, 2), long(signal.SIGINT, 1)])
 def test_a_signal_to_one_rank_saves_a_march_and_ends_it(folder, number, ranks):
     words = ["solve", "disk", "--method", "splitting", "--h", "1/20", "--out", "run", "--json"]
     process = launch("-c", RANK, *words, "--checkpoint-seconds", 0, ranks=ranks, cwd=folder)

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from hard_weights import LEAST_RADIUS, Radial, power_case, projective_case, radial_case
 from scipy.spatial import KDTree
-from support import DISK, assert_covers, read
+from support import DISK, assert_covers, long, read
 
 import maeig_fenicsx as maeig
 from maeig_fenicsx import radial
@@ -47,7 +47,7 @@ def test_a_moved_weight_has_the_stated_eigenvalue():
         ("ellipse:5,1", 2),
         ("ball", 2),
         ("cube", 1),
-        ("tetrahedron", 0.5**0.5),
+        long("tetrahedron", 0.5**0.5),
     ],
 )
 def test_every_feature_of_the_stated_size_holds_a_sample(name, width):
@@ -66,7 +66,7 @@ def test_every_feature_of_the_stated_size_holds_a_sample(name, width):
     assert distances.max() < LEAST_RADIUS[d] * width / 2
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", [0, long(1), long(2)])
 def test_the_least_blob_lowers_the_eigenvalue_as_perturbation_theory_says(seed):
     centre = np.random.default_rng(seed).uniform(-0.5, 0.5, 2)
     radius = LEAST_RADIUS[2]
@@ -76,6 +76,7 @@ def test_the_least_blob_lowers_the_eigenvalue_as_perturbation_theory_says(seed):
     assert_covers(result, DISK / (1 + share), 3e-4, slack=10 * share**2)
 
 
+@pytest.mark.long_on_ranks(2)
 @pytest.mark.parallel([1, 2])
 @pytest.mark.parametrize("method", ["newton", "monotone", "steady"])
 def test_a_blob_off_the_centre_by_each_method(method):
@@ -86,12 +87,14 @@ def test_a_blob_off_the_centre_by_each_method(method):
     assert result.error_terms["blurring of the weight"] > 0
 
 
+@pytest.mark.long
 def test_a_blob_in_a_ball():
     jump = Radial(lambda r: 1 + 100 * (r < 0.05), (0.05,))
     case = radial_case("blob", jump, [0.18, -0.15, -0.25], 3)
     assert_covers(solve(case, rtol=1e-2), case.exact, 1e-2, case.slack)
 
 
+@pytest.mark.long
 def test_a_blob_with_bratu():
     def f(r):
         return 1 + 10 * (r < 0.2)
@@ -103,7 +106,7 @@ def test_a_blob_with_bratu():
 
 @pytest.mark.parametrize(
     "f",
-    [lambda r: (1.00001 - r) ** -1.5, lambda r: 1 + 1e5 * (r > 0.9998)],
+    [long(lambda r: (1.00001 - r) ** -1.5), lambda r: 1 + 1e5 * (r > 0.9998)],
     ids=["nearly a pole", "thinner than a cell"],
 )
 def test_a_rim_that_no_stage_resolves_does_not_mislead(f):
@@ -130,6 +133,7 @@ def test_newton_gives_six_digits_for_a_steep_weight(make):
     assert_covers(result, case.exact, 1e-6, case.slack)
 
 
+@pytest.mark.long_on_ranks(2)
 @pytest.mark.parallel([1, 2])
 @pytest.mark.parametrize(
     ("domain", "weight", "place"),

@@ -31,6 +31,7 @@ def assert_has_values(weight, expected, d=2, tolerance=1e-12):
     assert values == pytest.approx(expected(*POINTS.T[:d]) + 0 * values, abs=tolerance)
 
 
+@pytest.mark.long_on_ranks(2)
 @pytest.mark.parallel([1, 2])
 def test_an_expression_is_not_interpolated(comm):
     square = unit_square(comm)
@@ -95,6 +96,7 @@ def test_every_rank_knows_a_function_everywhere(comm, cell):
     )
 
 
+@pytest.mark.long_on_ranks(2)
 @pytest.mark.parallel([1, 2])
 @pytest.mark.parametrize(
     "options", [{"rtol": 1e-8}, {"method": "monotone"}, {"method": "steady", "rtol": 0.05}], ids=str
@@ -106,6 +108,7 @@ def test_a_function_is_the_weight_that_it_interpolates(comm, options):
     assert own.eigenvalue == pytest.approx(exact.eigenvalue, rel=1e-8)
 
 
+@pytest.mark.long
 @pytest.mark.parallel([1, 2])
 def test_a_weight_by_cells_on_a_larger_mesh_of_other_ranks(comm):
     large = mesh.create_rectangle(MPI.COMM_SELF, [[-1, -1], [1, 1]], [4, 4])
@@ -128,6 +131,7 @@ def test_a_function_in_single_precision_and_a_compiled_expression():
     assert_has_values(fem.Expression(x[1], np.zeros((1, 2))), lambda x, y: y)
 
 
+@pytest.mark.long
 def test_a_function_on_curved_cells_covers_their_domain(folder):
     import dolfinx.io.gmsh
 
@@ -158,6 +162,7 @@ def wall(comm, origin=(0, 2, 0), axes=((0.6, 0.8, 0), (0, 0, 1))):
     return mesh.create_mesh(comm, cells[:count], element, points[:count])
 
 
+@pytest.mark.long
 @pytest.mark.parallel([1, 2])
 def test_a_flat_mesh_in_space_has_weights_of_three_coordinates(comm):
     flat = wall(comm)
@@ -218,6 +223,7 @@ def test_a_mesh_with_a_hole_does_not_cover_the_domain():
         maeig.solve("square", weight=function(holed, ("P", 1), lambda x: 1 + x[0]))
 
 
+@pytest.mark.long_on_ranks(2)
 @pytest.mark.parallel([1, 2])
 def test_a_folder_knows_a_functions_values_and_normalise_takes_one(comm, folder):
     square = unit_square(comm)

@@ -247,6 +247,7 @@ def test_a_folder_tells_one_function_from_another(folder):
     assert "with a weight f given as a function" in str(pickle.loads(pickle.dumps(branch)))
 
 
+@pytest.mark.long
 def test_the_command_line_and_the_pictures_name_it(folder):
     status, output, _ = command("solve", "disk", "--weight", "2 + x", "--json", "--out", folder)
     assert (status, json.loads(output)["weight"]) == (0, "2 + x")

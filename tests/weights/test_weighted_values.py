@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import weighted
 from scipy.special import zeta
-from support import BALL, CUBE, DISK, POLYHEDRA, RADIAL, SQUARE, assert_covers
+from support import BALL, CUBE, DISK, POLYHEDRA, RADIAL, SQUARE, assert_covers, long
 
 import maeig_fenicsx as maeig
 from maeig_fenicsx import radial, splitting
@@ -27,6 +27,7 @@ def test_radial_weights(weight, column):
     assert_covers(result, RADIAL_WEIGHTS[weight][column], rtol, 1e-10)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("weight", "column"), [("r^2", 2), ("exp(-2*r^2)", 1), (lambda r: 1 - r**2, 3)]
 )
@@ -41,7 +42,7 @@ def test_shooting_with_a_weight(weight, column):
 
 @pytest.mark.parametrize(
     ("weight", "exact"),
-    [("exp(2*x + y)", 45.718174597), ("exp(-20*((x - 0.2)^2 + y^2))", 145.50780556)],
+    [("exp(2*x + y)", 45.718174597), long("exp(-20*((x - 0.2)^2 + y^2))", 145.50780556)],
 )
 def test_weights_on_the_square(weight, exact):
     assert_covers(maeig.solve(CENTRED_SQUARE, weight=weight, rtol=1e-9), exact, 1e-9, 1e-10)
@@ -79,6 +80,7 @@ def test_the_gradient_for_the_dirichlet_problem():
     assert np.vdot(gradient, move) == pytest.approx(difference, rel=1e-3)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("seed", "q"), [(0, 2), (1, 1), (2, 0), (3, 1.5)])
 def test_the_projective_law_on_polygons(seed, q):
     random = np.random.default_rng(seed)
@@ -89,6 +91,7 @@ def test_the_projective_law_on_polygons(seed, q):
     assert_covers(maeig.solve(image, weight=weight, **options), plain, 1e-9, 1e-9)
 
 
+@pytest.mark.long_on_ranks(2)
 @pytest.mark.parallel([1, 2])
 @pytest.mark.parametrize(("d", "rtol", "exact"), [(2, 1e-9, DISK), (3, 1e-7, BALL)])
 def test_the_projective_law_on_ellipses_and_ellipsoids(d, rtol, exact):
@@ -141,6 +144,7 @@ def test_a_weight_breaks_the_symmetry_of_a_body_of_revolution():
     assert along_x.u_min_at[0] > 0.02
 
 
+@pytest.mark.long_on_ranks(3)
 @pytest.mark.parallel([1, 3])
 def test_the_methods_agree_on_a_weight_that_is_off_centre(comm):
     exact = maeig.solve("disk", weight=OFF_CENTRE, rtol=1e-9).eigenvalue
@@ -202,9 +206,9 @@ def test_a_branch_with_a_weight():
     ("seed", "options"),
     [
         (3, {}),
-        (6, {}),
-        (7, {}),
-        (7, {"method": "monotone", "rtol": 1e-2}),
+        long(6, {}),
+        long(7, {}),
+        long(7, {"method": "monotone", "rtol": 1e-2}),
         (8, {"method": "steady", "rtol": 3e-2}),
     ],
     ids=str,
