@@ -39,7 +39,7 @@ def project(p: Floats) -> Floats:
         p[:, outside] = _project_in_plane(p[:, outside])
     else:
         outside = is_outside(p)
-        p[:, outside] = _project_in_space(p[:, outside])
+        p[:, outside] = _project_in_space(p.compress(outside, axis=1))
     return p
 
 

@@ -15,6 +15,7 @@ from support import CUBE, POLYHEDRA, assert_covers, command, read
 
 import maeig_fenicsx as maeig
 from maeig_fenicsx._methods.newton.flags import descent
+from maeig_fenicsx._methods.newton.flags.basis import Basis
 from maeig_fenicsx._methods.newton.flags.complex import Flags
 from maeig_fenicsx._methods.newton.flags.method import USUAL
 from maeig_fenicsx._methods.newton.flags.penalties import WrongCurvature
@@ -108,7 +109,7 @@ def test_a_descent_cut_short_says_so():
 def test_a_cones_energy_is_the_volume_of_the_polar_body(seed):
     domain, flags = flags_of(np.random.default_rng(seed).normal(size=(7, 3)), hull=True)
     hull = ConvexHull(domain.frame.to_round(domain.corners))
-    space = FlagSpace(MPI.COMM_SELF, flags, degree=2, q=3, points=12)
+    space = FlagSpace(MPI.COMM_SELF, flags, Basis(degree=2, q=3, points=12))
     polar = ConvexHull(hull.equations[:, :3] / -hull.equations[:, 3:]).volume
     # The mean of the cone's fourth power is 1 / 35.
     exact = polar / (hull.volume / 35)

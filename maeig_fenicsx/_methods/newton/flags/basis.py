@@ -19,6 +19,7 @@ swamp a cone's zero curvature. With θ = y ∂/∂y, slope i is (1 + θᵢ) w, a
 
 import itertools
 from collections import defaultdict
+from functools import cached_property
 
 import numpy as np
 from numpy.polynomial import Legendre
@@ -63,6 +64,11 @@ HESSIAN = slice(4, 10)
 
 # The polynomials are Legendre's from this y to 1, so they are well conditioned where y is not tiny.
 TINY = 1e-3
+
+# The rows of one axis's table that a test jet and a trial jet take.
+type _RowPair = tuple[int, ...]
+# Densities [flag, r, s, t], by their rows in t.
+type _Terms = dict[_RowPair, Floats]
 
 
 class Basis:
@@ -114,40 +120,48 @@ class Basis:
         """Each flag's matrix, Σ density · (test jet of a product) · (trial jet of another).
 
         `densities` has one [flag, r, s, t] for each (test jet, trial jet). The answer is
-        [flag, i i′, j j′ k k′], with the primes on the trial product.
+        [flag, i i′, j j′, k k′], with the primes on the trial product.
         """
-        # Terms that take the same rows in r can share their sums over r.
-        groups = defaultdict(list)
+        # Terms that take the same rows in r share their sums over r, and likewise in s.
+        groups: dict[_RowPair, dict[_RowPair, _Terms]] = defaultdict(lambda: defaultdict(dict))
         for (test, trial), density in densities.items():
             r_rows, s_rows, t_rows = zip(JETS[test], JETS[trial], strict=True)
-            groups[r_rows].append((s_rows, t_rows, density))
+            groups[r_rows][s_rows][t_rows] = density
 
-        flags, r_points, s_points, t_points = next(iter(densities.values())).shape
+        in_r, in_s, _ = self._pair_tables
+        flags, r_points, s_points, _ = next(iter(densities.values())).shape
         pairs = (self.degree + 1) ** 2
-        sums = np.empty((flags, len(groups), r_points, pairs, pairs))
-        for index, terms in enumerate(groups.values()):
-            # Sum over t, and then over s and the group's terms at once: [flag, r, j j′, k k′].
-            over_t = []
-            for _, t_rows, density in terms:
-                # One tall product is far quicker than one for each flag and r.
-                tall = density.reshape(-1, t_points) @ self._pair_table(2, *t_rows)
-                over_t.append(tall.reshape(flags, r_points, s_points, pairs))
-            s_tables = np.concatenate([self._pair_table(1, *s_rows) for s_rows, _, _ in terms])
-            np.matmul(s_tables.T, np.concatenate(over_t, axis=2), out=sums[:, index])
+        # The axes are ordered so that each sum is a large product of matrices, written in place.
+        over_s = np.empty((pairs, len(groups), r_points * flags * pairs))
+        for index, group in enumerate(groups.values()):
+            over_t = np.empty((len(group), s_points * r_points * flags, pairs))
+            for terms, out in zip(group.values(), over_t, strict=True):
+                self._sum_over_t(terms, out)
+            # Sum over s and over the group at once, which leaves [j j′, r flag k k′].
+            s_tables = np.concatenate([in_s[rows] for rows in group])
+            np.matmul(s_tables.T, over_t.reshape(len(s_tables), -1), out=over_s[:, index])
 
-        # Sum over r and over the groups likewise.
-        r_tables = np.concatenate([self._pair_table(0, *r_rows) for r_rows in groups])
-        return r_tables.T @ sums.reshape(flags, len(r_tables), -1)
+        # Sum over r and over the groups likewise, which leaves [j j′, i i′, flag k k′].
+        r_tables = np.concatenate([in_r[rows] for rows in groups])
+        over_r = r_tables.T @ over_s.reshape(pairs, len(r_tables), -1)
+        return over_r.reshape(pairs, pairs, flags, pairs).transpose(2, 1, 0, 3)
 
     def factors(self, jet: int) -> list[Floats]:
         """A jet's three factors, each as [point, function]."""
         return [table[row] for table, row in zip(self.tables, JETS[jet], strict=True)]
 
-    def _pair_table(self, axis: int, test_row: int, trial_row: int) -> Floats:
-        """The products of two rows of an axis's table, as [point, pair of functions]."""
-        table = self.tables[axis]
-        products = table[test_row][:, :, None] * table[trial_row][:, None]
-        return products.reshape(len(products), -1)
+    def _sum_over_t(self, terms: _Terms, out: Floats) -> None:
+        """Sum over t and over these terms at once, into `out` [s r flag, k k′]."""
+        _, _, in_t = self._pair_tables
+        t_tables = np.concatenate([in_t[rows] for rows in terms])
+        stacked = np.stack([density.transpose(2, 1, 0, 3) for density in terms.values()], axis=-2)
+        np.matmul(stacked.reshape(len(out), -1), t_tables, out=out)
+
+    @cached_property
+    def _pair_tables(self) -> list[Floats]:
+        """For each axis, the products [test row, trial row, point, pair of functions]."""
+        products = [np.einsum("api,bpj->abpij", table, table) for table in self.tables]
+        return [each.reshape(*each.shape[:3], -1) for each in products]
 
 
 def _axis_table(y: Floats, degree: int, first: float, step: float) -> Floats:

@@ -31,6 +31,7 @@ from ...settings import Settings
 from ...states import Approximation, Iterate
 from ...weight_check import quadrature_terms
 from .. import SOLID_TOLERANCE
+from .basis import Basis
 from .complex import Flags
 from .descent import LEAST_VISCOSITY, Step, descend
 from .interpolant import interpolate
@@ -174,7 +175,7 @@ class FlagElements(Refining[int, _Minimiser]):
 
     def _smoothed_cone(self, energy: Quotient) -> Generator[Iterate, None, _Minimiser]:
         """The first start. It is found with no weight, which leaves it all the symmetries."""
-        plain = self._plain_energy() if self.weight else energy
+        plain = self._plain_energy(energy.space.basis) if self.weight else energy
         for state, _ in _descend_from_cone(plain):
             if not self.weight:
                 yield self._iterate(plain.space, state)
@@ -186,15 +187,14 @@ class FlagElements(Refining[int, _Minimiser]):
         return self.weight.for_rule(DEGREE_PER_POINT * (degree + EXTRA_POINTS))
 
     def _energy(self, degree: int, extra_points: int) -> Quotient:
-        space = FlagSpace(self.comm, self._flags, degree, self._q, degree + extra_points)
+        space = FlagSpace(self.comm, self._flags, Basis(degree, self._q, degree + extra_points))
         return Quotient(space, self._q, self.weight.at_inner if self.weight else None)
 
-    def _plain_energy(self) -> Quotient:
-        """That of the first degree, with no weight."""
+    def _plain_energy(self, basis: Basis) -> Quotient:
+        """That with no weight."""
         flags = _flags(replace(self.case, weight=None))
         assert flags
-        space = FlagSpace(self.comm, flags, FIRST_DEGREE, self._q, FIRST_DEGREE + EXTRA_POINTS)
-        return Quotient(space, self._q)
+        return Quotient(FlagSpace(self.comm, flags, basis), self._q)
 
     def _is_solved(
         self, degree: int, task: Task[_Minimiser], quotient: float, error: float

@@ -47,7 +47,7 @@ class WrongCurvature:
 
     def __init__(self, hessians: Floats, weights: Floats) -> None:
         self.where = cone.is_outside(-hessians) & (weights > 0)
-        self._entries = hessians[:, self.where]
+        self._entries = hessians.reshape(len(hessians), -1).compress(self.where.ravel(), axis=1)
         self._twice_weights = 2 * weights[self.where]
 
     def gradient(self) -> Floats:
@@ -100,9 +100,13 @@ def kinks_across(wall: int, space: FlagSpace, measure: Measure) -> Kinks:
     weights = np.outer(_pair_weights(wall, measure, pairs), point_weights)
     rows *= np.sqrt(weights)[:, :, None, None]
 
-    width = 2 * slopes.shape[-1]
-    dofs = space.dofs[:, *functions][pairs].reshape(len(pairs), width)
-    return Kinks(dofs, rows.reshape(len(pairs), len(point_weights), width))
+    by_product = space.dofs[:, *functions]
+    dofs = by_product.reshape(len(by_product), -1)[pairs]
+    # A product with WALL is one unknown on both sides, so it needs only one column.
+    is_shared = np.indices(by_product.shape[1:])[wall].ravel() == 0
+    rows[:, :, 0, is_shared] += rows[:, :, 1, is_shared]
+    is_kept = np.array([np.ones_like(is_shared), ~is_shared])
+    return Kinks(dofs[:, is_kept], np.ascontiguousarray(rows[:, :, is_kept]))
 
 
 def _own_pairs(wall: int, space: FlagSpace) -> Ints:

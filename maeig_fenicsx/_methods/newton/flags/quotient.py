@@ -25,10 +25,10 @@ from .penalties import CURVATURE_PENALTY, Kinks, Penalties, WrongCurvature, kink
 from .space import FlagSpace, coefficients
 from .system import System
 
-# Flags are worked on in groups that stay in the cache. For the Hessian a group has about so many
-# matrix entries, and for the gradient so many points.
-ENTRIES_AT_ONCE = 400_000
+# Flags are worked on in groups that stay in the cache. A group has about so many points, and its
+# matrices are made about so many entries at a time.
 POINTS_AT_ONCE = 25_000
+ENTRIES_AT_ONCE = 200_000
 # The Hessian is singular at an eigenfunction, so its multiplier is lowered by this share.
 SHIFT = 1e-6
 
@@ -98,7 +98,7 @@ class Quotient:
         basis = self.space.basis
         local = self.space.local(w)
         sums = np.zeros(2)
-        for flags in self._chunks(POINTS_AT_ONCE / basis.weights.size):
+        for flags in self._chunks():
             jets = basis.jets(local[flags])
             sums[0] += np.vdot(self._measure.density(jets, flags), jets[VALUE])
             sums[1] += np.vdot(self._norm_weights_of(flags), np.abs(jets[VALUE]) ** (self._q + 1))
@@ -127,20 +127,23 @@ class Quotient:
 
     def linearise(self, state: Trial, penalties: Penalties, viscosity: float) -> None:
         """Assemble the Lagrangian's Hessian. `viscosity` is a penalty on all curvature."""
+        self.system.assemble(self._half_blocks(state, penalties, viscosity), penalties.kinks)
+
+    def _half_blocks(
+        self, state: Trial, penalties: Penalties, viscosity: float
+    ) -> Iterator[tuple[Ints, Floats]]:
+        """A few flags at a time, with their matrices, whose transposes are still to be added."""
         basis = self.space.basis
         local = self.space.local(state.w)
-        multiplier = state.multiplier
-
-        def half_blocks(flags: Ints) -> Floats:
-            """The flags' matrices, to which their transposes are still to be added."""
+        step = math.ceil(ENTRIES_AT_ONCE / local[0].size ** 2)
+        for flags in self._chunks():
             jets = basis.jets(local[flags])
-            densities = self._quotient_densities(jets, flags, multiplier)
+            densities = self._quotient_densities(jets, flags, state.multiplier)
             densities |= self._curvature_densities(jets, flags, penalties, viscosity)
-            return basis.blocks(densities)
-
-        chunks = self._chunks(ENTRIES_AT_ONCE / local[0].size ** 2)
-        halves = ((flags, half_blocks(flags)) for flags in chunks)
-        self.system.assemble(halves, penalties.kinks)
+            for start in range(0, len(flags), step):
+                some = slice(start, start + step)
+                of_some = {pair: density[some] for pair, density in densities.items()}
+                yield flags[some], basis.blocks(of_some)
 
     def _loads(self, w: Floats, penalties: Penalties) -> Floats:
         """Three rows over the basis functions φ: ∫ φ dMA(u), ∫ φ v^q dx and the gradient of P."""
@@ -150,7 +153,7 @@ class Quotient:
         loads = np.zeros((3, space.size))
         mass, source, penalty_gradient = loads
 
-        for flags in self._chunks(POINTS_AT_ONCE / basis.weights.size):
+        for flags in self._chunks():
             dofs = space.dofs[flags]
             jets = basis.jets(local[flags])
             power = np.abs(jets[VALUE]) ** (self._q - 1) * jets[VALUE]
@@ -202,13 +205,14 @@ class Quotient:
             else:
                 density = np.zeros_like(weights)
                 density[wrong.where] = second_derivatives[:, a, b]
-            densities[HESSIAN.start + a, HESSIAN.start + b] = density
+            # Either order gives a half. This one leaves `Basis.blocks` fewer groups to sum.
+            densities[HESSIAN.start + b, HESSIAN.start + a] = density
         return densities
 
-    def _chunks(self, count: float) -> Iterator[Ints]:
-        """This rank's flags, about so many at a time."""
+    def _chunks(self) -> Iterator[Ints]:
+        """This rank's flags, a group at a time."""
         own_flags = self.space.own_flags
-        step = math.ceil(count)
+        step = math.ceil(POINTS_AT_ONCE / self.space.basis.weights.size)
         for start in range(0, len(own_flags), step):
             yield own_flags[start : start + step]
 
@@ -222,8 +226,11 @@ class Quotient:
         """f on this rank's flags, as [flag, r, s, t]. The point c is a₀ + Σ cᵢ (aᵢ₊₁ − aᵢ)."""
         flags = self.space.flags
         centres = flags.centres[flags.distinct[self.space.own_flags]]
-        steps = np.einsum("arst,fai->frsti", self._measure.c, np.diff(centres, axis=1))
-        return f(centres[:, 0, None, None, None] + steps)
+        # As [axis, flag, member], since f takes its points axis by axis.
+        members = centres.transpose(2, 0, 1)
+        points = np.tensordot(np.diff(members), self._measure.c, axes=1)
+        points += members[..., 0, None, None, None]
+        return f(np.moveaxis(points, 0, -1))
 
     def _curvature_weights_of(self, flags: Ints) -> Floats:
         """The weights [flag, r, s, t] of the penalties on curvature."""

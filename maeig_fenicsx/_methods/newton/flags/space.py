@@ -22,14 +22,14 @@ LEFT_OUT = -1
 
 
 class FlagSpace:
-    """The unknowns of one degree, for the power q and so many Gauss points on each axis."""
+    """The unknowns of one basis on all the flags."""
 
-    def __init__(self, comm: Comm, flags: Flags, degree: int, q: float, points: int) -> None:
+    def __init__(self, comm: Comm, flags: Flags, basis: Basis) -> None:
         self.comm = comm
         self.flags = flags
-        self.basis = Basis(degree, q, points)
+        self.basis = basis
         #: The unknown of each local coefficient [distinct flag, i, j, k], or LEFT_OUT.
-        self.dofs = _number_unknowns(flags.distinct_across, degree)
+        self.dofs = _number_unknowns(flags.distinct_across, basis.degree)
         self.size = int(self.dofs.max()) + 1
         #: The distinct flags whose integrals this rank takes.
         self.own_flags = share(comm, len(self.dofs))

@@ -44,7 +44,7 @@ class System:
         self._matrix = _allocate(self._comm, incidence[:, self._own_rows], incidence)
 
         for wall in walls:
-            _add(self._matrix, wall.dofs, (2 * rows.T @ rows for rows in wall.rows))
+            _add(self._matrix, wall.dofs, (2 * (rows.T @ rows) for rows in wall.rows))
         meet(self._comm)
         self._matrix.assemble()
         self._kink_matrix = self._matrix.copy()
@@ -95,7 +95,7 @@ def _allocate(comm: Comm, rows: sparse.csr_array, columns: sparse.csr_array) -> 
     # Converting sorts each row in linear time; PETSc's own sort would outlast the factorisation.
     pattern = (columns.T.tocsr() @ rows).T.tocsr()
     starts = pattern.indptr.astype(PETSc.IntType)
-    indices = pattern.indices.astype(PETSc.IntType)
+    indices = pattern.indices.astype(PETSc.IntType, copy=False)
     # PETSc takes the local and the global size, for the rows and then for the columns.
     sizes = [pattern.shape, pattern.shape]
     meet(comm)
