@@ -42,24 +42,29 @@ class Inside:
         self._safe_radius = np.linalg.norm(self.boundary, axis=1).min() * np.cos(2 * angle)
 
     def __call__(self, y: Floats) -> Floats:
-        near = np.flatnonzero(~(np.einsum("ij,ij->i", y, y) <= self._safe_radius**2))
-        gauges = self.gauge(y.take(near, axis=0))
-        is_outside = ~(gauges <= 1)
-        moved = y.copy()
-        moved[near[is_outside]] /= gauges[is_outside, None]
-        return moved
+        # As [axis, point], which is far quicker for so few axes.
+        rows = y.T.copy()
+        near = np.flatnonzero(~(np.einsum("ap,ap->p", rows, rows) <= self._safe_radius**2))
+        divisors = np.maximum(self.gauge(rows.take(near, axis=1).T), 1)
+        for row in rows:
+            row[near] /= divisors
+        return rows.T
 
     def gauge(self, y: Floats) -> Floats:
         """At least γ(y), for points [point, axis] other than 0."""
-        d = y.shape[1]
-        # Where each point starts among all the coordinates. Taking from those is the quickest.
-        starts = d * np.arange(len(y))
-        axis = np.abs(y).argmax(axis=1)
-        largest = y.take(starts + axis)
-        size = np.abs(largest)
-        face = 2 * axis + (largest < 0)
+        count, d = y.shape
+        # All the coordinates, one axis after another. Taking from those is the quickest.
+        flat = y.T.ravel()
+        magnitudes = np.abs(flat).reshape(d, count)
+        size = magnitudes.max(axis=0)
+        # This is their argmax, which NumPy finds only slowly along so short an axis.
+        axis = np.full(count, d - 1)
+        for earlier in reversed(range(d - 1)):
+            axis = np.where(magnitudes[earlier] == size, earlier, axis)
+        places = axis * count + np.arange(count)
+        face = 2 * axis + (flat.take(places) < 0)
         # A face's own coordinates are the other axes, in cyclic order from its normal.
-        across = [y.take(starts + (axis + shift) % d) / size for shift in range(1, d)]
+        across = [flat.take(places + shift * count, mode="wrap") / size for shift in range(1, d)]
         indices = [(coordinate + 1) * (self._intervals / 2) for coordinate in across]
         indices[0] += face * (self._intervals + 1)
         return size * map_coordinates(self._table, indices, order=1, mode="nearest")

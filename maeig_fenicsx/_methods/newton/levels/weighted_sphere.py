@@ -33,10 +33,11 @@ class _Areas(Volumes):
         self.rule = rule
         self.plain = plain
         sphere = rule.sphere
-        # As [direction, shape, component], in the frame of each direction.
-        components = np.stack(sphere.jets(c), axis=-1)
-        #: x, as [direction, level, axis].
-        self._points = plain.profiles.values.T @ (components @ sphere.frames)
+        # As [direction, component, shape], in the frame of each direction.
+        components = np.stack(sphere.jets(c), axis=1)
+        by_shape = (sphere.frames.swapaxes(1, 2) @ components).swapaxes(0, 1)
+        #: x, as [direction, level, axis]. It is stored axis by axis, which is how f takes it.
+        self._points = np.moveaxis(by_shape @ plain.profiles.values, 0, -1)
         #: f there, as [direction, level].
         self.f = rule.f(self._points)
         self._areas = sphere.load(self.f * plain.determinant)
