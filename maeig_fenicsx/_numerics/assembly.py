@@ -38,23 +38,25 @@ class RepeatedForm:
         self._comm = monitor.comm
         self.compiled = compile_form(form, monitor)
         self._packed = dolfinx.fem.pack_coefficients(self.compiled)
+        self._functions = self.compiled._cpp_object.coefficients
+        domains = self.compiled._cpp_object.domains
+        self._nodes = {
+            integral: [_nodes_on(domains(*integral), function) for function in self._functions]
+            for integral in self._packed
+        }
 
     def coefficients(self) -> dict[tuple[dolfinx.fem.IntegralType, int], Floats]:
         """The assembler's `coeffs`. A row has each function in turn, as [cell, node, entry]."""
-        form = self.compiled._cpp_object
         for integral, packed in self._packed.items():
-            # A cell stands alone, and a facet has one or two, each before its place in that cell.
-            entities = form.domains(*integral)
-            rows = packed.reshape(len(entities), packed.size // max(len(entities), 1))
-            for some in slices(len(rows), width=1 + rows.shape[1]):
-                cells = entities[some].reshape(len(rows[some]), -1)[:, ::2]
-                column = 0
-                for function in form.coefficients:
-                    nodal = function.x.array.reshape(-1, function.x.bs)
-                    nodes = function.function_space.dofmap.map().take(cells, axis=0)
-                    gathered = nodal.take(nodes, axis=0).reshape(len(cells), -1)
-                    rows[some, column : column + gathered.shape[1]] = gathered
-                    column += gathered.shape[1]
+            column = 0
+            for function, nodes in zip(self._functions, self._nodes[integral], strict=True):
+                nodal = function.x.array.reshape(-1, function.x.bs)
+                width = nodes.shape[1] * function.x.bs
+                rows = packed.reshape(len(nodes), packed.size // max(len(nodes), 1))
+                for some in slices(len(rows), width):
+                    gathered = nodal.take(nodes[some], axis=0)
+                    rows[some, column : column + width] = gathered.reshape(-1, width)
+                column += width
         return self._packed
 
     def vector(self) -> Floats:
@@ -72,6 +74,18 @@ class RepeatedForm:
         V = self.compiled.function_spaces[0]
         meet(self._comm)
         return dolfinx.la.vector(V.dofmap.index_map, V.dofmap.index_map_bs)
+
+
+def _nodes_on(entities: Ints, function: dolfinx.cpp.fem.Function_float64) -> Ints:
+    """The function's nodes [entity, node] on the cells of each cell or facet of an integral."""
+    by_cell = function.function_space.dofmap.map()
+    count = len(entities)
+    if not count or np.array_equal(entities, np.arange(count)):
+        # A view takes no memory.
+        return by_cell[:count]
+    # A cell stands alone, and a facet has one or two, each before its place in that cell.
+    cells = entities.reshape(count, -1)[:, ::2]
+    return by_cell[cells].reshape(count, -1)
 
 
 class Interpolant:

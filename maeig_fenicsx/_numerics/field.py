@@ -235,9 +235,19 @@ class Field:
 
     def _possible_pairs(self, points: Floats, reach: float) -> Ints:
         """Each point below each of this rank's cells that may have it within reach."""
+        if not len(points):
+            return np.empty((2, 0), dtype=int)
+        tree, radius = self._middles
+        # Few points are left as a rule, and it is dear to enclose all the cells for their sake.
+        distances, _ = scipy.spatial.KDTree(points).query(
+            tree.data, p=np.inf, distance_upper_bound=radius + reach
+        )
+        near = np.flatnonzero(np.isfinite(distances))
         if self._simplices is None:
-            return candidates(self.nodes, points, reach, BULGE)
-        return candidates(self._simplices, points, reach, 0.0)
+            cells, asked = candidates(self.nodes[near], points, reach, BULGE)
+        else:
+            cells, asked = candidates(self._simplices[near], points, reach, 0.0)
+        return np.array([near[cells], asked])
 
     @cached_property
     def _middles(self) -> "tuple[scipy.spatial.KDTree, float]":
@@ -251,9 +261,10 @@ class Field:
     def _simplices(self) -> Floats | None:
         """The cells' corners, if they are straight simplices or hexahedra collapsed onto those."""
         if self.element.is_simplex:
-            corners = self.nodes[:, : self.element.dimension + 1]
-            straight = lagrange(self.element.cell, 1).basis(self.element.points) @ corners
-            return corners if np.allclose(self.nodes, straight, rtol=0, atol=STRAIGHT) else None
+            count = self.element.dimension + 1
+            corners, others = np.split(self.nodes, [count], axis=1)
+            straight = lagrange(self.element.cell, 1).basis(self.element.points)[count:] @ corners
+            return corners if np.allclose(others, straight, rtol=0, atol=STRAIGHT) else None
         # A collapsed hexahedron has its side r = 0 at vertex 0, and its edge (1, 0, t) at vertex 1.
         is_collapsed = self.element.cell == "hexahedron" and np.allclose(
             self.nodes[:, [2, 4, 6, 5]], self.nodes[:, [0, 0, 0, 1]], rtol=0, atol=STRAIGHT
